@@ -1,6 +1,6 @@
 //! The interface between the drivers and the linear algebra.
 
-use crate::Matrix;
+use crate::{BackendError, Matrix};
 
 /// The symmetric quasi-definite matrix that a [`LinearBackend`] factors:
 ///
@@ -65,38 +65,6 @@ impl Analysis {
     pub fn new(flops: f64, entries: f64) -> Self {
         Self { flops, entries }
     }
-}
-
-/// Why a backend could not do what was asked.
-#[derive(Debug, Clone, PartialEq, thiserror::Error)]
-#[non_exhaustive]
-pub enum BackendError {
-    /// A pivot was zero, not finite or of the wrong sign. The caller shifts the diagonal and
-    /// factors again.
-    #[error("a pivot has the wrong sign")]
-    BadPivot,
-    /// The factor would not fit in the memory or the index range of the backend.
-    #[error(
-        "the problem is too large for the {backend} backend: its factor needs {:.0} MB, and the \
-         limit is {:.0} MB", *.needed as f64 / 1e6, *.limit as f64 / 1e6
-    )]
-    TooLarge {
-        /// The backend's name.
-        backend: &'static str,
-        /// The predicted bytes.
-        needed: u64,
-        /// The bytes allowed.
-        limit: u64,
-    },
-    /// The backend was left out of this build.
-    #[error("the {feature} backend is not compiled in: turn on the cargo feature `{feature}`")]
-    NotCompiled {
-        /// The cargo feature that adds it.
-        feature: &'static str,
-    },
-    /// Any other failure, which ends the solve.
-    #[error("the backend failed: {0}")]
-    Failed(String),
 }
 
 /// Factors and solves the Newton system; see [`NewtonMatrix`].

@@ -2,17 +2,18 @@
 
 use std::time::Instant;
 
-use crate::backend::{BackendError, LinearBackend, Resources};
-use crate::certificate::proves_infeasible;
-use crate::convexity::Convexity;
+use crate::BackendError;
+use crate::backend::{LinearBackend, Resources};
 use crate::drivers::{self, Guess, Workspace};
 use crate::error::{check_finite, check_size};
-use crate::linear::Effort;
-use crate::monitor::{Callback, Monitor, Records, Standing, Stop, record_status};
-use crate::presolve::Presolve;
-use crate::scaled::Scaled;
-use crate::scaling::Scaling;
-use crate::vector::refill;
+use crate::newton::linear::Effort;
+use crate::numeric::vector::refill;
+use crate::prepare::convexity::Convexity;
+use crate::prepare::presolve::Presolve;
+use crate::prepare::scaled::Scaled;
+use crate::prepare::scaling::Scaling;
+use crate::verdict::certificate::proves_infeasible;
+use crate::verdict::monitor::{Callback, Monitor, Records, Standing, Stop, record_status};
 use crate::{Direction, Error, Method, Problem, Settings, Solution, Status, Update};
 
 /// Everything that solving a problem needs but the problem itself, which each call is lent.

@@ -2,38 +2,28 @@
 //! [`LinearBackend`] trait.
 //!
 //! This crate is a part of `logqp`, which re-exports what is stable. Depend on that one.
+//!
+//! Each module uses only those before it: `error`, `numeric`, `model`, `backend`, `prepare`,
+//! `newton`, `verdict`, `drivers`, and `engine`, which is the pipeline.
 
 mod backend;
-mod certificate;
-mod convexity;
 mod drivers;
 mod engine;
 mod error;
-mod linear;
-mod matrix;
-mod monitor;
+mod model;
 mod newton;
-mod point;
-mod presolve;
-mod problem;
-mod rounding;
-mod scaled;
-mod scaling;
-mod settings;
-mod solution;
-mod sums;
-mod update;
-mod vector;
-mod verify;
+mod numeric;
+mod prepare;
+mod verdict;
 
-pub use backend::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources};
+pub use backend::{Analysis, LinearBackend, NewtonMatrix, Resources};
 #[doc(hidden)]
 pub use engine::Engine;
-pub use error::Error;
-pub use matrix::Matrix;
+pub use error::{BackendError, Error};
 #[doc(hidden)]
-pub use problem::widen;
-pub use problem::{INFINITE_BOUND, Problem, ProblemBuilder, Sense};
-pub use settings::{Backend, Method, PaperSettings, Polish, Settings};
-pub use solution::{Direction, PathPoint, Progress, Residuals, Solution, Status};
-pub use update::Update;
+pub use model::problem::widen;
+pub use model::problem::{INFINITE_BOUND, Problem, ProblemBuilder, Sense};
+pub use model::settings::{Backend, Method, PaperSettings, Polish, Settings};
+pub use model::solution::{Direction, PathPoint, Progress, Residuals, Solution, Status};
+pub use model::update::Update;
+pub use numeric::matrix::Matrix;

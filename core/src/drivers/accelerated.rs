@@ -2,13 +2,14 @@
 
 use super::regularization::Regularization;
 use super::{Workspace, step};
-use crate::backend::{Analysis, BackendError};
-use crate::linear::Accuracy;
-use crate::monitor::{Monitor, Stop};
-use crate::newton::{Newton, Relaxation};
-use crate::point::Point;
-use crate::scaled::Scaled;
-use crate::vector::norm;
+use crate::BackendError;
+use crate::backend::Analysis;
+use crate::newton::linear::Accuracy;
+use crate::newton::point::Point;
+use crate::newton::system::{Newton, Relaxation};
+use crate::numeric::vector::norm;
+use crate::prepare::scaled::Scaled;
+use crate::verdict::monitor::{Monitor, Stop};
 
 /// The line search lowers k by no more than this: d is a poor guide further away.
 const LINE_SEARCH_RANGE: f64 = 0.5;

@@ -6,11 +6,11 @@
 use super::paper::alpha;
 use super::{Workspace, step};
 use crate::Status;
-use crate::linear::Accuracy;
-use crate::monitor::{Monitor, Stop};
-use crate::newton::{Newton, Proximal, Relaxation};
-use crate::point::Point;
-use crate::scaled::Scaled;
+use crate::newton::linear::Accuracy;
+use crate::newton::point::Point;
+use crate::newton::system::{Newton, Proximal, Relaxation};
+use crate::prepare::scaled::Scaled;
+use crate::verdict::monitor::{Monitor, Stop};
 
 /// The accelerated step takes over again once k has fallen by this factor.
 const HANDOVER: f64 = 10.0;

@@ -12,11 +12,11 @@ mod strategy;
 pub(crate) use start::Guess;
 
 use crate::backend::LinearBackend;
-use crate::linear::LinearSystem;
-use crate::monitor::{Monitor, Stop};
-use crate::newton::{Newton, Relaxation};
-use crate::point::Point;
-use crate::scaled::Scaled;
+use crate::newton::linear::LinearSystem;
+use crate::newton::point::Point;
+use crate::newton::system::{Newton, Relaxation};
+use crate::prepare::scaled::Scaled;
+use crate::verdict::monitor::{Monitor, Stop};
 use crate::{Method, Status};
 
 /// What the drivers keep between iterations, sized once.

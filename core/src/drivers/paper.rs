@@ -1,13 +1,13 @@
 //! The paper's algorithms as printed: `longstep`, `shortstep` and the two barrier variants.
 
 use super::Workspace;
-use crate::backend::BackendError;
-use crate::linear::Accuracy;
-use crate::monitor::{Monitor, Stop};
-use crate::newton::{Newton, Proximal};
-use crate::scaled::Scaled;
-use crate::settings::q_inverse;
-use crate::vector::{all_finite, dot, norm, sum_of};
+use crate::BackendError;
+use crate::model::settings::q_inverse;
+use crate::newton::linear::Accuracy;
+use crate::newton::system::{Newton, Proximal};
+use crate::numeric::vector::{all_finite, dot, norm, sum_of};
+use crate::prepare::scaled::Scaled;
+use crate::verdict::monitor::{Monitor, Stop};
 use crate::{Method, PaperSettings, PathPoint, Status};
 
 /// The paper has no regularization. This much lets the matrix be factored in any order, and
@@ -53,7 +53,7 @@ pub(super) fn solve(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<S
         method => run.longstep(method, &settings.paper),
     });
     let path = run.monitor.solution.path.get_or_insert_with(PathPoint::default);
-    crate::vector::assign(&mut path.v, run.work.newton.w.iter().map(|w| w.ln()));
+    crate::numeric::vector::assign(&mut path.v, run.work.newton.w.iter().map(|w| w.ln()));
     (path.mu, path.updates, path.centering_updates) =
         (run.k * run.k, run.updates, run.centering_updates);
     result
@@ -223,7 +223,7 @@ impl Run<'_, '_> {
             if size <= 1e-8 || (size <= 1e-3 && size >= last) {
                 return Ok(());
             }
-            if self.updates >= crate::settings::DAMPED_STEP_LIMIT {
+            if self.updates >= crate::model::settings::DAMPED_STEP_LIMIT {
                 return Err(Stop::With(Status::IterationLimit));
             }
             short_directions += usize::from(self.d_norm() <= 2.0);

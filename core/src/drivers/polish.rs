@@ -5,10 +5,10 @@
 //! it with compensated residuals drives the active slacks to zero.
 
 use super::Workspace;
-use crate::linear::Accuracy;
-use crate::monitor::{Monitor, Stop};
-use crate::newton::{Newton, Proximal, Relaxation};
-use crate::point::Point;
+use crate::newton::linear::Accuracy;
+use crate::newton::point::Point;
+use crate::newton::system::{Newton, Proximal, Relaxation};
+use crate::verdict::monitor::{Monitor, Stop};
 
 /// The weight of an active bound, and the inverse of an inactive side's.
 const FIRM: f64 = 1e14;

@@ -1,10 +1,10 @@
 //! The proximal terms ρ and δ: large enough to factor stably, small enough not to hold the gap open.
 
-use crate::backend::BackendError;
-use crate::newton::{Newton, Proximal};
-use crate::point::Point;
-use crate::scaled::Scaled;
-use crate::vector::dot;
+use crate::BackendError;
+use crate::newton::point::Point;
+use crate::newton::system::{Newton, Proximal};
+use crate::numeric::vector::dot;
+use crate::prepare::scaled::Scaled;
 
 const FIRST: Proximal = Proximal { rho: 2e-9, delta: 8e-9 };
 /// Below this, a term is lost in the rounding of the entries beside it.

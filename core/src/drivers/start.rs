@@ -2,11 +2,11 @@
 
 use super::Workspace;
 use super::step::{exp_asinh, limit_weight};
-use crate::backend::BackendError;
-use crate::monitor::Monitor;
-use crate::newton::{Proximal, Relaxation};
-use crate::scaled::Scaled;
-use crate::vector::{assign, max_of, sum_of};
+use crate::BackendError;
+use crate::newton::system::{Proximal, Relaxation};
+use crate::numeric::vector::{assign, max_of, sum_of};
+use crate::prepare::scaled::Scaled;
+use crate::verdict::monitor::Monitor;
 use crate::{Problem, Solution};
 
 /// The least-squares problem need not be solved exactly, and must not be singular.

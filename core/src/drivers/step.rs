@@ -2,7 +2,9 @@
 
 use multiversion::multiversion;
 
-use crate::vector::{LANES, all_finite, for_each_lane, larger, max_of, norm, smaller, sum_of};
+use crate::numeric::vector::{
+    LANES, all_finite, for_each_lane, larger, max_of, norm, smaller, sum_of,
+};
 
 /// The weights stay within this and its inverse, so that their squares remain ordinary numbers.
 const LARGEST_W: f64 = 1e40;

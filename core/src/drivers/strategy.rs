@@ -2,8 +2,8 @@
 
 use super::accelerated::{self, End, Pace};
 use super::{Guess, Workspace, fallback, polish, start};
-use crate::backend::BackendError;
-use crate::monitor::{Monitor, Stop};
+use crate::BackendError;
+use crate::verdict::monitor::{Monitor, Stop};
 use crate::{Polish, Status};
 
 /// A second cold start makes k this many times larger: most failures start too close to the bounds.

@@ -3,7 +3,7 @@
 use std::ops::{Deref, Range};
 
 use crate::error::{Error, check_size};
-use crate::vector::refill;
+use crate::numeric::vector::refill;
 
 /// Indices are 32 bits wide, and the ordering libraries take them signed.
 const MAX_INDEX: usize = i32::MAX as usize;

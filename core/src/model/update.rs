@@ -1,7 +1,7 @@
 //! Changes to a problem that is already set up.
 
 use crate::error::{Error, check_finite, check_size};
-use crate::problem::{COLUMN_BOUNDS, ROW_BOUNDS, Triangle, check_constraints, widen};
+use crate::model::problem::{COLUMN_BOUNDS, ROW_BOUNDS, Triangle, check_constraints, widen};
 use crate::{Matrix, Problem};
 
 /// New data for a problem of unchanged size. What is not named keeps its value.

@@ -5,8 +5,8 @@
 //! geometric means. The objective is scaled by its own size, so
 //! its units never reach the iteration.
 
-use crate::scaled::Scaled;
-use crate::vector::{larger, refill};
+use crate::numeric::vector::{larger, refill};
+use crate::prepare::scaled::Scaled;
 
 /// No factor goes beyond this or its inverse, so that scaled data cannot overflow.
 const LARGEST_FACTOR: f64 = 1e30;

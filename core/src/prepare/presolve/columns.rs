@@ -3,7 +3,7 @@
 use multiversion::multiversion;
 
 use super::{Kind, Presolve, ROUNDING, Reduction};
-use crate::sums::{Compensated, Sum};
+use crate::numeric::sums::{Compensated, Sum};
 use crate::{INFINITE_BOUND, Matrix, Problem};
 
 /// The entries of column `j` of the symmetric P, from its upper triangle and that one's transpose.

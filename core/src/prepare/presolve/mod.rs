@@ -9,7 +9,7 @@ mod duplicates;
 mod forcing;
 mod singleton;
 
-use crate::vector::{assign, refill};
+use crate::numeric::vector::{assign, refill};
 use crate::{Matrix, Problem};
 
 /// Bounds that differ by this share of the terms behind them differ by rounding alone.

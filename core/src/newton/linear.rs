@@ -4,10 +4,11 @@ use std::time::Instant;
 
 use multiversion::multiversion;
 
-use crate::backend::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources};
-use crate::scaled::Scaled;
-use crate::sums::{add_symmetric, multiply_both_ways};
-use crate::vector::{add_scaled, all_finite, dot, norm, refill};
+use crate::BackendError;
+use crate::backend::{Analysis, LinearBackend, NewtonMatrix, Resources};
+use crate::numeric::sums::{add_symmetric, multiply_both_ways};
+use crate::numeric::vector::{add_scaled, all_finite, dot, norm, refill};
+use crate::prepare::scaled::Scaled;
 
 /// After a bad pivot the diagonal is shifted by this, and then by `SHIFT_GROWTH` times more.
 const FIRST_SHIFT: f64 = 2e-9;

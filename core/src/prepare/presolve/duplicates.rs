@@ -1,7 +1,7 @@
 //! A row that is a multiple of another hands over its bounds.
 
 use super::{Conflict, Presolve, ROUNDING, Reduction, Tightened, divide_bounds};
-use crate::vector::refill;
+use crate::numeric::vector::refill;
 
 const EMPTY: u32 = u32::MAX;
 /// Slots tried for one row. Without a limit, rows that all hash alike take quadratic time.

@@ -1,7 +1,8 @@
 //! Tells a semidefinite P from an indefinite one.
 
-use crate::backend::{BackendError, LinearBackend, NewtonMatrix, Resources};
-use crate::vector::{assign, refill};
+use crate::BackendError;
+use crate::backend::{LinearBackend, NewtonMatrix, Resources};
+use crate::numeric::vector::{assign, refill};
 use crate::{Matrix, Problem};
 
 /// The relative error allowed in each entry of P: that of a number written with six digits.

@@ -13,11 +13,11 @@
 
 use multiversion::multiversion;
 
-use crate::backend::BackendError;
-use crate::linear::{Accuracy, LinearSystem};
-use crate::point::Point;
-use crate::scaled::Scaled;
-use crate::vector::{add_scaled, assign, larger, max_of, norm, reduce, refill, smaller};
+use crate::BackendError;
+use crate::newton::linear::{Accuracy, LinearSystem};
+use crate::newton::point::Point;
+use crate::numeric::vector::{add_scaled, assign, larger, max_of, norm, reduce, refill, smaller};
+use crate::prepare::scaled::Scaled;
 
 /// The finite bounds of the inequalities: the rows' first, and a lower bound before an upper one.
 #[derive(Debug, Default)]

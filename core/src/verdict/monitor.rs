@@ -3,15 +3,16 @@
 use std::ops::ControlFlow;
 use std::time::Instant;
 
-use crate::backend::BackendError;
-use crate::certificate::{Claim, Screen, proves_infeasible, proves_unbounded};
-use crate::newton::Newton;
-use crate::point::{Estimate, Point};
-use crate::presolve::{Kind, Presolve};
-use crate::rounding::close_gap;
-use crate::scaled::Scaled;
-use crate::vector::{norm, refill};
-use crate::verify::{Quality, Verifier, ratio};
+use crate::BackendError;
+use crate::newton::point::Point;
+use crate::newton::system::Newton;
+use crate::numeric::vector::{norm, refill};
+use crate::prepare::presolve::{Kind, Presolve};
+use crate::prepare::scaled::Scaled;
+use crate::verdict::certificate::{Claim, Screen, proves_infeasible, proves_unbounded};
+use crate::verdict::estimate::{Estimate, estimate};
+use crate::verdict::rounding::close_gap;
+use crate::verdict::verify::{Quality, Verifier, ratio};
 use crate::{Problem, Progress, Residuals, Settings, Solution, Status};
 
 /// Sums are compensated once a tolerance is within this share of the terms that it bounds.
@@ -160,7 +161,7 @@ impl Monitor<'_> {
     /// Judges an evaluated point, keeps it if it is the best, and says whether it meets the goal.
     pub(crate) fn assess(&mut self, point: &mut Point) -> bool {
         let settings = self.settings;
-        self.standing.estimate = point.estimate(self.scaled);
+        self.standing.estimate = estimate(point, self.scaled);
         let Estimate { quality, objective_error } = self.standing.estimate;
         let Quality { residuals, sizes, .. } = quality;
         if self.feasibility_only {

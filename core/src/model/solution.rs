@@ -1,6 +1,6 @@
 //! What a solve reports.
 
-use crate::settings::named_enum;
+use crate::model::settings::named_enum;
 
 named_enum! {
     /// How a solve ended. The first three are verdicts, each checked on the user's own problem.

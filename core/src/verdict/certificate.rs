@@ -3,13 +3,15 @@
 //! A candidate is screened on the scaled problem, where small means small beside the data, and
 //! then checked on the user's.
 
-use crate::backend::BackendError;
-use crate::linear::LinearSystem;
-use crate::point::Point;
-use crate::scaled::Scaled;
-use crate::sums::{Compensated, Sum, add_symmetric, multiply_both_ways, multiply_symmetric};
-use crate::vector::{add_scaled, all_finite, dot, larger, max_of, norm, refill, sum_of};
-use crate::verify::{Support, Verifier};
+use crate::BackendError;
+use crate::newton::linear::LinearSystem;
+use crate::newton::point::Point;
+use crate::numeric::sums::{
+    Compensated, Sum, add_symmetric, multiply_both_ways, multiply_symmetric,
+};
+use crate::numeric::vector::{add_scaled, all_finite, dot, larger, max_of, norm, refill, sum_of};
+use crate::prepare::scaled::Scaled;
+use crate::verdict::verify::{Support, Verifier};
 use crate::{Problem, Settings};
 
 /// The residual allowed on the user's problem, as a share of the margin that the proof shows.

@@ -2,8 +2,8 @@
 
 use multiversion::multiversion;
 
-use crate::sums::{Compensated, Sum, multiply_both_ways, multiply_symmetric};
-use crate::vector::{all_finite, larger, norm, refill};
+use crate::numeric::sums::{Compensated, Sum, multiply_both_ways, multiply_symmetric};
+use crate::numeric::vector::{all_finite, larger, norm, refill};
 use crate::{Problem, Residuals, Settings};
 
 /// A gap within this share of its terms cannot be told from rounding, even in extended precision.

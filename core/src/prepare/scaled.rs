@@ -3,8 +3,8 @@
 //! Its vectors run over *entities*: the n columns, then the m rows. An entity has an activity
 //! (xⱼ or (Ax)ᵢ), two bounds and a multiplier (zⱼ or yᵢ).
 
-use crate::presolve::Presolve;
-use crate::vector::{assign, refill};
+use crate::numeric::vector::{assign, refill};
+use crate::prepare::presolve::Presolve;
 use crate::{Matrix, Problem};
 
 const ABSENT: u32 = u32::MAX;

@@ -4,9 +4,9 @@
 //! both residuals are far smaller. The gap is linear in each entry of x, y and z, so a tiny change
 //! to a few of them, which the residuals have room for, removes it.
 
-use crate::sums::Sum;
-use crate::vector::{larger, norm};
-use crate::verify::{Quality, Verifier};
+use crate::numeric::sums::Sum;
+use crate::numeric::vector::{larger, norm};
+use crate::verdict::verify::{Quality, Verifier};
 use crate::{Problem, Settings, Solution};
 
 /// Only a gap within this share of its terms is rounding; a larger one is left to be reported.

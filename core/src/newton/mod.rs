@@ -1,0 +1,5 @@
+//! The iterate, its Newton system, and the refined solves behind that.
+
+pub(crate) mod linear;
+pub(crate) mod point;
+pub(crate) mod system;

@@ -1,0 +1,7 @@
+//! What may be claimed, and when to stop: measures, certificates, the best point and limits.
+
+pub(crate) mod certificate;
+pub(crate) mod estimate;
+pub(crate) mod monitor;
+pub(crate) mod rounding;
+pub(crate) mod verify;
