@@ -12,8 +12,12 @@ use crate::prepare::convexity::Convexity;
 use crate::prepare::presolve::Presolve;
 use crate::prepare::scaled::Scaled;
 use crate::prepare::scaling::Scaling;
-use crate::verdict::certificate::proves_infeasible;
-use crate::verdict::monitor::{Callback, Monitor, Records, Standing, Stop, record_status};
+use crate::verdict::best::Best;
+use crate::verdict::certificate::{Screen, proves_infeasible};
+use crate::verdict::delivery::{Delivery, record_status};
+use crate::verdict::limits::{Callback, Limits, Stop};
+use crate::verdict::monitor::{Monitor, Standing};
+use crate::verdict::verify::Verifier;
 use crate::{Direction, Error, Method, Problem, Settings, Solution, Status, Update};
 
 /// Everything that solving a problem needs but the problem itself, which each call is lent.
@@ -29,7 +33,9 @@ pub struct Engine {
     scaling: Scaling,
     scaled: Scaled,
     workspace: Workspace,
-    records: Records,
+    verifier: Verifier,
+    screen: Screen,
+    best: Best,
     guess: Guess,
     solution: Solution,
     stage: Stage,
@@ -74,7 +80,9 @@ impl Engine {
             scaling: Scaling::default(),
             scaled: Scaled::default(),
             workspace: Workspace::new(backend),
-            records: Records::default(),
+            verifier: Verifier::default(),
+            screen: Screen::default(),
+            best: Best::default(),
             guess: Guess::default(),
             solution: Solution::default(),
             stage: Stage::Stale,
@@ -289,16 +297,25 @@ impl Engine {
         began: Instant,
         run: Run,
     ) -> Result<bool, Error> {
-        self.records.reset(problem, &self.scaled);
+        self.verifier.resize(problem);
+        self.screen.resize(self.scaled.n + self.scaled.m);
+        self.best.reset(&self.scaled);
+        let (scaled, settings) = (&self.scaled, &self.settings);
+        let callback = callback.map(|callback| callback as Callback<'_>);
         let mut monitor = Monitor {
-            problem,
-            presolve: &self.presolve,
-            scaled: &self.scaled,
-            settings: &self.settings,
-            solution: &mut self.solution,
-            records: &mut self.records,
-            callback: callback.map(|callback| callback as Callback<'_>),
-            began,
+            scaled,
+            settings,
+            limits: Limits { settings, callback, began },
+            delivery: Delivery {
+                problem,
+                presolve: &self.presolve,
+                scaled,
+                settings,
+                solution: &mut self.solution,
+                verifier: &mut self.verifier,
+            },
+            best: &mut self.best,
+            screen: &mut self.screen,
             feasibility_only: run == Run::Feasibility,
             standing: Standing::new(problem, &self.settings),
         };
@@ -309,7 +326,7 @@ impl Engine {
         ) {
             Stop::With(status) => status,
             Stop::Backend(BackendError::BadPivot) => {
-                match monitor.check_limits(self.workspace.newton.linear.effort.factorizations) {
+                match monitor.limits.check(self.workspace.newton.linear.effort.factorizations) {
                     Err(Stop::With(limit)) => limit,
                     _ => Status::NumericalError,
                 }

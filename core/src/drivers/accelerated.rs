@@ -9,7 +9,8 @@ use crate::newton::point::Point;
 use crate::newton::system::{Newton, Relaxation};
 use crate::numeric::vector::norm;
 use crate::prepare::scaled::Scaled;
-use crate::verdict::monitor::{Monitor, Stop};
+use crate::verdict::limits::Stop;
+use crate::verdict::monitor::Monitor;
 
 /// The line search lowers k by no more than this: d is a poor guide further away.
 const LINE_SEARCH_RANGE: f64 = 0.5;
@@ -200,7 +201,7 @@ impl State {
         let sizes =
             [&point.activity[..problem.n], &point.multiplier[..]].map(|vector| norm(vector) + 1e-8);
         loop {
-            monitor.check_limits(newton.linear.effort.factorizations)?;
+            monitor.limits.check(newton.linear.effort.factorizations)?;
             regularization.factor(newton, problem)?;
             newton.solve_affine(problem, point, self.k)?;
             let k =

@@ -10,7 +10,8 @@ use crate::newton::linear::Accuracy;
 use crate::newton::point::Point;
 use crate::newton::system::{Newton, Proximal, Relaxation};
 use crate::prepare::scaled::Scaled;
-use crate::verdict::monitor::{Monitor, Stop};
+use crate::verdict::limits::Stop;
+use crate::verdict::monitor::Monitor;
 
 /// The accelerated step takes over again once k has fallen by this factor.
 const HANDOVER: f64 = 10.0;
@@ -28,7 +29,7 @@ pub(super) fn run(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<f64
     let handover = k / HANDOVER;
     log::debug!("falling back on the paper's long step at k = {k:.1e}");
     for _ in 0..MOST_STEPS {
-        monitor.check_limits(newton.linear.effort.factorizations)?;
+        monitor.limits.check(newton.linear.effort.factorizations)?;
         newton.relaxation = rate.at(k);
         newton.factor(problem, PROXIMAL)?;
         newton.solve_affine(problem, point, k)?;

@@ -16,7 +16,8 @@ use crate::newton::linear::LinearSystem;
 use crate::newton::point::Point;
 use crate::newton::system::{Newton, Relaxation};
 use crate::prepare::scaled::Scaled;
-use crate::verdict::monitor::{Monitor, Stop};
+use crate::verdict::limits::Stop;
+use crate::verdict::monitor::Monitor;
 use crate::{Method, Status};
 
 /// What the drivers keep between iterations, sized once.
@@ -51,7 +52,7 @@ pub(crate) fn run(
     workspace.newton.relaxation = Relaxation::default();
     let result = match monitor.settings.method {
         Method::Accelerated => {
-            monitor.solution.path = None;
+            monitor.delivery.solution.path = None;
             strategy::solve(workspace, monitor, guess)
         }
         _ => paper::solve(workspace, monitor),

@@ -7,7 +7,8 @@ use crate::newton::linear::Accuracy;
 use crate::newton::system::{Newton, Proximal};
 use crate::numeric::vector::{all_finite, dot, norm, sum_of};
 use crate::prepare::scaled::Scaled;
-use crate::verdict::monitor::{Monitor, Stop};
+use crate::verdict::limits::Stop;
+use crate::verdict::monitor::Monitor;
 use crate::{Method, PaperSettings, PathPoint, Status};
 
 /// The paper has no regularization. This much lets the matrix be factored in any order, and
@@ -52,7 +53,7 @@ pub(super) fn solve(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<S
         Method::ShortStep => run.shortstep(&settings.paper),
         method => run.longstep(method, &settings.paper),
     });
-    let path = run.monitor.solution.path.get_or_insert_with(PathPoint::default);
+    let path = run.monitor.delivery.solution.path.get_or_insert_with(PathPoint::default);
     crate::numeric::vector::assign(&mut path.v, run.work.newton.w.iter().map(|w| w.ln()));
     (path.mu, path.updates, path.centering_updates) =
         (run.k * run.k, run.updates, run.centering_updates);
@@ -107,7 +108,7 @@ fn shortstep_parameters(theta: f64, epsilon: f64, m: usize) -> (usize, f64) {
 impl Run<'_, '_> {
     fn linearize(&mut self) -> Result<(), Stop> {
         let newton = &self.work.newton;
-        self.monitor.check_limits(newton.linear.effort.factorizations)?;
+        self.monitor.limits.check(newton.linear.effort.factorizations)?;
         let bounded = newton.w.iter().all(|w| ((-LARGEST_V).exp()..LARGEST_V.exp()).contains(w));
         if bounded {
             linearize(self.work, self.monitor.scaled, self.k)?;

@@ -8,7 +8,8 @@ use super::Workspace;
 use crate::newton::linear::Accuracy;
 use crate::newton::point::Point;
 use crate::newton::system::{Newton, Proximal, Relaxation};
-use crate::verdict::monitor::{Monitor, Stop};
+use crate::verdict::limits::Stop;
+use crate::verdict::monitor::Monitor;
 
 /// The weight of an active bound, and the inverse of an inactive side's.
 const FIRM: f64 = 1e14;
@@ -29,12 +30,12 @@ pub(super) fn run(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<(),
     let (problem, Workspace { newton, point, .. }) = (monitor.scaled, work);
     newton.relaxation = Relaxation::default();
     point.compensated = true;
-    monitor.recall(point);
+    monitor.best.recall(point, problem);
     for guess in 0..GUESSES {
         if !choose_active_set(newton, point) && guess > 0 {
             break;
         }
-        monitor.check_limits(newton.linear.effort.factorizations)?;
+        monitor.limits.check(newton.linear.effort.factorizations)?;
         newton.factor(problem, PROXIMAL)?;
         settle(newton, point);
         point.evaluate(problem);

@@ -92,10 +92,10 @@ pub(super) fn cold(work: &mut Workspace, problem: &Scaled) -> Result<f64, Backen
 pub(super) fn warm(work: &mut Workspace, monitor: &mut Monitor<'_>, guess: &Guess) -> Option<f64> {
     let (problem, Workspace { newton, point, .. }) = (monitor.scaled, work);
     let (n, m) = (problem.n, newton.len());
-    let Solution { y, z, .. } = &mut *monitor.solution;
+    let Solution { y, z, .. } = &mut *monitor.delivery.solution;
     y.copy_from_slice(&guess.y);
     z.copy_from_slice(&guess.z);
-    monitor.presolve.redo(y, z);
+    monitor.delivery.presolve.redo(y, z);
     problem.scale_point(&guess.x, y, z, &mut point.activity, &mut point.multiplier);
     point.evaluate(problem);
 

@@ -3,7 +3,8 @@
 use super::accelerated::{self, End, Pace};
 use super::{Guess, Workspace, fallback, polish, start};
 use crate::BackendError;
-use crate::verdict::monitor::{Monitor, Stop};
+use crate::verdict::limits::Stop;
+use crate::verdict::monitor::Monitor;
 use crate::{Polish, Status};
 
 /// A second cold start makes k this many times larger: most failures start too close to the bounds.
@@ -28,7 +29,7 @@ pub(super) fn solve(
         if settled(end, monitor) {
             break;
         }
-        monitor.check_limits(work.newton.linear.effort.factorizations)?;
+        monitor.limits.check(work.newton.linear.effort.factorizations)?;
         let k = width * start::cold(work, monitor.scaled)?;
         end = attempt(work, monitor, k, pace)?;
         if !settled(end, monitor) && work.newton.len() > 0 {

@@ -3,9 +3,11 @@
 //! A candidate is screened on the scaled problem, where small means small beside the data, and
 //! then checked on the user's.
 
+use super::limits::Stop;
 use crate::BackendError;
 use crate::newton::linear::LinearSystem;
 use crate::newton::point::Point;
+use crate::newton::system::Newton;
 use crate::numeric::sums::{
     Compensated, Sum, add_symmetric, multiply_both_ways, multiply_symmetric,
 };
@@ -28,6 +30,9 @@ const LEAST_MARGIN: f64 = 1e-14;
 /// The proof must rule out all points up to this many times the size of the iterate. A feasible
 /// problem whose solution is merely large never passes.
 const REACH: f64 = 100.0;
+
+/// The most solves spent on one candidate for a certificate.
+const PURIFICATIONS: usize = 5;
 
 /// How a candidate fares on the scaled problem.
 #[derive(Debug, Clone, Copy)]
@@ -74,7 +79,37 @@ impl Screen {
         refill(&mut self.residual, entities, 0.0);
     }
 
-    pub(crate) fn grade(&mut self, claim: Claim, problem: &Scaled, point: &Point) -> Grade {
+    /// Stops the solve if the point, or the step that led to it, proves that there is no optimum.
+    pub(crate) fn seek(
+        &mut self,
+        problem: &Scaled,
+        point: &Point,
+        newton: &mut Newton,
+        mut prove: impl FnMut(Claim, &[f64]) -> Result<(), Stop>,
+    ) -> Result<(), Stop> {
+        let (n, order) = (problem.n, problem.n + problem.m);
+        for (claim, part, whole) in [
+            (Claim::Infeasible, n..order, &point.multiplier),
+            (Claim::Unbounded, 0..n, &point.activity),
+        ] {
+            for source in [whole, &newton.step] {
+                self.candidate[part.clone()].copy_from_slice(&source[part.clone()]);
+                for round in 0..=PURIFICATIONS {
+                    let grade = self.grade(claim, problem, point);
+                    if grade.passes() {
+                        prove(claim, &self.candidate)?;
+                    }
+                    if !grade.is_promising() || round == PURIFICATIONS {
+                        break;
+                    }
+                    self.purify(claim, grade, problem, point, &mut newton.linear)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn grade(&mut self, claim: Claim, problem: &Scaled, point: &Point) -> Grade {
         let (x, y) = (&point.activity[..problem.n], &point.multiplier[problem.n..]);
         match claim {
             Claim::Infeasible => self.grade_farkas(problem, x),
@@ -86,7 +121,7 @@ impl Screen {
     ///
     /// An entry near the size of that error is a zero that the iteration has not reached yet, so
     /// it is made one. The present weights then hold it there, while the others absorb the change.
-    pub(crate) fn purify(
+    fn purify(
         &mut self,
         claim: Claim,
         grade: Grade,

@@ -7,8 +7,8 @@ use logqp::io::csv_text;
 use logqp::{Settings, Solution, Status};
 
 use crate::args::SolveArgs;
+use crate::interrupt::{catch_interrupts, check_interrupt};
 use crate::report::printable;
-use crate::solve::{catch_interrupts, check_interrupt};
 use crate::{Exit, Failure, complain, say};
 
 /// The shift of the geometric mean, in seconds, which keeps tiny times from dominating it.

@@ -4,6 +4,7 @@ mod args;
 mod batch;
 mod heap;
 mod info;
+mod interrupt;
 mod report;
 mod solve;
 
@@ -13,7 +14,7 @@ use std::process::ExitCode;
 use clap::Parser;
 use logqp::Status;
 
-use args::{Cli, Command};
+use args::{Cli, Command, SolveArgs};
 
 /// Any failure; the command prints it and exits with [`Exit::BadInput`].
 type Failure = Box<dyn std::error::Error>;
@@ -57,7 +58,7 @@ fn main() -> ExitCode {
         })
         .init();
     let result = match cli.command {
-        Command::Solve(args) => solve::run(&args),
+        Command::Solve(args) => solve_files(&args),
         Command::Info { file, reading } => reading.read(&file).map(|model| info::print(&model)),
         Command::Convert { input, output, reading } => reading.read(&input).and_then(|model| {
             if output.as_os_str() == "-" {
@@ -73,6 +74,17 @@ fn main() -> ExitCode {
         Exit::BadInput
     });
     ExitCode::from(exit as u8)
+}
+
+fn solve_files(args: &SolveArgs) -> Result<Exit, Failure> {
+    let settings = args.solving.settings()?;
+    match &args.files[..] {
+        [file] if !file.is_dir() && !args.csv => solve::run(file, args, &settings),
+        _ if args.solution.is_some() || args.warm_start.is_some() => {
+            Err("--solution and --warm-start take one problem file, without --csv".into())
+        }
+        _ => batch::run(args, &settings),
+    }
 }
 
 fn complain(failure: &dyn std::fmt::Display) {

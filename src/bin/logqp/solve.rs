@@ -1,53 +1,16 @@
-//! `logqp solve` on one problem, and Ctrl-C.
+//! `logqp solve` on one problem.
 
 use std::collections::HashMap;
-use std::ops::ControlFlow;
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use logqp::io::Model;
 use logqp::{Progress, Settings, Solution, Solver, Status};
 
 use crate::args::SolveArgs;
-use crate::{Exit, Failure, batch, complain, report};
+use crate::interrupt::{catch_interrupts, check_interrupt};
+use crate::{Exit, Failure, complain, report};
 
-/// The shell's code for a command ended by Ctrl-C.
-const KILLED: i32 = 130;
-
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
-
-/// From here on, Ctrl-C ends the solve with its best point, and a second one ends the process.
-pub fn catch_interrupts() {
-    let installed = ctrlc::set_handler(|| {
-        if INTERRUPTED.swap(true, Ordering::Relaxed) {
-            std::process::exit(KILLED);
-        }
-    });
-    if let Err(error) = installed {
-        log::warn!("Ctrl-C will not save the best point: {error}");
-    }
-}
-
-pub fn check_interrupt() -> ControlFlow<()> {
-    if INTERRUPTED.load(Ordering::Relaxed) {
-        ControlFlow::Break(())
-    } else {
-        ControlFlow::Continue(())
-    }
-}
-
-pub fn run(args: &SolveArgs) -> Result<Exit, Failure> {
-    let settings = args.solving.settings()?;
-    match &args.files[..] {
-        [file] if !file.is_dir() && !args.csv => solve_file(file, args, &settings),
-        _ if args.solution.is_some() || args.warm_start.is_some() => {
-            Err("--solution and --warm-start take one problem file, without --csv".into())
-        }
-        _ => batch::run(args, &settings),
-    }
-}
-
-fn solve_file(file: &Path, args: &SolveArgs, settings: &Settings) -> Result<Exit, Failure> {
+pub fn run(file: &Path, args: &SolveArgs, settings: &Settings) -> Result<Exit, Failure> {
     if let Some(path) = &args.solution {
         check_destination(path, file)?;
     }
