@@ -32,9 +32,9 @@ pub mod backends;
 mod solver;
 
 pub use logqp_core::{
-    Analysis, Backend, BackendError, Direction, Error, INFINITE_BOUND, LinearBackend, Matrix,
-    Method, NewtonMatrix, PaperSettings, PathPoint, Polish, Problem, ProblemBuilder, Progress,
-    Residuals, Resources, Sense, Settings, Solution, Status, Update,
+    Analysis, Backend, BackendError, Direction, Error, INFINITE_BOUND, Interrupt, LinearBackend,
+    Matrix, Method, NewtonMatrix, NonConvexity, Order, PaperSettings, PathPoint, Polish, Problem,
+    ProblemBuilder, Progress, Residuals, Resources, Sense, Settings, Solution, Status, Update,
 };
 #[cfg(feature = "io")]
 #[doc(inline)]

@@ -2,8 +2,9 @@
 
 use std::ops::ControlFlow;
 
+use logqp_core::internal::Parts;
 use logqp_core::{
-    Backend, Direction, Engine, Error, LinearBackend, Problem, Progress, Settings, Solution, Update,
+    Direction, Engine, Error, LinearBackend, Problem, Progress, Settings, Solution, Update,
 };
 
 use crate::backends;
@@ -15,7 +16,7 @@ use crate::backends;
 pub fn solve(problem: &Problem, settings: &Settings) -> Result<Solution, Error> {
     let mut engine = engine(problem, settings.clone(), false)?;
     engine.solve(problem, None)?;
-    Ok(engine.into_solution())
+    Ok(engine.take_solution())
 }
 
 /// Like [`solve`], with a callback after each iteration that can stop it.
@@ -26,26 +27,12 @@ pub fn solve_with(
 ) -> Result<Solution, Error> {
     let mut engine = engine(problem, settings.clone(), false)?;
     engine.solve(problem, Some(&mut callback))?;
-    Ok(engine.into_solution())
-}
-
-fn backend_for(problem: &Problem, backend: Backend) -> Result<Box<dyn LinearBackend>, Error> {
-    Ok(backends::create(if backend == Backend::Auto {
-        backends::choose(problem)
-    } else {
-        backend
-    })?)
+    Ok(engine.take_solution())
 }
 
 fn engine(problem: &Problem, settings: Settings, expect_updates: bool) -> Result<Engine, Error> {
-    let backend = backend_for(problem, settings.backend)?;
-    Engine::new(
-        problem,
-        settings,
-        backend,
-        backend_for(problem, Backend::Auto).ok(),
-        expect_updates,
-    )
+    let parts = backends::parts(problem, settings.backend)?;
+    Engine::new(problem, settings, parts, expect_updates)
 }
 
 /// A problem that is set up once and solved many times.
@@ -71,13 +58,9 @@ impl Solver {
         settings: Settings,
         backend: Box<dyn LinearBackend>,
     ) -> Result<Self, Error> {
-        let engine = Engine::new(
-            &problem,
-            settings,
-            backend,
-            backend_for(&problem, Backend::Auto).ok(),
-            true,
-        )?;
+        let checker = backends::checker(&problem);
+        let parts = Parts { backend, checker, make_precise: None, shortcut: None };
+        let engine = Engine::new(&problem, settings, parts, true)?;
         Self::set_up(problem, engine)
     }
 
@@ -99,8 +82,9 @@ impl Solver {
     /// Replaces the settings. If they are refused, the old ones stay.
     pub fn set_settings(&mut self, settings: Settings) -> Result<(), Error> {
         let changed = settings.backend != self.settings().backend;
-        let backend = changed.then(|| backend_for(&self.problem, settings.backend)).transpose()?;
-        self.engine.set_settings(settings, backend)
+        let parts =
+            changed.then(|| backends::parts(&self.problem, settings.backend)).transpose()?;
+        self.engine.set_settings(settings, parts)
     }
 
     /// Changes the problem's data. If the update is refused, nothing changes.

@@ -11,29 +11,21 @@
 //! The border is eliminated through its Schur complement BH⁻¹Bᵀ + diag(c). It takes the rows that
 //! would spoil H: dense ones its sparsity, or very heavy ones its accuracy.
 
-use logqp_core::{Matrix, NewtonMatrix};
-
 /// How the rows are split between H and the border.
 #[derive(Debug, Default)]
 pub(crate) struct Split {
-    /// Aᵀ.
-    pub by_row: Matrix,
     pub gamma: Vec<f64>,
     pub border: Vec<usize>,
 }
 
 impl Split {
-    pub(crate) fn new(matrix: &NewtonMatrix<'_>) -> Self {
-        let m = matrix.g.len();
-        Self { by_row: matrix.a.transpose(), gamma: vec![0.0; m], border: Vec::with_capacity(m) }
+    pub(crate) fn new(m: usize) -> Self {
+        Self { gamma: vec![0.0; m], border: Vec::with_capacity(m) }
     }
 
-    /// Takes the matrix's values, and leaves the border rows at most the weight `kept` in H.
-    pub(crate) fn load(&mut self, matrix: &NewtonMatrix<'_>, kept: f64) {
-        if matrix.values_changed {
-            matrix.a.transpose_into(&mut self.by_row);
-        }
-        self.gamma.iter_mut().zip(matrix.g).for_each(|(gamma, g)| *gamma = 1.0 / g);
+    /// Sets γ, which leaves each border row the weight `kept` in H.
+    pub(crate) fn weigh(&mut self, g: &[f64], kept: f64) {
+        self.gamma.iter_mut().zip(g).for_each(|(gamma, g)| *gamma = 1.0 / g);
         self.border.iter().for_each(|&i| self.gamma[i] = kept);
     }
 
@@ -41,25 +33,10 @@ impl Split {
         g[i] / (1.0 - self.gamma[i] * g[i])
     }
 
-    /// Row `i` of A times x.
-    pub(crate) fn activity(&self, i: usize, x: &[f64]) -> f64 {
-        self.by_row.column(i).map(|(j, value)| value * x[j]).sum()
-    }
-
-    /// Adds Aᵀdiag(γ)f to r.
-    pub(crate) fn fold(&self, r: &mut [f64], f: &[f64]) {
-        for (i, (gamma, f)) in self.gamma.iter().zip(f).enumerate() {
-            self.by_row.column(i).for_each(|(j, value)| r[j] += value * (gamma * f));
-        }
-    }
-
-    /// Overwrites f with y, given x and the border's y′.
-    pub(crate) fn recover(&self, g: &[f64], x: &[f64], border_y: &[f64], f: &mut [f64]) {
-        for (i, f) in f.iter_mut().enumerate() {
-            *f = (self.activity(i, x) - *f) / g[i];
-        }
-        for (&i, y) in self.border.iter().zip(border_y) {
-            f[i] = y / (1.0 - self.gamma[i] * g[i]);
+    /// Writes the border rows' entries of y, given y′.
+    pub(crate) fn recover_border(&self, g: &[f64], border_y: &[f64], y: &mut [f64]) {
+        for (&i, border_y) in self.border.iter().zip(border_y) {
+            y[i] = border_y / (1.0 - self.gamma[i] * g[i]);
         }
     }
 }

@@ -1,42 +1,41 @@
-//! The dense backend: faer's Cholesky factorization of the condensed matrix.
+//! The dense backend: LDLᵀ of the condensed matrix and its border, as one block.
+//!
+//! The variables are taken in reverse. A column of P's upper triangle is then a column of the lower
+//! triangle that is factored, so P is copied and never transposed.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
-use faer::linalg::matmul::triangular::{BlockStructure, matmul};
-use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
-use faer::{Accum, MatMut, MatRef, Par};
-use logqp_core::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources};
-use multiversion::multiversion;
+use logqp_core::internal::memory::zeros;
+use logqp_core::internal::simd::{Simd, wide};
+use logqp_core::internal::team;
+use logqp_core::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources, vectorized};
 
+use crate::blocks::{
+    Block, Packs, Product, Weights, add_columns, backward, dot_columns, eliminate, forward,
+};
 use crate::condensed::Split;
-use crate::kernels::{dot, subtract_scaled};
-use crate::memory;
-use crate::threads::Threads;
+use crate::{accepts, memory, not_analyzed};
 
-/// Rows of A in one rank-k update.
-const BLOCK: usize = 256;
 /// A row heavier than this would round away the rest of H, so it goes to the border.
 const STIFF_WEIGHT: f64 = 1e5;
 /// What a border row keeps in H, so that H is definite wherever the whole system is.
 const KEPT_WEIGHT: f64 = 1.0;
 /// Unless the user sets a limit, larger factors are refused: each would take many seconds.
 const DEFAULT_LIMIT: u64 = 2_000_000_000;
+/// With fewer operations in a factorization, threads cost more than they save.
+const PARALLEL_FLOPS: f64 = 4e6;
 
-/// Dense Cholesky factorization of W + AᵀQA, formed by blocked rank-k updates.
+/// Dense LDLᵀ of W + AᵀQA.
 #[derive(Default)]
 pub struct Dense {
     split: Split,
     /// The most rows in the border.
     capacity: usize,
-    /// The lower triangle of H, then its factor L.
-    h: Vec<f64>,
-    block: Vec<f64>,
-    /// L⁻¹Bᵀ.
-    border: Vec<f64>,
-    schur: Vec<f64>,
-    border_y: Vec<f64>,
-    scratch: Option<MemBuffer>,
-    threads: Threads,
+    /// Aᵀ, and −γ.
+    by_row: Vec<f64>,
+    weights: Vec<f64>,
+    /// The lower triangle of the bordered matrix, then its factors.
+    factor: Vec<f64>,
+    x: Vec<f64>,
+    packs: Vec<Packs>,
 }
 
 impl LinearBackend for Dense {
@@ -49,11 +48,14 @@ impl LinearBackend for Dense {
         matrix: &NewtonMatrix<'_>,
         resources: &Resources,
     ) -> Result<Analysis, BackendError> {
+        *self = Self::default();
         let (n, m) = (matrix.h.len(), matrix.g.len());
         // At most n stiff rows are independent; the rest of the room is for degenerate ones.
         let capacity = m.min(2 * n + 16);
-        let (columns, rows, border) = (n as f64, m as f64, capacity as f64);
-        let bytes = 8.0 * (columns * (columns + border + BLOCK as f64) + border * border);
+        let (columns, rows, order) = (n as f64, m as f64, n + capacity);
+        let flops = columns * columns * (columns / 3.0 + rows);
+        let threads = if flops < PARALLEL_FLOPS { 1 } else { team::count(resources.threads) };
+        let bytes = 8.0 * ((order as f64).powi(2) + (columns + 3.0) * rows);
         if resources.memory_limit.is_none() && bytes > DEFAULT_LIMIT as f64 {
             return Err(BackendError::TooLarge {
                 backend: "dense",
@@ -61,45 +63,52 @@ impl LinearBackend for Dense {
                 limit: DEFAULT_LIMIT,
             });
         }
-        memory::check("dense", bytes, resources)?;
-        let flops = columns * columns * (columns / 3.0 + rows);
+        memory::check("dense", bytes, threads as f64 * Packs::bytes(order), resources)?;
         *self = Self {
-            split: Split::new(matrix),
+            split: Split::new(m),
             capacity,
-            h: vec![0.0; n * n],
-            block: vec![0.0; n * BLOCK.min(m)],
-            border: vec![0.0; n * capacity],
-            schur: vec![0.0; capacity * capacity],
-            border_y: vec![0.0; capacity],
-            scratch: Some(MemBuffer::new(cholesky_in_place_scratch::<f64>(
-                n.max(capacity),
-                Par::Seq,
-                Default::default(),
-            ))),
-            threads: Threads::for_work(flops, resources),
+            by_row: zeros(n * m),
+            weights: vec![0.0; m],
+            factor: zeros(order * order),
+            x: vec![0.0; 2 * order],
+            packs: (0..threads).map(|_| Packs::new(order)).collect(),
         };
-        Ok(Analysis::new(flops, columns * columns / 2.0 + matrix.a.nnz() as f64))
+        Ok(Analysis::new(flops, columns * (columns / 2.0 + rows)))
     }
 
     fn factor(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
+        let (n, m) = (matrix.h.len(), matrix.g.len());
+        if self.packs.is_empty() {
+            return Err(not_analyzed());
+        }
         let border = &mut self.split.border;
         border.clear();
-        border.extend((0..matrix.g.len()).filter(|&i| matrix.g[i] * STIFF_WEIGHT < 1.0));
+        let stiff = STIFF_WEIGHT;
+        border.extend((0..m).filter(|&i| matrix.g[i] * stiff < 1.0));
         if border.len() > self.capacity {
             border.select_nth_unstable_by(self.capacity, |&a, &b| {
                 matrix.g[a].total_cmp(&matrix.g[b])
             });
             border.truncate(self.capacity);
         }
-        self.split.load(matrix, KEPT_WEIGHT);
-        let threads = std::mem::take(&mut self.threads);
-        let par = if threads.count() > 1 { Par::rayon(threads.count()) } else { Par::Seq };
-        let result = threads.run(|| {
-            self.assemble(matrix, par);
-            self.eliminate(matrix, par)
-        });
-        self.threads = threads;
-        result
+        let order = n + border.len();
+        self.split.weigh(matrix.g, KEPT_WEIGHT);
+        self.weights.iter_mut().zip(&self.split.gamma).for_each(|(weight, gamma)| *weight = -gamma);
+        if matrix.values_changed {
+            self.transpose(matrix);
+        }
+        self.assemble(matrix, order);
+        let (factor, by_row) =
+            (Block::new(&mut self.factor, order, order), Block::new(&mut self.by_row, n, m));
+        let weights = Weights(Block::new(&mut self.weights, 1, m));
+        // SAFETY: the blocks are three different vectors of this backend's own.
+        unsafe {
+            Product::symmetric(factor.part((0, 0), n, n), by_row, weights)
+                .subtract(&mut self.packs);
+            eliminate(factor, &mut self.packs);
+        }
+        let good = (0..order).all(|j| accepts(self.factor[j * order + j], j < n));
+        if good { Ok(()) } else { Err(BackendError::BadPivot) }
     }
 
     fn solve(
@@ -107,118 +116,117 @@ impl LinearBackend for Dense {
         matrix: &NewtonMatrix<'_>,
         columns: &mut [f64],
     ) -> Result<(), BackendError> {
-        for column in columns.chunks_exact_mut(matrix.order()) {
-            solve_one(self, matrix, column);
+        if self.packs.is_empty() {
+            return Err(not_analyzed());
+        }
+        for pair in columns.chunks_mut(2 * matrix.order().max(1)) {
+            match pair.split_at_mut(matrix.order()) {
+                (first, []) => vectorized!(simd => self.substitute(simd, matrix, [first])),
+                (first, second) => {
+                    vectorized!(simd => self.substitute(simd, matrix, [first, second]))
+                }
+            }
         }
         Ok(())
     }
 }
 
 impl Dense {
-    fn assemble(&mut self, matrix: &NewtonMatrix<'_>, par: Par) {
-        let (n, m) = (matrix.h.len(), matrix.g.len());
-        self.h.fill(0.0);
-        matrix.upper.entries().for_each(|(i, j, value)| self.h[i * n + j] = value);
-        matrix.h.iter().enumerate().for_each(|(j, &h)| self.h[j * n + j] = h);
-        for first in (0..m).step_by(BLOCK) {
-            let count = BLOCK.min(m - first);
-            let rows = (first..first + count).map(|i| (i, self.split.gamma[i].sqrt()));
-            let block = scatter_rows(&self.split, rows, n, &mut self.block);
-            add_gram(MatMut::from_column_major_slice_mut(&mut self.h, n, n), block.as_ref(), par);
+    fn transpose(&mut self, matrix: &NewtonMatrix<'_>) {
+        /// Rows of A taken at a time, so that their part of Aᵀ stays in cache.
+        const ROWS: usize = 256;
+        let n = matrix.h.len();
+        for (first, by_row) in (0..).step_by(ROWS).zip(self.by_row.chunks_mut(ROWS * n.max(1))) {
+            for j in 0..n {
+                let (rows, values) = matrix.a.slices(j);
+                let [from, to] =
+                    [first, first + ROWS].map(|end| rows.partition_point(|&i| (i as usize) < end));
+                for (&i, &value) in rows[from..to].iter().zip(&values[from..]) {
+                    by_row[(i as usize - first) * n + n - 1 - j] = value;
+                }
+            }
         }
     }
 
-    fn eliminate(&mut self, matrix: &NewtonMatrix<'_>, par: Par) -> Result<(), BackendError> {
-        let (n, count) = (matrix.h.len(), self.split.border.len());
-        let scratch = self
-            .scratch
-            .as_mut()
-            .ok_or_else(|| BackendError::Failed("factor before analyze".into()))?;
-        let mut cholesky = |matrix: MatMut<'_, f64>| {
-            cholesky_in_place(
-                matrix,
-                Default::default(),
-                par,
-                MemStack::new(scratch),
-                Default::default(),
-            )
-            .map(|_| ())
-            .map_err(|_| BackendError::BadPivot)
-        };
-        let mut h = MatMut::from_column_major_slice_mut(&mut self.h, n, n);
-        cholesky(h.as_mut())?;
-        if count == 0 {
-            return Ok(());
+    /// Writes the lower triangle of the bordered matrix, without the condensed rows.
+    fn assemble(&mut self, matrix: &NewtonMatrix<'_>, order: usize) {
+        const COLUMNS: usize = 64;
+        let (n, Self { split, by_row, factor, packs, .. }) = (matrix.h.len(), self);
+        let groups = factor[..order * order].chunks_mut(COLUMNS * order.max(1)).enumerate();
+        team::for_each(packs.len().min(order / 256), groups, |(group, columns)| {
+            wide(
+                #[inline(always)]
+                || {
+                    for (c, column) in (group * COLUMNS..).zip(columns.chunks_mut(order)) {
+                        // The kernels compute on a few entries above the diagonal, which must stay ordinary numbers.
+                        column[c.saturating_sub(24)..c].fill(0.0);
+                        if let Some(b) = c.checked_sub(n) {
+                            column[c..].fill(0.0);
+                            column[c] = -split.compliance(matrix.g, split.border[b]);
+                            continue;
+                        }
+                        let (j, (own, border)) = (n - 1 - c, column[c..].split_at_mut(n - c));
+                        let (rows, values) = matrix.upper.slices(j);
+                        if rows.len() == j {
+                            own[1..]
+                                .iter_mut()
+                                .zip(values.iter().rev())
+                                .for_each(|(to, from)| *to = *from);
+                        } else {
+                            own.fill(0.0);
+                            rows.iter()
+                                .zip(values)
+                                .for_each(|(&i, &value)| own[j - i as usize] = value);
+                        }
+                        own[0] = matrix.h[j];
+                        border
+                            .iter_mut()
+                            .zip(&split.border)
+                            .for_each(|(to, &i)| *to = by_row[i * n + c]);
+                    }
+                },
+            );
+        });
+    }
+
+    #[inline(always)]
+    fn substitute<S: Simd, const R: usize>(
+        &mut self,
+        simd: S,
+        matrix: &NewtonMatrix<'_>,
+        mut columns: [&mut [f64]; R],
+    ) {
+        let (n, m, Split { gamma, border }) = (matrix.h.len(), matrix.g.len(), &self.split);
+        let (order, mut room) = (n + border.len(), &mut self.x[..]);
+        let mut x: [&mut [f64]; R] =
+            std::array::from_fn(|_| room.split_off_mut(..order).unwrap_or_default());
+        for (x, column) in x.iter_mut().zip(&columns) {
+            x.iter_mut().zip(column[..n].iter().rev()).for_each(|(to, from)| *to = *from);
+            x[n..].iter_mut().zip(border).for_each(|(to, &i)| *to = column[n + i]);
         }
-        let rows = self.split.border.iter().map(|&i| (i, 1.0));
-        let mut border = scatter_rows(&self.split, rows, n, &mut self.border);
-        solve_lower_triangular_in_place(h.as_ref(), border.as_mut(), par);
-        let mut schur =
-            MatMut::from_column_major_slice_mut(&mut self.schur[..count * count], count, count);
-        schur.fill(0.0);
-        for (b, &i) in self.split.border.iter().enumerate() {
-            schur[(b, b)] = self.split.compliance(matrix.g, i);
+        add_columns(
+            simd,
+            (&self.by_row, n),
+            m,
+            #[inline(always)]
+            |r, i| gamma[i] * columns[r][n + i],
+            x.each_mut().map(|x| &mut x[..n]),
+        );
+        forward(simd, &self.factor, order, x.each_mut().map(|x| &mut **x));
+        backward(simd, &self.factor, order, x.each_mut().map(|x| &mut **x));
+        dot_columns(
+            simd,
+            (&self.by_row, n),
+            m,
+            x.each_ref().map(|x| &x[..n]),
+            #[inline(always)]
+            |r, i, activity| {
+                columns[r][n + i] = (activity - columns[r][n + i]) * gamma[i];
+            },
+        );
+        for (x, column) in x.iter().zip(columns) {
+            column[..n].iter_mut().zip(x[..n].iter().rev()).for_each(|(to, from)| *to = *from);
+            self.split.recover_border(matrix.g, &x[n..], &mut column[n..]);
         }
-        add_gram(schur.as_mut(), border.as_ref().transpose(), par);
-        cholesky(schur)
     }
-}
-
-/// Writes rows of A, each times its factor, as the columns of a dense matrix.
-fn scatter_rows<'a>(
-    split: &Split,
-    rows: impl ExactSizeIterator<Item = (usize, f64)>,
-    n: usize,
-    storage: &'a mut [f64],
-) -> MatMut<'a, f64> {
-    let count = rows.len();
-    let storage = &mut storage[..n * count];
-    storage.fill(0.0);
-    for (b, (i, factor)) in rows.enumerate() {
-        split.by_row.column(i).for_each(|(j, value)| storage[b * n + j] = factor * value);
-    }
-    MatMut::from_column_major_slice_mut(storage, n, count)
-}
-
-/// Adds the lower triangle of XXᵀ to `sum`.
-fn add_gram(sum: MatMut<'_, f64>, x: MatRef<'_, f64>, par: Par) {
-    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-    matmul(sum, lower, Accum::Add, x, full, x.transpose(), full, 1.0, par);
-}
-
-#[inline(always)]
-fn forward(l: &[f64], x: &mut [f64]) {
-    let n = x.len();
-    for j in 0..n {
-        x[j] /= l[j * n + j];
-        let (done, rest) = x.split_at_mut(j + 1);
-        subtract_scaled(rest, done[j], &l[j * n + j + 1..]);
-    }
-}
-
-#[inline(always)]
-fn backward(l: &[f64], x: &mut [f64]) {
-    let n = x.len();
-    for j in (0..n).rev() {
-        x[j] = (x[j] - dot(&x[j + 1..], &l[j * n + j + 1..])) / l[j * n + j];
-    }
-}
-
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn solve_one(dense: &mut Dense, matrix: &NewtonMatrix, column: &mut [f64]) {
-    let n = matrix.h.len();
-    let (x, f) = column.split_at_mut(n);
-    let y = &mut dense.border_y[..dense.split.border.len()];
-    dense.split.fold(x, f);
-    forward(&dense.h, x);
-    for (b, &i) in dense.split.border.iter().enumerate() {
-        y[b] = dot(x, &dense.border[b * n..]) - f[i];
-    }
-    forward(&dense.schur, y);
-    backward(&dense.schur, y);
-    for (b, &y) in y.iter().enumerate() {
-        subtract_scaled(x, y, &dense.border[b * n..]);
-    }
-    backward(&dense.h, x);
-    dense.split.recover(matrix.g, x, y, f);
 }

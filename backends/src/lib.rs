@@ -2,24 +2,38 @@
 //!
 //! This crate is a part of `logqp`, which re-exports what is stable. Depend on that one.
 
+#[cfg(feature = "dense")]
+mod active_set;
+#[cfg(any(feature = "dense", feature = "sparse"))]
+mod blocks;
 #[cfg(feature = "cholmod")]
 mod cholmod;
 #[cfg(any(feature = "dense", feature = "cholmod"))]
 mod condensed;
 #[cfg(feature = "dense")]
 mod dense;
-#[cfg(any(feature = "dense", feature = "sparse"))]
-mod kernels;
 #[cfg(any(feature = "dense", feature = "sparse", feature = "cholmod"))]
 mod memory;
 #[cfg(feature = "sparse")]
 mod sparse;
-#[cfg(any(feature = "dense", feature = "sparse"))]
-mod threads;
 
+#[cfg(feature = "dense")]
+pub use active_set::ActiveSet;
 #[cfg(feature = "cholmod")]
 pub use cholmod::Cholmod;
 #[cfg(feature = "dense")]
 pub use dense::Dense;
 #[cfg(feature = "sparse")]
-pub use sparse::Sparse;
+pub use sparse::{Precise, Sparse};
+
+/// Whether a pivot is an ordinary number of the sign that its row of K calls for.
+#[cfg(any(feature = "dense", feature = "sparse", feature = "cholmod"))]
+#[inline(always)]
+fn accepts(pivot: f64, positive: bool) -> bool {
+    (f64::MIN_POSITIVE..f64::INFINITY).contains(&if positive { pivot } else { -pivot })
+}
+
+#[cfg(any(feature = "dense", feature = "sparse", feature = "cholmod"))]
+fn not_analyzed() -> logqp_core::BackendError {
+    logqp_core::BackendError::Failed("the matrix has not been analyzed".into())
+}

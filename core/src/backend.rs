@@ -1,6 +1,8 @@
 //! The interface between the drivers and the linear algebra.
 
-use crate::{BackendError, Matrix};
+use std::time::Instant;
+
+use crate::{BackendError, Interrupt, Matrix, Problem};
 
 /// The symmetric quasi-definite matrix that a [`LinearBackend`] factors:
 ///
@@ -48,6 +50,17 @@ pub struct Resources {
     pub threads: usize,
     /// The most bytes; `None` means what the machine has available.
     pub memory_limit: Option<u64>,
+    pub(crate) deadline: Option<Instant>,
+    pub(crate) interrupt: Option<Interrupt>,
+}
+
+impl Resources {
+    /// Whether the time limit has run out, or the solve was interrupted. A long analysis should ask
+    /// now and then, and return [`BackendError::Stopped`].
+    pub fn must_stop(&self) -> bool {
+        self.interrupt.is_some_and(Interrupt::is_set)
+            || self.deadline.is_some_and(|end| Instant::now() >= end)
+    }
 }
 
 /// The predicted cost of a factorization. The driver weighs factorizations against solves by it.
@@ -93,4 +106,24 @@ pub trait LinearBackend: Send {
     /// after another, each of `matrix.order()` entries. `matrix` is the one last factored.
     fn solve(&mut self, matrix: &NewtonMatrix<'_>, columns: &mut [f64])
     -> Result<(), BackendError>;
+}
+
+/// Solves a small, strictly convex problem on its active set, before any iteration. Its answer
+/// counts only if it passes the same check as any other.
+pub trait Shortcut: Send {
+    /// Factors P, and returns whether it is safely positive definite.
+    fn factor(&mut self, problem: &Problem) -> bool;
+
+    /// Takes the values of A.
+    fn load(&mut self, problem: &Problem);
+
+    /// Replaces the active set: by the equalities, and what a guess (x, y, z) has active.
+    fn choose(&mut self, problem: &Problem, guess: Option<[&[f64]; 3]>);
+
+    /// Moves to the minimum on the active set, and returns its objective and its largest violation.
+    fn start(&mut self, problem: &Problem) -> [f64; 2];
+
+    /// Writes (x, y, z) after at most `changes` of the active set. Returns whether it found an
+    /// optimum, and otherwise leaves a point on the way to one.
+    fn finish(&mut self, problem: &Problem, changes: usize, answer: [&mut [f64]; 3]) -> bool;
 }

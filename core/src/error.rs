@@ -1,5 +1,7 @@
 //! What can be wrong with a problem, a setting or a backend.
 
+use crate::numeric::memory::Shortage;
+
 /// Why a problem, an update or a setting was refused. Indices count from zero.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 #[non_exhaustive]
@@ -74,9 +76,26 @@ pub enum Error {
         /// What is wrong with it.
         reason: String,
     },
+    /// The process cannot have the memory that the next stage needs.
+    #[error(
+        "out of memory: {:.0} MB more are needed, and {:.0} MB are available",
+        *.needed as f64 / 1e6, *.available as f64 / 1e6
+    )]
+    OutOfMemory {
+        /// The predicted bytes.
+        needed: u64,
+        /// The bytes that could be had.
+        available: u64,
+    },
     /// The linear algebra is unavailable or cannot take the problem.
     #[error(transparent)]
     Backend(#[from] BackendError),
+}
+
+impl From<Shortage> for Error {
+    fn from(Shortage { needed, available }: Shortage) -> Self {
+        Self::OutOfMemory { needed, available }
+    }
 }
 
 /// Why a backend could not do what was asked.
@@ -106,6 +125,10 @@ pub enum BackendError {
         /// The cargo feature that adds it.
         feature: &'static str,
     },
+    /// The analysis gave up because [`Resources::must_stop`](crate::Resources::must_stop) said so.
+    /// The solve then ends with the status of that limit.
+    #[error("the analysis was stopped")]
+    Stopped,
     /// Any other failure, which ends the solve.
     #[error("the backend failed: {0}")]
     Failed(String),
@@ -116,6 +139,9 @@ pub(crate) fn check_size(what: &'static str, expected: usize, found: usize) -> R
 }
 
 pub(crate) fn check_finite(vector: &'static str, values: &[f64]) -> Result<(), Error> {
+    if crate::numeric::vector::all_finite(values) {
+        return Ok(());
+    }
     match values.iter().position(|v| !v.is_finite()) {
         Some(index) => Err(Error::Value { vector, index, value: values[index] }),
         None => Ok(()),

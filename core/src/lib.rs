@@ -20,10 +20,21 @@ pub use backend::{Analysis, LinearBackend, NewtonMatrix, Resources};
 #[doc(hidden)]
 pub use engine::Engine;
 pub use error::{BackendError, Error};
-#[doc(hidden)]
-pub use model::problem::widen;
 pub use model::problem::{INFINITE_BOUND, Problem, ProblemBuilder, Sense};
-pub use model::settings::{Backend, Method, PaperSettings, Polish, Settings};
-pub use model::solution::{Direction, PathPoint, Progress, Residuals, Solution, Status};
+pub use model::settings::{Backend, Interrupt, Method, PaperSettings, Polish, Settings};
+pub use model::solution::{
+    Direction, NonConvexity, PathPoint, Progress, Residuals, Solution, Status,
+};
 pub use model::update::Update;
+pub use numeric::dense_input::Order;
 pub use numeric::matrix::Matrix;
+
+/// What the other crates of logqp share with this one. None of it is stable.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::backend::Shortcut;
+    pub use crate::engine::Parts;
+    pub use crate::model::problem::{cross, widen};
+    pub use crate::numeric::vector::{scrambled, stay_scalar};
+    pub use crate::numeric::{memory, simd, team};
+}

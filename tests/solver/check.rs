@@ -87,7 +87,7 @@ fn support(problem: &Problem, solution: &Solution) -> (f64, f64) {
     )
 }
 
-/// Asserts the optimality conditions to 1e-7 and the objective to 1e-6, both relative.
+/// Asserts the optimality conditions to 1e-7, each row by its own terms, and the objective to 1e-6, both relative.
 #[track_caller]
 pub fn assert_optimal(problem: &Problem, solution: &Solution, expected: f64, context: &str) {
     assert_eq!(solution.status, Status::Optimal, "{context}");
@@ -100,6 +100,14 @@ pub fn assert_optimal(problem: &Problem, solution: &Solution, expected: f64, con
         .zip(intervals(problem))
         .fold(0.0, |most, (a, (l, u))| (l - a).max(a - u).max(most));
     assert!(primal <= 1e-7 * (1.0 + norm(&ax).max(norm(x))), "{context}: primal residual {primal}");
+    let mut terms = vec![1.0; ax.len()];
+    problem.a().entries().for_each(|(i, j, value)| terms[i] += (value * x[j]).abs());
+    for (i, (ax, (l, u))) in ax.iter().zip(intervals(problem)).enumerate() {
+        assert!(
+            (l - ax).max(ax - u) <= 1e-7 * terms[i],
+            "{context}: row {i} is {ax}, outside [{l}, {u}]"
+        );
+    }
     let (support, stray) = support(problem, solution);
     let dual: Vec<f64> =
         (0..x.len()).map(|j| sign * (px[j] + problem.q()[j]) + aty[j] + solution.z[j]).collect();

@@ -198,6 +198,61 @@ pub fn in_other_units(problem: &Problem, cost: f64, seed: u64) -> Problem {
         .unwrap()
 }
 
+/// A problem under construction, a column or a row at a time.
+#[derive(Default)]
+pub struct Sheet {
+    /// P's upper triangle.
+    pub p: Vec<(usize, usize, f64)>,
+    pub a: Vec<(usize, usize, f64)>,
+    pub q: Vec<f64>,
+    pub constant: f64,
+    pub bounds: Vec<(f64, f64)>,
+    pub rows: Vec<(f64, f64)>,
+}
+
+impl From<&Problem> for Sheet {
+    fn from(problem: &Problem) -> Self {
+        let pairs = |lower: &[f64], upper: &[f64]| {
+            lower.iter().copied().zip(upper.iter().copied()).collect()
+        };
+        Self {
+            p: problem.p().entries().collect(),
+            a: problem.a().entries().collect(),
+            q: problem.q().to_vec(),
+            constant: problem.constant(),
+            bounds: pairs(problem.lb(), problem.ub()),
+            rows: pairs(problem.l(), problem.u()),
+        }
+    }
+}
+
+impl Sheet {
+    pub fn column(&mut self, cost: f64, lb: f64, ub: f64) -> usize {
+        self.q.push(cost);
+        self.bounds.push((lb, ub));
+        self.q.len() - 1
+    }
+
+    pub fn row(&mut self, entries: impl IntoIterator<Item = (usize, f64)>, l: f64, u: f64) {
+        let nonzeros = entries.into_iter().filter(|entry| entry.1 != 0.0);
+        self.a.extend(nonzeros.map(|(j, value)| (self.rows.len(), j, value)));
+        self.rows.push((l, u));
+    }
+
+    pub fn build(&self) -> Problem {
+        let (n, m) = (self.q.len(), self.rows.len());
+        let [(lb, ub), (l, u)]: [(Vec<f64>, Vec<f64>); 2] =
+            [&self.bounds, &self.rows].map(|pairs| pairs.iter().copied().unzip());
+        Problem::builder(&self.q[..])
+            .quadratic(Matrix::from_triplets(n, n, self.p.iter().copied()).unwrap())
+            .rows(Matrix::from_triplets(m, n, self.a.iter().copied()).unwrap(), l, u)
+            .bounds(lb, ub)
+            .constant(self.constant)
+            .build()
+            .unwrap()
+    }
+}
+
 /// How many seeds a property runs on: `usual`, times LOGQP_TEST_SCALE for a longer hunt.
 pub fn seeds(usual: u64) -> std::ops::Range<u64> {
     0..usual * std::env::var("LOGQP_TEST_SCALE").map_or(1, |scale| scale.parse().unwrap())

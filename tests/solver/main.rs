@@ -5,6 +5,7 @@ mod check;
 mod conformance;
 mod control;
 mod convexity;
+mod field;
 mod generate;
 mod hard;
 mod input;

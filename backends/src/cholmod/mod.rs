@@ -59,7 +59,7 @@ impl LinearBackend for Cholmod {
                 Err(error) => return Err(error),
             }
         }
-        memory::check("cholmod", BYTES_PER_ENTRY * cost.entries, resources)?;
+        memory::check("cholmod", BYTES_PER_ENTRY * cost.entries, 0.0, resources)?;
         let kind = if matches!(form, Form::Condensed(_)) { "supernodal" } else { "simplicial" };
         log::debug!("{kind} factor: {cost:?}");
         self.0 = Some(form);
@@ -102,8 +102,6 @@ impl LinearBackend for Cholmod {
 
 impl Cholmod {
     fn form(&mut self) -> Result<&mut Form, BackendError> {
-        self.0
-            .as_mut()
-            .ok_or_else(|| BackendError::Failed("the matrix has not been analyzed".into()))
+        self.0.as_mut().ok_or_else(crate::not_analyzed)
     }
 }

@@ -1,43 +1,59 @@
 //! The sparse backend: LDLᵀ of the quasi-definite matrix, which has one in every ordering.
 //!
 //! An ordering is free to eliminate the rows first, which is the condensed form, or the columns
-//! first, or to mix them, and it leaves dense rows and columns for last.
+//! first, or to mix them, and it leaves dense rows and columns for last. The bottom of the
+//! elimination tree is factored column by column, and the rest in dense fronts. Each thread takes
+//! whole subtrees, and all share the fronts above those. The shares are fixed by the analysis, so
+//! results repeat.
 
+mod degree;
+mod dissection;
+mod fronts;
+mod graph;
 mod ordering;
-mod panel;
-mod pattern;
-mod simplicial;
-mod supernodal;
-mod supernodes;
-mod sweeps;
+mod plan;
+mod precise;
+mod separator;
+mod structure;
+mod substitution;
+mod thin;
 mod tree;
 
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use logqp_core::internal::memory::zeros;
+use logqp_core::internal::simd::wide;
+use logqp_core::internal::team;
 use logqp_core::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources};
 
-use crate::memory;
-use crate::threads::Threads;
-use ordering::Ordered;
-use simplicial::Simplicial;
-use supernodal::Supernodal;
-use supernodes::Structure;
+use crate::blocks::{Block, Packs};
+use crate::{memory, not_analyzed};
+use fronts::{BATCH, Fronts, Tools, has_many_tails};
+use graph::Graph;
+use plan::{Groups, Plan};
+pub use precise::Precise;
+use structure::Structure;
+use substitution::{Factors, Vectors};
 
-/// Bytes for an entry of the factor, with its share of padding and indices.
-const BYTES_PER_ENTRY: f64 = 11.0;
+/// If threads would still take this share of the time of one, the tree is too much of a chain.
+const CHAIN: f32 = 0.75;
 
-/// Sparse LDLᵀ in pure Rust: simplicial or supernodal, by the operations for each entry of L.
+/// Sparse LDLᵀ in pure Rust.
 #[derive(Default)]
 pub struct Sparse {
-    /// The row of K at each position of the ordering, and the position of each row.
-    order: Vec<u32>,
-    position: Vec<u32>,
-    /// K's diagonal, permuted.
-    diagonal: Vec<Diagonal>,
-    factor: Option<Factor>,
-}
-
-enum Factor {
-    Simplicial(Box<Simplicial>),
-    Supernodal(Box<Supernodal>),
+    structure: Structure,
+    /// The thin columns of L·D, and then K's entries for the other columns.
+    values: Vec<f64>,
+    inverse_d: Vec<f64>,
+    panels: Vec<f64>,
+    updates: Vec<f64>,
+    /// For each front of the top, whether it has many tails.
+    many_tails: Vec<bool>,
+    /// These three have an entry for each thread.
+    tools: Vec<Tools>,
+    sums: Vec<Vec<f64>>,
+    vectors: Vec<Vectors>,
 }
 
 impl LinearBackend for Sparse {
@@ -50,45 +66,89 @@ impl LinearBackend for Sparse {
         matrix: &NewtonMatrix<'_>,
         resources: &Resources,
     ) -> Result<Analysis, BackendError> {
-        self.factor = None;
-        let (ordered, cost) = ordering::choose(matrix)?;
-        memory::check("sparse", BYTES_PER_ENTRY * cost.entries, resources)?;
-        let (order, factor) = match ordered {
-            Ordered::Simplicial(order) => {
-                log::debug!("simplicial factor: {cost:?}");
-                let factor = Simplicial::analyze(matrix, &order);
-                (order, Factor::Simplicial(Box::new(factor)))
-            }
-            Ordered::Supernodal(tree) => {
-                log::debug!("supernodal factor: {cost:?}");
-                let (structure, threads) =
-                    (Structure::analyze(&tree), Threads::for_work(cost.flops, resources));
-                let factor = Supernodal::new(matrix, &tree.order, structure, cost.flops, threads);
-                (tree.order, Factor::Supernodal(Box::new(factor)))
-            }
-        };
-        *self = Self {
-            position: pattern::invert(&order),
-            diagonal: vec![Diagonal::default(); order.len()],
-            order,
-            factor: Some(factor),
-        };
+        *self = Self::default();
+        let graph = Graph::new(matrix, resources)?;
+        let mut tree = ordering::choose(&graph, resources)?;
+        let mut groups = Groups::new(&tree);
+        let mut threads =
+            if groups.is_worth_sharing(&tree) { team::count(resources.threads) } else { 1 };
+        let (mut limit, mut share) =
+            if threads > 1 { groups.best_limit(&tree, threads) } else { (f32::INFINITY, 0.0) };
+        if share > CHAIN
+            && let Some(middle) = groups.middle(&tree)
+        {
+            tree = tree.rotated(&graph, middle);
+            groups = Groups::new(&tree);
+            (limit, share) = groups.best_limit(&tree, threads);
+        }
+        if limit == f32::INFINITY {
+            threads = 1;
+        }
+        let (cost, plan) = (tree.cost(), Plan::new(&tree, &groups, threads, limit));
+        drop(groups);
+        let structure = Structure::new(&graph, &tree, plan, resources)?;
+        drop((graph, tree));
+        log::debug!(
+            "{cost:?}: {} thin columns and {} fronts, on {threads} threads in {share:.2} of the time",
+            structure.thin(),
+            structure.fronts.len()
+        );
+        *self = Self::for_structure(structure, threads, resources)?;
         Ok(cost)
     }
 
     fn factor(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
-        let (columns, rows) = self.position.split_at(matrix.h.len());
-        for (&p, &h) in columns.iter().zip(matrix.h) {
-            self.diagonal[p as usize] = Diagonal { value: h, sign: 1.0 };
+        let Self { structure, values, inverse_d, panels, updates, many_tails, tools, sums, .. } =
+            self;
+        if tools.is_empty() || matrix.order() != structure.order.len() {
+            return Err(not_analyzed());
         }
-        for (&p, &g) in rows.iter().zip(matrix.g) {
-            self.diagonal[p as usize] = Diagonal { value: -g, sign: -1.0 };
+        if matrix.values_changed {
+            graph::values(matrix)
+                .enumerate()
+                .for_each(|(edge, value)| values[structure.map[edge] as usize] = value);
         }
-        let succeeded = match self.factor.as_mut().ok_or_else(not_analyzed)? {
-            Factor::Simplicial(factor) => factor.factor(matrix, &self.diagonal),
-            Factor::Supernodal(factor) => factor.factor(matrix, &self.diagonal),
-        };
-        if succeeded { Ok(()) } else { Err(BackendError::BadPivot) }
+        let [values, inverse_d, panels, updates] =
+            [values, inverse_d, panels, updates].map(|storage| {
+                let len = storage.len();
+                Block::new(storage, len, 1)
+            });
+        let (fronts, good) = (
+            Fronts { structure, matrix, values, inverse_d, panels, updates },
+            AtomicBool::new(true),
+        );
+        let (Structure { thin_starts, front_starts, .. }, threads) =
+            (fronts.structure, tools.len());
+        team::for_each(
+            threads,
+            tools.chunks_mut(1).zip(sums).enumerate(),
+            |(thread, (tools, sums))| {
+                let columns = thin_starts[thread]..thin_starts[thread + 1];
+                // SAFETY: each thread has whole subtrees and stacks of its own, and takes them in order.
+                let succeeded = unsafe {
+                    wide(
+                        #[inline(always)]
+                        || {
+                            thin::factor(
+                                fronts.structure,
+                                columns,
+                                matrix,
+                                values.at(0, 0),
+                                inverse_d.at(0, 0),
+                                sums,
+                            )
+                        },
+                    ) && (front_starts[thread]..front_starts[thread + 1])
+                        .all(|f| fronts.factor(f, tools, false))
+                };
+                good.fetch_and(succeeded, Relaxed);
+            },
+        );
+        let mut top = (front_starts[threads]..).zip(&*many_tails);
+        // SAFETY: the subtrees are finished, and the top is taken in order.
+        let good = good.into_inner()
+            && top.all(|(f, &many_tails)| unsafe { fronts.factor(f, tools, many_tails) });
+        if good { Ok(()) } else { Err(BackendError::BadPivot) }
     }
 
     fn solve(
@@ -96,54 +156,68 @@ impl LinearBackend for Sparse {
         matrix: &NewtonMatrix<'_>,
         columns: &mut [f64],
     ) -> Result<(), BackendError> {
-        let factor = self.factor.as_mut().ok_or_else(not_analyzed)?;
-        for pair in columns.chunks_mut(2 * matrix.order()) {
-            match (&mut *factor, pair.len() > matrix.order()) {
-                (Factor::Simplicial(factor), true) => factor.solve::<2>(&self.order, pair),
-                (Factor::Simplicial(factor), false) => factor.solve::<1>(&self.order, pair),
-                (Factor::Supernodal(factor), true) => factor.solve::<2>(&self.order, pair),
-                (Factor::Supernodal(factor), false) => factor.solve::<1>(&self.order, pair),
+        let Self { structure, values, inverse_d, panels, vectors, .. } = self;
+        if vectors.is_empty() || matrix.order() != structure.order.len() {
+            return Err(not_analyzed());
+        }
+        let factors = Factors { structure, values, inverse_d, panels };
+        for pair in columns.chunks_mut(2 * matrix.order().max(1)) {
+            if pair.len() > matrix.order() {
+                factors.solve::<2>(vectors, pair)
+            } else {
+                factors.solve::<1>(vectors, pair)
             }
         }
         Ok(())
     }
 }
 
-fn not_analyzed() -> BackendError {
-    BackendError::Failed("the matrix has not been analyzed".into())
-}
-
-/// An entry of K's diagonal, and the sign that its pivot must have.
-#[derive(Debug, Clone, Copy, Default)]
-struct Diagonal {
-    value: f64,
-    sign: f64,
-}
-
-impl Diagonal {
-    #[inline(always)]
-    fn accepts(self, pivot: f64) -> bool {
-        (f64::MIN_POSITIVE..f64::INFINITY).contains(&(self.sign * pivot))
-    }
-}
-
-/// Copies the rows `order` of R right-hand sides, stored one after another, side by side into `x`.
-#[inline(always)]
-fn gather<const R: usize>(order: &[u32], columns: &[f64], x: &mut [[f64; R]]) {
-    let n = columns.len() / R;
-    let columns: [&[f64]; R] = std::array::from_fn(|r| &columns[r * n..][..n]);
-    for (x, &e) in x.iter_mut().zip(order) {
-        *x = std::array::from_fn(|r| columns[r][e as usize]);
-    }
-}
-
-/// The inverse of `gather`.
-#[inline(always)]
-fn scatter<const R: usize>(order: &[u32], x: &[[f64; R]], columns: &mut [f64]) {
-    let n = columns.len() / R;
-    for (x, &e) in x.iter().zip(order) {
-        for r in 0..R {
-            columns[r * n + e as usize] = x[r];
-        }
+impl Sparse {
+    fn for_structure(
+        structure: Structure,
+        threads: usize,
+        resources: &Resources,
+    ) -> Result<Self, BackendError> {
+        let (n, thin, top) =
+            (structure.order.len(), structure.thin(), structure.front_starts[threads]);
+        let many_tails: Vec<bool> =
+            (top..structure.fronts.len()).map(|f| has_many_tails(&structure, f, threads)).collect();
+        let tallest = |wanted: &dyn Fn(usize) -> bool| {
+            (0..structure.fronts.len())
+                .filter(|&f| wanted(f))
+                .map(|f| structure.fronts[f].shape().0)
+                .max()
+                .unwrap_or(0)
+        };
+        let (height, batch) =
+            (tallest(&|_| true), BATCH * tallest(&|f| !structure.tails.get(2 * f + 1).is_empty()));
+        let copy = tallest(&|f| f >= top && many_tails[f - top]).pow(2);
+        let values = structure.entries_at + structure.entries.items.len();
+        let shared = values as f64
+            + thin as f64
+            + structure.panels_len as f64
+            + structure.updates_len as f64;
+        let each = 8.0 * (4 * n + 3 * height + batch + copy) as f64 + Packs::bytes(height);
+        memory::check("sparse", 0.0, 8.0 * shared + threads as f64 * each, resources)?;
+        let tools = |thread: usize| Tools {
+            packs: Packs::new(height),
+            place: vec![0; n - thin],
+            relative: vec![0; height + 1],
+            batch: vec![0.0; batch],
+            copy: zeros(if thread > 0 { copy } else { 0 }),
+        };
+        Ok(Self {
+            values: zeros(values),
+            inverse_d: zeros(thin),
+            panels: zeros(structure.panels_len),
+            updates: zeros(structure.updates_len),
+            many_tails,
+            tools: (0..threads).map(tools).collect(),
+            sums: (0..threads).map(|_| vec![0.0; n]).collect(),
+            vectors: (0..threads)
+                .map(|_| Vectors { x: zeros(2 * n), front: vec![0.0; 2 * height] })
+                .collect(),
+            structure,
+        })
     }
 }

@@ -1,121 +1,148 @@
 //! Fill-reducing orderings: minimum degree, and nested dissection where it repays its cost.
+//!
+//! Dense rows are left for last. What then hangs on by a single edge goes first, which is free, and
+//! in many models is all there is. Only the rest, the *core*, is searched for an ordering.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::SymbolicSparseColMatRef;
-use faer::sparse::linalg::amd;
-use logqp_core::{Analysis, BackendError, NewtonMatrix};
+use logqp_core::internal::memory::{filled, make_room};
+use logqp_core::internal::team;
+use logqp_core::{BackendError, Resources};
 
-use super::pattern::{Lists, edges, permuted_edges};
+use super::graph::{Graph, Lists, NONE};
 use super::tree::Tree;
+use super::{degree, dissection};
+use crate::memory;
 
 /// Up to this order, searching for an ordering takes longer than any fill could.
-const TINY: usize = 16;
+const TINY: usize = 12;
 /// Nested dissection takes about as long as ten factorizations with this many operations for
 /// each row and entry of K. Below that it cannot repay its cost.
-const DISSECTION_FLOPS: f64 = 2e4;
+const DISSECTION_FLOPS: f64 = 1e4;
 /// A row with more than the first of these times √order entries is left for last, since minimum
 /// degree is quadratic in a row's length. The others are tried in turn.
 const DENSE_DEGREES: [f64; 4] = [5.0, 2.5, 1.2, 0.6];
 /// But no row is dense unless it is this many times the mean.
 const DENSE_OVER_MEAN: f64 = 10.0;
-/// With fewer operations for each entry of L than this, dense blocks are too small to pay.
-const SUPERNODAL_DENSITY: f64 = 30.0;
+/// A step of minimum degree takes as long as this many operations in each dense factorization.
+const DENSE_SPEED: f64 = 25.0;
 
-/// An ordering, in the form that its kind of factorization starts from.
-pub(super) enum Ordered {
-    /// The row of K at each position.
-    Simplicial(Vec<u32>),
-    Supernodal(Tree),
-}
-
-pub(super) fn choose(matrix: &NewtonMatrix<'_>) -> Result<(Ordered, Analysis), BackendError> {
-    let (size, entries) = (matrix.order(), matrix.upper.nnz() + matrix.a.nnz());
-    if size + 3 * entries > i32::MAX as usize {
-        return Err(BackendError::Failed(
-            "the matrix has too many entries for 32-bit indices".into(),
-        ));
-    }
+pub(super) fn choose(graph: &Graph, resources: &Resources) -> Result<Tree, BackendError> {
+    let Layers { mut order, core, dense } = Layers::of(graph);
+    let (peeled, size, entries) = (order.len(), core.len(), graph.edges.len() / 2);
+    order.extend(core.iter().chain(&dense));
+    let mut place = filled(graph.len(), NONE);
+    core.iter().zip(0..).for_each(|(&node, p)| place[node as usize] = p);
+    let (pattern, stop) = (core_pattern(graph, &core, &place), || resources.must_stop());
     // A matrix that is half full fills in whatever the order.
-    let (order, bound) = if size <= TINY || 4 * entries >= size * size {
-        let full = size as f64;
-        ((0..size as u32).collect(), Analysis::new(full.powi(3) / 3.0, full * full / 2.0))
-    } else {
-        minimum_degree(matrix)?
-    };
-    let is_simplicial = |cost: Analysis| {
-        cost.flops < SUPERNODAL_DENSITY * cost.entries && cost.entries < f64::from(i32::MAX)
-    };
-    if is_simplicial(bound) {
-        return Ok((Ordered::Simplicial(order), bound));
+    if size <= TINY || 2.0 * pattern.items.len() as f64 >= (size as f64).powi(2) {
+        return Ok(Tree::new(graph, &order));
     }
-    // The bound counts each dense row as full, so the other decisions need the true cost.
-    let mut tree = Tree::new(&order, &permuted_edges(matrix, &order));
-    if tree.cost().flops > DISSECTION_FLOPS * (size + entries) as f64 {
-        tree = nested_dissection(matrix)
-            .filter(|other| other.cost().flops < tree.cost().flops)
-            .unwrap_or(tree);
+    let mut tree_of = |core_order: Vec<u32>| {
+        order[peeled..].iter_mut().zip(core_order).for_each(|(node, p)| *node = core[p as usize]);
+        Tree::new(graph, &order)
+    };
+    let tree = tree_of(degree::order(pattern, size, &stop).ok_or(BackendError::Stopped)?);
+    let avoidable = tree.cost().flops - (dense.len() as f64).powi(3) / 3.0;
+    if avoidable < DISSECTION_FLOPS * (graph.len() + entries) as f64
+        || memory::check("sparse", 0.0, 80.0 * entries as f64 + 100.0 * size as f64, resources)
+            .is_err()
+    {
+        return Ok(tree);
     }
-    let cost = tree.cost();
-    Ok((
-        if is_simplicial(cost) {
-            Ordered::Simplicial(tree.order)
-        } else {
-            Ordered::Supernodal(tree)
-        },
-        cost,
-    ))
+    let order = dissection::order(
+        &core_pattern(graph, &core, &place),
+        team::count(resources.threads),
+        &stop,
+    );
+    let other = tree_of(order.ok_or(BackendError::Stopped)?);
+    log::debug!("minimum degree: {:?}; nested dissection: {:?}", tree.cost(), other.cost());
+    Ok(if other.cost().flops < tree.cost().flops { other } else { tree })
 }
 
-/// The degree beyond which a row is dense, over √order. A lower one saves the ordering the squares
-/// of more degrees, and risks a larger dense block at the end of the factor.
-fn dense_threshold(pattern: &Lists<u32>) -> f64 {
-    let size = pattern.len() as f64;
-    let mut degrees: Vec<u32> = pattern.starts.windows(2).map(|span| span[1] - span[0]).collect();
-    pattern.items.iter().for_each(|&i| degrees[i as usize] += 1);
-    let least = DENSE_OVER_MEAN * 2.0 * pattern.items.len() as f64 / size;
-    degrees.retain(|&degree| f64::from(degree) > least);
+struct Layers {
+    /// The nodes that go first, in order.
+    order: Vec<u32>,
+    core: Vec<u32>,
+    dense: Vec<u32>,
+}
+
+impl Layers {
+    fn of(graph: &Graph) -> Self {
+        let (lists, size) = (&graph.neighbours, graph.len() as u32);
+        // Each node's neighbours in the core, or NONE once it has left the core itself.
+        let mut degree: Vec<u32> = lists.starts.windows(2).map(|span| span[1] - span[0]).collect();
+        let threshold = dense_threshold(&degree, lists.items.len());
+        let dense: Vec<u32> =
+            (0..size).filter(|&node| f64::from(degree[node as usize]) > threshold).collect();
+        let mut order: Vec<u32> = Vec::with_capacity(graph.len());
+        // True leaves come before those that also have dense neighbours, and so stay free of fill.
+        order.extend((0..size).filter(|&node| degree[node as usize] <= 1));
+        order.iter().chain(&dense).for_each(|&node| degree[node as usize] = NONE);
+        for &node in &dense {
+            for &other in lists.get(node as usize) {
+                degree[other as usize] -= u32::from(degree[other as usize] != NONE);
+            }
+        }
+        let mut done = 0;
+        for sweep in [true, false] {
+            while let Some(&node) = order.get(done) {
+                done += 1;
+                for &other in lists.get(node as usize) {
+                    let degree = &mut degree[other as usize];
+                    *degree -= u32::from(*degree != NONE);
+                    if *degree <= 1 {
+                        *degree = NONE;
+                        order.push(other);
+                    }
+                }
+            }
+            if sweep {
+                order.extend((0..size).filter(|&node| degree[node as usize] <= 1));
+                order[done..].iter().for_each(|&node| degree[node as usize] = NONE);
+            }
+        }
+        Self {
+            order,
+            core: (0..size).filter(|&node| degree[node as usize] != NONE).collect(),
+            dense,
+        }
+    }
+}
+
+/// The degree beyond which a row is dense. A lower one saves the ordering the squares of more
+/// degrees, and risks a larger dense block at the end of the factor.
+fn dense_threshold(degrees: &[u32], total: usize) -> f64 {
+    let size = degrees.len() as f64;
+    let least = DENSE_OVER_MEAN * total as f64 / size;
+    let long: Vec<f64> =
+        degrees.iter().map(|&degree| f64::from(degree)).filter(|&degree| degree > least).collect();
     let gain = |threshold: f64| {
-        let dense = degrees
-            .iter()
-            .map(|&degree| f64::from(degree))
-            .filter(|&degree| degree > threshold * size.sqrt());
+        let dense = long.iter().filter(|&&degree| degree > threshold);
         dense.clone().map(|degree| degree * degree).sum::<f64>()
-            - (dense.count() as f64).powi(3) / 3.0
+            - (dense.count() as f64).powi(3) / DENSE_SPEED
     };
-    let allowed = DENSE_DEGREES.into_iter().filter(|threshold| threshold * size.sqrt() >= least);
+    let thresholds = DENSE_DEGREES.map(|factor| factor * size.sqrt());
+    let allowed = thresholds.into_iter().filter(|&threshold| threshold >= least);
     allowed.fold(
-        DENSE_DEGREES[0],
+        thresholds[0],
         |best, threshold| if gain(threshold) > gain(best) { threshold } else { best },
     )
 }
 
-/// The ordering, and a bound on its cost.
-fn minimum_degree(matrix: &NewtonMatrix<'_>) -> Result<(Vec<u32>, Analysis), BackendError> {
-    let size = matrix.order();
-    let pattern = Lists::collect(size, edges(matrix).map(|(i, j)| (j, i)));
-    let symbolic =
-        SymbolicSparseColMatRef::new_checked(size, size, &pattern.starts, None, &pattern.items);
-    let (mut order, mut position) = (vec![0u32; size], vec![0u32; size]);
-    let mut scratch = MemBuffer::new(amd::order_scratch::<u32>(size, pattern.items.len()));
-    let control = amd::Control { dense: dense_threshold(&pattern), aggressive: true };
-    let count =
-        amd::order(&mut order, &mut position, symbolic, control, MemStack::new(&mut scratch))
-            .map_err(|error| BackendError::Failed(format!("ordering: {error}")))?;
-    Ok((order, Analysis::new(2.0 * count.n_mult_subs_ldl, count.n_div)))
-}
-
-fn nested_dissection(matrix: &NewtonMatrix<'_>) -> Option<Tree> {
-    let size = matrix.order();
-    let mut graph =
-        Lists::collect(size, edges(matrix).flat_map(|(i, j)| [(i, j as i32), (j, i as i32)]));
-    for j in 0..size {
-        let span = graph.span(j);
-        graph.items[span].sort_unstable();
+/// The graph on the `core`, in the numbering `place`.
+fn core_pattern(graph: &Graph, core: &[u32], place: &[u32]) -> Lists<u32> {
+    let most: usize = core.iter().map(|&node| graph.neighbours.span(node as usize).len()).sum();
+    let mut pattern = Lists::default();
+    make_room(&mut pattern.starts, core.len() + 1);
+    make_room(&mut pattern.items, degree::room(most, core.len()));
+    pattern.starts.push(0);
+    for &node in core {
+        let places = graph.neighbours.get(node as usize).iter().map(|&other| place[other as usize]);
+        if core.len() == graph.len() {
+            pattern.items.extend(places);
+        } else {
+            pattern.items.extend(places.filter(|&p| p != NONE));
+        }
+        pattern.starts.push(pattern.items.len() as u32);
     }
-    let starts: Vec<i32> = graph.starts.iter().map(|&start| start as i32).collect();
-    let pattern = feral_metis::CscPattern::new(size, &starts, &graph.items)?;
-    let options = feral_metis::MetisOptions { dense_quotient_enabled: true, ..Default::default() };
-    let order = feral_metis::metis_order_full(&pattern, &options).ok()?.0;
-    let order: Vec<u32> = order.into_iter().map(|e| e as u32).collect();
-    Some(Tree::new(&order, &permuted_edges(matrix, &order)))
+    pattern
 }

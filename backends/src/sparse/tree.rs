@@ -1,19 +1,28 @@
 //! The elimination tree, and the column counts of L in nearly linear time.
 
 use logqp_core::Analysis;
+use logqp_core::internal::memory::filled;
 
-use super::pattern::{Lists, invert};
+use super::graph::{Graph, NONE, invert};
 
-pub(super) const NONE: u32 = u32::MAX;
+/// A postordered elimination tree: each subtree is contiguous, and ends with its root.
+pub(super) struct Tree {
+    /// The row of K at each position.
+    pub order: Vec<u32>,
+    /// Each column's first row below the diagonal in L.
+    pub parent: Vec<u32>,
+    /// The first column of each subtree.
+    pub first: Vec<u32>,
+    /// Each column's entries below the diagonal, in K and in L.
+    pub given: Vec<u32>,
+    pub counts: Vec<u32>,
+}
 
-/// Each column's parent: the first row below the diagonal in its column of L. `earlier` lists
-/// each row's entries left of the diagonal.
-pub(super) fn parents(earlier: &Lists<u32>) -> Vec<u32> {
-    let mut parent = vec![NONE; earlier.len()];
-    let mut ancestor = parent.clone();
-    for k in 0..earlier.len() as u32 {
-        for &start in earlier.get(k as usize) {
-            let mut j = start;
+fn parents(graph: &Graph, order: &[u32], position: &[u32]) -> Vec<u32> {
+    let [mut parent, mut ancestor] = [(); 2].map(|()| filled(order.len(), NONE));
+    for (&node, k) in order.iter().zip(0u32..) {
+        for &other in graph.neighbours.get(node as usize) {
+            let mut j = position[other as usize];
             while j < k {
                 let next = std::mem::replace(&mut ancestor[j as usize], k);
                 if next == NONE {
@@ -26,96 +35,116 @@ pub(super) fn parents(earlier: &Lists<u32>) -> Vec<u32> {
     parent
 }
 
-/// An order in which each subtree is contiguous and ends with its root. The largest child comes
-/// last, next to its parent, where the two can form a supernode.
-fn postorder(parent: &[u32]) -> Vec<u32> {
-    let n = parent.len();
-    let (mut size, mut largest) = (vec![1u32; n], vec![NONE; n]);
-    for j in (0..n).filter(|&j| parent[j] != NONE) {
-        let p = parent[j] as usize;
-        size[p] += size[j];
-        if largest[p] == NONE || size[j] >= size[largest[p] as usize] {
-            largest[p] = j as u32;
+impl Tree {
+    pub(super) fn new(graph: &Graph, order: &[u32]) -> Self {
+        let (n, mut position) = (order.len(), invert(order));
+        let old_parent = parents(graph, order, &position);
+        let mut size = filled(n, 1u32);
+        for j in (0..n).filter(|&j| old_parent[j] != NONE) {
+            size[old_parent[j] as usize] += size[j];
+        }
+        // Places are handed out from the top down; `free` is where a node's earlier children end.
+        let [mut new_order, mut parent, mut first, mut free] = [(); 4].map(|()| filled(n, NONE));
+        let mut roots_end = n as u32;
+        for j in (0..n).rev() {
+            let above = old_parent[j] as usize;
+            let end = if old_parent[j] == NONE { &mut roots_end } else { &mut free[above] };
+            let p = *end - 1;
+            *end -= size[j];
+            (new_order[p as usize], first[p as usize], free[j]) = (order[j], p + 1 - size[j], p);
+            position[order[j] as usize] = p;
+            if old_parent[j] != NONE {
+                parent[p as usize] = position[order[above] as usize];
+            }
+        }
+        let mut tree = Self { order: new_order, parent, first, given: size, counts: old_parent };
+        tree.count(graph, &position, free);
+        tree
+    }
+
+    /// The method of Gilbert, Ng and Peyton. Row i of L is a subtree, and a column's count is the
+    /// number of such subtrees that hold it. Each adds 1 at its leaves and takes 1 where consecutive
+    /// leaves meet and at its root, so that sums over descendants give the counts.
+    fn count(&mut self, graph: &Graph, position: &[u32], mut set: Vec<u32>) {
+        let Self { order, parent, first, given, counts } = self;
+        counts.fill(0);
+        set.iter_mut().zip(0..).for_each(|(set, j)| *set = j);
+        let mut last_seen = filled(order.len(), NONE);
+        for j in 0..order.len() {
+            let (mut later, mut leaves) = (0, 0u32);
+            for &other in graph.neighbours.get(order[j] as usize) {
+                let i = position[other as usize] as usize;
+                if i < j {
+                    continue;
+                }
+                later += 1;
+                let previous = std::mem::replace(&mut last_seen[i], j as u32);
+                let mut meeting = previous as usize;
+                if previous == NONE {
+                    meeting = i;
+                } else if previous < first[j] {
+                    while set[meeting] as usize != meeting {
+                        set[meeting] = set[set[meeting] as usize];
+                        meeting = set[meeting] as usize;
+                    }
+                } else {
+                    continue;
+                }
+                leaves += 1;
+                counts[meeting] = counts[meeting].wrapping_sub(1);
+            }
+            (given[j], counts[j]) = (later, counts[j].wrapping_add(leaves));
+            if parent[j] != NONE {
+                set[j] = parent[j];
+                counts[parent[j] as usize] = counts[parent[j] as usize].wrapping_add(counts[j]);
+            }
         }
     }
-    // Places are handed out from the top down; `free` is where a node's other children end.
-    let (mut position, mut free, mut roots_end) = (vec![0u32; n], vec![0u32; n], n as u32);
-    for j in (0..n).rev() {
-        let p = parent[j] as usize;
-        position[j] = if parent[j] != NONE && largest[p] == j as u32 {
-            position[p] - 1
-        } else {
-            let end = if parent[j] == NONE { &mut roots_end } else { &mut free[p] };
-            *end -= size[j];
-            *end + size[j] - 1
-        };
-        free[j] = position[j] - if largest[j] == NONE { 0 } else { size[largest[j] as usize] };
+
+    pub(super) fn len(&self) -> usize {
+        self.order.len()
     }
-    position
-}
 
-/// A postordered elimination tree.
-pub(super) struct Tree {
-    /// The row of K at each position.
-    pub order: Vec<u32>,
-    pub parent: Vec<u32>,
-    /// Each column's entries of K below the diagonal.
-    pub later: Lists<u32>,
-    /// Each column's entries of L, with the diagonal.
-    pub counts: Vec<u32>,
-}
-
-impl Tree {
-    /// `edges` are K's entries in the positions of `order`.
-    pub(super) fn new(order: &[u32], edges: &[(u32, u32)]) -> Self {
-        let n = order.len();
-        let old_parent = parents(&Lists::collect(n, edges.iter().map(|&(i, j)| (j, i))));
-        let position = postorder(&old_parent);
-        let moved = |j: u32| if j == NONE { NONE } else { position[j as usize] };
-        let old = invert(&position);
-        let parent: Vec<u32> = old.iter().map(|&j| moved(old_parent[j as usize])).collect();
-        let later = Lists::collect(n, edges.iter().map(|&(i, j)| (moved(i), moved(j))));
-        let counts = column_counts(&parent, &later);
-        Self { order: old.iter().map(|&j| order[j as usize]).collect(), parent, later, counts }
+    /// The children of `j`, from the last.
+    #[inline(always)]
+    pub(super) fn children(&self, j: usize) -> impl Iterator<Item = usize> + Clone + '_ {
+        let before = move |p: usize| (p > self.first[j] as usize).then(|| p - 1);
+        std::iter::successors(before(j), move |&child| before(self.first[child] as usize))
     }
 
     pub(super) fn cost(&self) -> Analysis {
-        let below = self.counts.iter().map(|&count| f64::from(count - 1));
+        let below = self.counts.iter().map(|&count| f64::from(count));
         Analysis::new(below.clone().map(|count| count * count).sum(), below.sum())
     }
-}
 
-/// The method of Gilbert, Ng and Peyton. Row i of L is a subtree, and a column's count is the
-/// number of such subtrees that hold it. Each adds 1 at its leaves and takes 1 where consecutive
-/// leaves meet and above its root, so that sums over descendants give the counts.
-fn column_counts(parent: &[u32], later: &Lists<u32>) -> Vec<u32> {
-    let n = parent.len();
-    let mut first: Vec<u32> = (0..n as u32).collect();
-    for j in (0..n).filter(|&j| parent[j] != NONE) {
-        first[parent[j] as usize] = first[parent[j] as usize].min(first[j]);
-    }
-    let mut weight: Vec<i64> = (0..n).map(|j| i64::from(first[j] == j as u32)).collect();
-    let mut set: Vec<u32> = (0..n as u32).collect();
-    let mut last_seen = vec![NONE; n];
-    for j in 0..n {
-        for &i in later.get(j) {
-            let previous = std::mem::replace(&mut last_seen[i as usize], j as u32);
-            if previous == NONE {
-                weight[j] += 1;
-            } else if previous < first[j] {
-                let mut meeting = previous as usize;
-                while set[meeting] as usize != meeting {
-                    set[meeting] = set[set[meeting] as usize];
-                    meeting = set[meeting] as usize;
-                }
-                weight[j] += 1;
-                weight[meeting] -= 1;
+    /// Liu's rotation: an ordering with no more fill, in which the ancestors of `pivot` come down
+    /// to it from the far end. A chain, which one thread would have to walk, becomes two.
+    pub(super) fn rotated(&self, graph: &Graph, pivot: usize) -> Self {
+        // The step of the path from `pivot` to the root at which each column's subtree joins it.
+        let (mut joins, position) = (filled(self.len(), NONE), invert(&self.order));
+        let above = |&j: &usize| (self.parent[j] != NONE).then(|| self.parent[j] as usize);
+        let path: Vec<usize> = std::iter::successors(Some(pivot), above).collect();
+        path.iter().zip(0..).for_each(|(&j, step)| joins[j] = step);
+        let mut order: Vec<u32> = Vec::with_capacity(self.len());
+        order.extend(
+            (0..self.len()).filter(|&j| joins[j] == NONE || j == pivot).map(|j| self.order[j]),
+        );
+        for j in (0..self.len()).rev() {
+            if joins[j] == NONE && self.parent[j] != NONE {
+                joins[j] = joins[self.parent[j] as usize];
             }
         }
-        if parent[j] != NONE {
-            set[j] = parent[j];
-            weight[parent[j] as usize] += weight[j] - 1;
-        }
+        let reached = |&j: &usize| {
+            let steps = graph
+                .neighbours
+                .get(self.order[j] as usize)
+                .iter()
+                .map(|&other| joins[position[other as usize] as usize]);
+            (std::cmp::Reverse(steps.fold(joins[j], u32::min)), self.order[j])
+        };
+        let mut ancestors: Vec<_> = path[1..].iter().rev().map(reached).collect();
+        ancestors.sort_by_key(|ancestor| ancestor.0);
+        order.extend(ancestors.into_iter().map(|ancestor| ancestor.1));
+        Self::new(graph, &order)
     }
-    weight.into_iter().map(|count| count as u32).collect()
 }

@@ -1,10 +1,12 @@
 //! The iterations. They know the Newton system and the monitor, and no backend.
 
 mod accelerated;
-mod fallback;
+mod course;
+mod flat;
 pub(crate) mod paper;
 mod polish;
 mod regularization;
+mod safeguard;
 mod start;
 mod step;
 mod strategy;
@@ -14,7 +16,7 @@ pub(crate) use start::Guess;
 use crate::backend::LinearBackend;
 use crate::newton::linear::LinearSystem;
 use crate::newton::point::Point;
-use crate::newton::system::{Newton, Relaxation};
+use crate::newton::system::Newton;
 use crate::prepare::scaled::Scaled;
 use crate::verdict::limits::Stop;
 use crate::verdict::monitor::Monitor;
@@ -24,7 +26,8 @@ use crate::{Method, Status};
 pub(crate) struct Workspace {
     pub newton: Newton,
     pub point: Point,
-    anchor: fallback::Anchor,
+    /// The safeguard's kᵢ.
+    k: Vec<f64>,
 }
 
 impl Workspace {
@@ -32,13 +35,18 @@ impl Workspace {
         Self {
             newton: Newton::new(LinearSystem::new(backend)),
             point: Point::default(),
-            anchor: fallback::Anchor::default(),
+            k: Vec::new(),
         }
     }
 
-    pub(crate) fn load(&mut self, problem: &Scaled) {
-        self.newton.load(problem);
-        self.anchor.reserve(problem.n + problem.m);
+    /// Sizes everything for `problem`; with `expect_updates`, for any bounds that it may get.
+    pub(crate) fn load(&mut self, problem: &Scaled, expect_updates: bool) {
+        let room = if expect_updates { 2 * (problem.n + problem.m) } else { problem.sides() };
+        self.newton.load(problem, room);
+        self.newton.linear.reserve(problem);
+        self.point.reset(problem);
+        self.k.clear();
+        self.k.reserve(room);
     }
 }
 
@@ -49,7 +57,7 @@ pub(crate) fn run(
     guess: Option<&Guess>,
 ) -> Stop {
     workspace.point.reset(monitor.scaled);
-    workspace.newton.relaxation = Relaxation::default();
+    workspace.newton.pull = 0.0;
     let result = match monitor.settings.method {
         Method::Accelerated => {
             monitor.delivery.solution.path = None;

@@ -7,6 +7,7 @@ use crate::newton::linear::Accuracy;
 use crate::newton::system::{Newton, Proximal};
 use crate::numeric::vector::{all_finite, dot, norm, sum_of};
 use crate::prepare::scaled::Scaled;
+use crate::verdict::best::Rank;
 use crate::verdict::limits::Stop;
 use crate::verdict::monitor::Monitor;
 use crate::{Method, PaperSettings, PathPoint, Status};
@@ -39,22 +40,33 @@ struct Run<'a, 'b> {
     centering_updates: usize,
     /// Steps since the best point, among those that gave a feasible one.
     idle: usize,
+    least_merit: f64,
 }
 
 pub(super) fn solve(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<Status, Stop> {
     let settings = monitor.settings;
     match &settings.paper.v0 {
         Some(v0) => set_v(&mut work.newton, v0),
-        None => work.newton.w.fill(1.0),
+        None => work.newton.w.iter_mut().for_each(|w| *w = w.signum()),
     }
     let k = settings.paper.mu0.unwrap_or(1.0).sqrt();
-    let mut run = Run { work, monitor, k, updates: 0, centering_updates: 0, idle: 0 };
+    let mut run = Run {
+        work,
+        monitor,
+        k,
+        updates: 0,
+        centering_updates: 0,
+        idle: 0,
+        least_merit: f64::INFINITY,
+    };
     let result = run.start(&settings.paper).and_then(|()| match settings.method {
         Method::ShortStep => run.shortstep(&settings.paper),
         method => run.longstep(method, &settings.paper),
     });
     let path = run.monitor.delivery.solution.path.get_or_insert_with(PathPoint::default);
-    crate::numeric::vector::assign(&mut path.v, run.work.newton.w.iter().map(|w| w.ln()));
+    let newton = &run.work.newton;
+    path.v =
+        newton.sides.in_public_order().into_iter().map(|side| newton.w[side].abs().ln()).collect();
     (path.mu, path.updates, path.centering_updates) =
         (run.k * run.k, run.updates, run.centering_updates);
     result
@@ -71,12 +83,20 @@ pub(crate) fn direction(
     work.newton.linear.factorization_limit = usize::MAX;
     set_v(&mut work.newton, v);
     linearize(work, problem, mu.sqrt())?;
-    work.newton.advance(problem, &mut work.point);
-    Ok(work.newton.u.iter().map(|u| u / mu.sqrt()).collect())
+    work.newton.advance(problem, &mut work.point, [1.0; 2]);
+    Ok(work
+        .newton
+        .sides
+        .in_public_order()
+        .into_iter()
+        .map(|side| work.newton.u[side] / mu.sqrt())
+        .collect())
 }
 
 fn set_v(newton: &mut Newton, v: &[f64]) {
-    newton.w.iter_mut().zip(v).for_each(|(w, v)| *w = v.exp());
+    for (side, v) in newton.sides.in_public_order().into_iter().zip(v) {
+        newton.w[side] = v.exp().copysign(newton.w[side]);
+    }
 }
 
 /// Factors at v, and finds d(k) and its decomposition d₀ + d₁/k.
@@ -86,7 +106,7 @@ fn linearize(work: &mut Workspace, problem: &Scaled, k: f64) -> Result<(), Backe
     newton.t.fill(2.0 * k);
     for _ in 0..SETTLING_SOLVES {
         newton.solve(problem, point)?;
-        newton.advance(problem, point);
+        newton.advance(problem, point, [1.0; 2]);
     }
     newton.solve_affine(problem, point, k)?;
     newton.refine(problem, Accuracy::FULL)?;
@@ -109,7 +129,8 @@ impl Run<'_, '_> {
     fn linearize(&mut self) -> Result<(), Stop> {
         let newton = &self.work.newton;
         self.monitor.limits.check(newton.linear.effort.factorizations)?;
-        let bounded = newton.w.iter().all(|w| ((-LARGEST_V).exp()..LARGEST_V.exp()).contains(w));
+        let bounded =
+            newton.w.iter().all(|w| ((-LARGEST_V).exp()..LARGEST_V.exp()).contains(&w.abs()));
         if bounded {
             linearize(self.work, self.monitor.scaled, self.k)?;
         }
@@ -151,19 +172,19 @@ impl Run<'_, '_> {
     /// the algorithm's own condition to return holds.
     fn offer(&mut self, paper: &PaperSettings, arrived: bool) -> Result<(), Stop> {
         let (d_norm, Workspace { newton, point, .. }) = (self.d_norm(), &mut *self.work);
-        let before = self.monitor.standing.best_merit;
-        newton.advance(self.monitor.scaled, point);
+        newton.advance(self.monitor.scaled, point, [1.0; 2]);
         let feasible = d_norm <= 1.0 + ROUNDING;
         if arrived {
-            self.monitor.forget_best();
+            self.monitor.best.rank = Rank::WORST;
         }
         let optimal = self.monitor.assess(point);
         self.monitor.report(newton.linear.effort.factorizations, self.k, d_norm)?;
-        let improved = self.monitor.standing.best_merit < before;
+        let improved = self.monitor.standing.merit < self.least_merit;
+        self.least_merit = self.least_merit.min(self.monitor.standing.merit);
         self.idle = if improved {
             0
         } else {
-            self.idle + usize::from(feasible || self.monitor.standing.acceptable)
+            self.idle + usize::from(feasible || self.monitor.best.rank.acceptable)
         };
         if arrived {
             Err(Stop::With(Status::MuReached))

@@ -7,7 +7,7 @@
 use super::Workspace;
 use crate::newton::linear::Accuracy;
 use crate::newton::point::Point;
-use crate::newton::system::{Newton, Proximal, Relaxation};
+use crate::newton::system::{Newton, Proximal};
 use crate::verdict::limits::Stop;
 use crate::verdict::monitor::Monitor;
 
@@ -28,25 +28,23 @@ const FIRM_ROW: f64 = 1e6;
 /// Polishes the best point. The monitor keeps the result if it is better.
 pub(super) fn run(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<(), Stop> {
     let (problem, Workspace { newton, point, .. }) = (monitor.scaled, work);
-    newton.relaxation = Relaxation::default();
     point.compensated = true;
-    monitor.best.recall(point, problem);
+    monitor.best.recall(point, problem, &mut newton.linear.products);
     for guess in 0..GUESSES {
-        if !choose_active_set(newton, point) && guess > 0 {
+        if !choose_active_set(newton, point, problem.n) && guess > 0 {
             break;
         }
         monitor.limits.check(newton.linear.effort.factorizations)?;
         newton.factor(problem, PROXIMAL)?;
         settle(newton, point);
-        point.evaluate(problem);
+        point.evaluate(problem, &mut newton.linear.products, false);
         let (mut least, mut idle) = (f64::INFINITY, 0);
         for _ in 0..SOLVES {
             newton.solve(problem, point)?;
-            newton.refine(problem, Accuracy { dual: 0.0, primal: 0.0, solves: 4 })?;
-            newton.advance(problem, point);
+            newton.refine(problem, Accuracy::FULL)?;
+            newton.advance(problem, point, [1.0; 2]);
             settle(newton, point);
             let done = monitor.assess(point);
-            point.compensated = true;
             if done && (monitor.standing.merit < SHARP || idle > 0) {
                 return monitor.report(newton.linear.effort.factorizations, 0.0, 0.0);
             }
@@ -57,7 +55,7 @@ pub(super) fn run(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<(),
             }
         }
         monitor.report(newton.linear.effort.factorizations, 0.0, 0.0)?;
-        if monitor.standing.acceptable && monitor.standing.best_merit <= 1.0 {
+        if monitor.best.rank.acceptable && monitor.best.rank.merit <= 1.0 {
             break;
         }
     }
@@ -65,22 +63,21 @@ pub(super) fn run(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<(),
 }
 
 /// A side is active if its multiplier exceeds its slack. Returns whether any weight changed.
-fn choose_active_set(newton: &mut Newton, point: &Point) -> bool {
+fn choose_active_set(newton: &mut Newton, point: &Point, n: usize) -> bool {
     let mut changed = false;
-    for (side, w) in newton.w.iter_mut().enumerate() {
-        let (slack, lambda) = newton.sides.at(side, point);
-        let held = if side < newton.sides.of_rows { FIRM_ROW } else { FIRM };
-        let weight = if lambda > slack { held } else { 1.0 / FIRM };
-        changed |= std::mem::replace(w, weight) != weight;
+    for (side, e) in newton.sides.iter() {
+        let (slack, lambda) = newton.side_at((side, e), point);
+        let held = if e < n { FIRM } else { FIRM_ROW };
+        let weight = if lambda > slack { held } else { 1.0 / FIRM }.copysign(newton.w[side]);
+        changed |= std::mem::replace(&mut newton.w[side], weight) != weight;
     }
     changed
 }
 
 /// Puts the active variables on their bounds, clears the inactive multipliers, and sets t = λ/w.
 fn settle(newton: &mut Newton, point: &mut Point) {
-    for side in 0..newton.len() {
-        let (e, w, lambda) =
-            (newton.sides.entity[side] as usize, newton.w[side], newton.sides.at(side, point).1);
+    for (side, e) in newton.sides.iter() {
+        let (w, lambda) = (newton.w[side].abs(), newton.side_at((side, e), point).1);
         newton.t[side] = if w > 1.0 { lambda / w } else { 0.0 };
         if w == FIRM {
             point.activity[e] = newton.sides.bound[side];

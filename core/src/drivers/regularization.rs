@@ -3,10 +3,11 @@
 use crate::BackendError;
 use crate::newton::point::Point;
 use crate::newton::system::{Newton, Proximal};
-use crate::numeric::vector::dot;
+use crate::numeric::passes::inner;
+use crate::numeric::vector::parts;
 use crate::prepare::scaled::Scaled;
 
-const FIRST: Proximal = Proximal { rho: 2e-9, delta: 8e-9 };
+pub(super) const FIRST: Proximal = Proximal { rho: 2e-9, delta: 8e-9 };
 /// Below this, a term is lost in the rounding of the entries beside it.
 const LEAST: f64 = 1e-15;
 /// A term whose part of the gap exceeds this share of μ is divided by `SHRINK`.
@@ -18,14 +19,11 @@ const HOLD: f64 = 0.15;
 /// shift gains nothing, and leaves refinement a difference that it cannot make up.
 const ADOPTED: Proximal = Proximal { rho: 0.1, delta: 0.6 };
 
-#[derive(Debug)]
-pub(super) struct Regularization(Proximal);
+/// Factors with twice the digits bear terms down to this.
+const LEAST_PRECISE: f64 = 1e-28;
 
-impl Default for Regularization {
-    fn default() -> Self {
-        Self(FIRST)
-    }
-}
+#[derive(Debug)]
+pub(super) struct Regularization(pub Proximal);
 
 impl Regularization {
     pub(super) fn factor(
@@ -53,16 +51,26 @@ impl Regularization {
         starved: bool,
     ) -> f64 {
         let (n, sides) = (problem.n, newton.len().max(1) as f64);
-        let primal = dot(&newton.step[..n], &point.activity).abs() / sides;
-        let dual = dot(&point.multiplier[n..], &newton.step[n..]).abs() / sides;
+        let [primal, dual] = [(&point.activity, 0..n), (&point.multiplier, n..n + problem.m)].map(
+            |(vector, part)| {
+                let [vector, step] = parts([vector, &newton.step], &part);
+                inner(problem.threads, vector, step).abs() / sides
+            },
+        );
         // This tilt would make a shift take the same part of the gap on either block.
         newton.linear.tilt =
             ((dual + f64::MIN_POSITIVE) / (primal + f64::MIN_POSITIVE)).max(1e-8).sqrt().min(1e4);
+        let precise = newton.linear.is_precise();
+        let (shrink, least) = match (precise, newton.len()) {
+            (false, _) => (SHRINK, LEAST),
+            (true, 0) => (SHRINK.powi(4), LEAST_PRECISE),
+            (true, _) => (SHRINK, LEAST_PRECISE),
+        };
         let mut held = 0.0f64;
         for (term, motion) in [(&mut self.0.rho, primal), (&mut self.0.delta, dual)] {
             held = held.max(*term * motion);
             if starved || *term * motion > TOLERATED_SHARE * k * k {
-                *term = (*term / SHRINK).max(LEAST);
+                *term = (*term / shrink).max(least);
             }
         }
         k.min(HOLD * held.sqrt())

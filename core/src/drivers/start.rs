@@ -1,9 +1,9 @@
 //! Starting points. Each sets the point and the weights w, and returns k = √μ.
 
 use super::Workspace;
-use super::step::{exp_asinh, limit_weight};
+use super::step::exp_asinh;
 use crate::BackendError;
-use crate::newton::system::{Proximal, Relaxation};
+use crate::newton::system::{Proximal, set_weight};
 use crate::numeric::vector::{assign, max_of, sum_of};
 use crate::prepare::scaled::Scaled;
 use crate::verdict::monitor::Monitor;
@@ -29,9 +29,9 @@ const LARGEST_K: f64 = 1e30;
 /// A point in the user's terms from which to start.
 #[derive(Debug, Default)]
 pub(crate) struct Guess {
-    x: Vec<f64>,
-    y: Vec<f64>,
-    z: Vec<f64>,
+    pub x: Vec<f64>,
+    pub y: Vec<f64>,
+    pub z: Vec<f64>,
     pub exists: bool,
     /// Whether the user gave it for the next solve.
     pub requested: bool,
@@ -57,22 +57,19 @@ impl Guess {
 pub(super) fn cold(work: &mut Workspace, problem: &Scaled) -> Result<f64, BackendError> {
     let Workspace { newton, point, .. } = work;
     point.reset(problem);
+    if newton.len() == 0 {
+        return Ok(1.0);
+    }
     let far = FAR * problem.typical_x;
-    for (w, (bound, sign)) in
-        newton.w.iter_mut().zip(newton.sides.bound.iter().zip(&newton.sides.sign))
-    {
-        *w = if -sign * bound > far { limit_weight(far / bound.abs()) } else { 1.0 };
+    for (w, bound) in newton.w.iter_mut().zip(&newton.sides.bound) {
+        set_weight(w, if -w.signum() * bound > far { far / bound } else { 1.0 });
     }
     newton.t.fill(0.0);
     newton.linear.forget_shift();
-    newton.relaxation = Relaxation::default();
     newton.factor(problem, PROXIMAL)?;
     newton.solve(problem, point)?;
-    newton.advance(problem, point);
+    newton.advance(problem, point, [1.0; 2]);
     let (u, m) = (&newton.u, newton.len() as f64);
-    if m == 0.0 {
-        return Ok(1.0);
-    }
     // With t = 0 the solve gives λ = u and s = −u, in the units of w.
     let gap =
         |s_shift: f64, lambda_shift: f64| sum_of(u, u, |u, _| (s_shift - u) * (lambda_shift + u));
@@ -83,7 +80,7 @@ pub(super) fn cold(work: &mut Workspace, problem: &Scaled) -> Result<f64, Backen
     let (s_shift, lambda_shift) =
         (s_shift + further(m * lambda_shift + total), lambda_shift + further(m * s_shift - total));
     for (w, u) in newton.w.iter_mut().zip(u) {
-        *w = limit_weight(*w * ((lambda_shift + u) / (s_shift - u)).sqrt());
+        set_weight(w, *w * ((lambda_shift + u) / (s_shift - u)).sqrt());
     }
     Ok(COLD_SHARE * (gap(s_shift, lambda_shift) / m).sqrt().min(LARGEST_K))
 }
@@ -97,7 +94,7 @@ pub(super) fn warm(work: &mut Workspace, monitor: &mut Monitor<'_>, guess: &Gues
     z.copy_from_slice(&guess.z);
     monitor.delivery.presolve.redo(y, z);
     problem.scale_point(&guess.x, y, z, &mut point.activity, &mut point.multiplier);
-    point.evaluate(problem);
+    point.evaluate(problem, &mut newton.linear.products, false);
 
     // Each residual counts with the variable that it multiplies in the gap, and a little more in
     // case that one is zero now.
@@ -113,15 +110,19 @@ pub(super) fn warm(work: &mut Workspace, monitor: &mut Monitor<'_>, guess: &Gues
             residuals += (point.gradient[e] + multiplier).abs() * (activity.abs() + x_size);
         }
     }
-    let complementarity: f64 =
-        (0..m).map(|side| newton.sides.at(side, point)).map(|(s, lambda)| s.abs() * lambda).sum();
+    let complementarity: f64 = newton
+        .sides
+        .iter()
+        .map(|side| newton.side_at(side, point))
+        .map(|(s, lambda)| s.abs() * lambda)
+        .sum();
     let k = ((RESIDUAL_SHARE * residuals + COMPLEMENTARITY_SHARE * complementarity)
         / m.max(1) as f64)
         .sqrt()
         + 1e-12;
-    for side in 0..m {
-        let (s, lambda) = newton.sides.at(side, point);
-        newton.w[side] = limit_weight(exp_asinh((lambda - s) / 2.0, k));
+    for side in newton.sides.iter() {
+        let (s, lambda) = newton.side_at(side, point);
+        set_weight(&mut newton.w[side.0], exp_asinh((lambda - s) / 2.0, k));
     }
     (k < WILD * problem.typical_x && x_size + y_size < LARGEST_K).then_some(k)
 }

@@ -1,14 +1,14 @@
-//! The default method from start to finish: which start, what to do after a stall, and the polish.
+//! The default method from start to finish: which start, what follows trouble, and the polish.
 
-use super::accelerated::{self, End, Pace};
-use super::{Guess, Workspace, fallback, polish, start};
-use crate::BackendError;
+use super::accelerated::{self, Pace};
+use super::course::{Course, End};
+use super::{Guess, Workspace, flat, polish, safeguard, start};
 use crate::verdict::limits::Stop;
 use crate::verdict::monitor::Monitor;
-use crate::{Polish, Status};
+use crate::{BackendError, Polish, Status};
 
-/// A second cold start makes k this many times larger: most failures start too close to the bounds.
-const RESTART_WIDTH: f64 = 100.0;
+/// The second start holds x to about this many typical bounds.
+const REACH: f64 = 30.0;
 /// `Polish::Auto` sharpens a degenerate optimum if the factor has fewer entries than this.
 const CHEAP_POLISH: f64 = 200.0;
 /// At the optimum, a side with e^|v| below this has its slack and its multiplier both vanishing.
@@ -20,57 +20,90 @@ pub(super) fn solve(
     monitor: &mut Monitor<'_>,
     guess: Option<&Guess>,
 ) -> Result<Status, Stop> {
-    let mut end = End::Stalled;
+    let mut last = None;
     if let Some(k) = guess.and_then(|guess| start::warm(work, monitor, guess)) {
-        end = attempt(work, monitor, k, Pace::WARM)?;
+        last = attempt(work, monitor, k, Some(Pace::WARM))?;
     }
-    let settled = |end: End, monitor: &Monitor<'_>| end == End::Goal || monitor.is_settled();
-    for (width, pace) in [(1.0, Pace::NORMAL), (RESTART_WIDTH, Pace::RELAXED)] {
-        if settled(end, monitor) {
+    for pace in [Some(Pace::COLD), None] {
+        if monitor.best.rank.far_out && monitor.best.rank.acceptable {
+            // Any point that comes near the goal is to replace this one.
+            monitor.best.rank.merit = monitor.best.rank.merit.max(10.0);
+        } else if last.is_some() || monitor.is_settled() {
             break;
+        }
+        if pace.is_none() {
+            log::debug!("starting again");
+            work.newton.linear.double_the_digits(monitor.scaled);
         }
         monitor.limits.check(work.newton.linear.effort.factorizations)?;
-        let k = width * start::cold(work, monitor.scaled)?;
-        end = attempt(work, monitor, k, pace)?;
-        if !settled(end, monitor) && work.newton.len() > 0 {
-            end = survive(
-                fallback::run(work, monitor)
-                    .and_then(|k| attempt(work, monitor, k, Pace::CAUTIOUS)),
-            )?;
-        }
-        if monitor.standing.acceptable {
-            break;
-        }
+        let k = start::cold(work, monitor.scaled)?;
+        last = attempt(work, monitor, k, pace)?;
     }
-    let degenerate =
-        || work.newton.w.iter().any(|w| (1.0 / DEGENERATE_WEIGHT..DEGENERATE_WEIGHT).contains(w));
+    let Some(mut course) = last else { return Ok(Status::Stalled) };
+    if monitor.feasibility_only {
+        return Ok(Status::Optimal);
+    }
+    let may_factor = work.newton.linear.is_cheap()
+        && monitor.limits.check(work.newton.linear.effort.factorizations).is_ok();
+    if let Some(curvature) = flat::curvature(work, monitor, may_factor)? {
+        log::debug!("going on along a direction of curvature {curvature:.1e}");
+        work.newton.linear.double_the_digits(monitor.scaled);
+        work.point.compensated = true;
+        course = course.along(curvature);
+        survive(safeguard::run(work, monitor, &mut course))?;
+        return Ok(Status::Stalled);
+    }
+    let degenerate = || {
+        work.newton
+            .w
+            .iter()
+            .any(|w| (1.0 / DEGENERATE_WEIGHT..DEGENERATE_WEIGHT).contains(&w.abs()))
+    };
     let sharpen = match monitor.settings.polish {
-        _ if monitor.feasibility_only => false,
         Polish::On => true,
         Polish::Off => false,
         _ => work.newton.linear.analysis.entries < CHEAP_POLISH && degenerate(),
     };
-    if end == End::Goal && !(sharpen && monitor.standing.merit > polish::SHARP) {
-        return Ok(Status::Optimal);
-    }
-    if end == End::Goal {
+    if sharpen && monitor.standing.merit > polish::SHARP {
         polish::run(work, monitor)?;
+        return Ok(Status::Stalled);
     }
-    Ok(Status::Stalled)
+    Ok(Status::Optimal)
 }
 
-/// Iterates from a start, and polishes if that ends close to the goal but short of it.
+/// Iterates from a start: by the accelerated step if there is a `pace`, then by the safeguard,
+/// and last by the polish. Returns the course if it
+/// reached the goal without the polish.
 fn attempt(
     work: &mut Workspace,
     monitor: &mut Monitor<'_>,
     k: f64,
-    pace: Pace,
-) -> Result<End, Stop> {
-    let end = survive(accelerated::run(work, monitor, k, pace))?;
+    pace: Option<Pace>,
+) -> Result<Option<Course>, Stop> {
+    let mut course = Course::new(k);
+    work.point.compensated = pace.is_none();
+
+    let done = monitor.assess(&mut work.point);
+    monitor.report(work.newton.linear.effort.factorizations, k, 0.0)?;
+    if pace.is_none() && work.newton.len() > 0 && monitor.is_close() {
+        course.reach = REACH * monitor.scaled.typical_x;
+    }
+    let mut end = if done { End::Goal } else { End::Stalled };
+    let has_sides = work.newton.len() > 0;
+    if let Some(pace) = pace.filter(|_| !done && has_sides) {
+        end = survive(accelerated::run(work, monitor, &mut course, pace))?;
+    }
+    if end == End::Stalled {
+        if has_sides {
+            log::debug!("the safeguard takes over at k = {:.1e}", course.k);
+        }
+        end = survive(safeguard::run(work, monitor, &mut course))?;
+    }
+    work.newton.pull = 0.0;
     if end == End::Stalled && monitor.settings.polish != Polish::Off && monitor.is_close() {
         survive(polish::run(work, monitor).map(|()| end))?;
     }
-    Ok(end)
+    Ok((end == End::Goal).then_some(course))
 }
 
 /// Weights that cannot be factored end an attempt, not the solve.

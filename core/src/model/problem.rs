@@ -4,12 +4,14 @@ use std::time::Instant;
 
 use crate::Matrix;
 use crate::error::{Error, check_finite, check_size};
+use crate::numeric::dense_input::SYMMETRY_TOLERANCE;
+use crate::numeric::memory;
 
 /// A bound of this magnitude or more is infinite, as in MPS files.
 pub const INFINITE_BOUND: f64 = 1e20;
 
-/// Mirrored entries of P may differ by this share of their scale: AᵀA is rarely exactly symmetric.
-const SYMMETRY_TOLERANCE: f64 = 1e-10;
+/// Bounds that cross by this share of their size, or of 1, are equal but for rounding.
+const CROSSING_TOLERANCE: f64 = 1e-12;
 
 /// Whether the objective is minimized or maximized.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -135,6 +137,17 @@ impl Problem {
         self.sense
     }
 
+    /// Makes huge bounds infinite, and those that cross by rounding equal.
+    pub(crate) fn settle_bounds(&mut self) {
+        for (lower, upper) in [(&mut self.l, &mut self.u), (&mut self.lb, &mut self.ub)] {
+            for (lower, upper) in lower.iter_mut().zip(upper) {
+                let middle = 0.5 * (*lower + *upper);
+                (*lower, *upper) =
+                    if lower > upper { (middle, middle) } else { (widen(*lower), widen(*upper)) };
+            }
+        }
+    }
+
     /// The factor that turns the objective into one to minimize.
     pub(crate) fn sign(&self) -> f64 {
         if self.sense == Sense::Minimize { 1.0 } else { -1.0 }
@@ -182,13 +195,14 @@ impl ProblemBuilder {
         check_constraints(&problem.a, m, n)?;
         ROW_BOUNDS.check(m, &problem.l, &problem.u)?;
         COLUMN_BOUNDS.check(n, &problem.lb, &problem.ub)?;
-        let triangle = Triangle::of(&problem.p, n)?;
-        if problem.p.entries().any(|(i, j, _)| i > j) {
-            problem.p = Matrix::from_triplets(n, n, triangle.upper_entries(&problem.p))?;
-        }
-        for bounds in [&mut problem.l, &mut problem.u, &mut problem.lb, &mut problem.ub] {
-            bounds.iter_mut().for_each(|bound| *bound = widen(*bound));
-        }
+        problem.p = match mirrored_triangle(&problem.p, n) {
+            Some(upper) => upper,
+            None => match Triangle::of(&problem.p, n)? {
+                Triangle::Upper => problem.p,
+                part => Matrix::from_triplets(n, n, part.upper_entries(&problem.p))?,
+            },
+        };
+        problem.settle_bounds();
         problem.validation = Seconds(began.elapsed().as_secs_f64());
         Ok(problem)
     }
@@ -198,6 +212,12 @@ impl ProblemBuilder {
 #[inline]
 pub fn widen(bound: f64) -> f64 {
     if bound.abs() >= INFINITE_BOUND { bound * f64::INFINITY } else { bound }
+}
+
+/// Whether a lower bound lies above its upper bound by more than rounding.
+#[inline]
+pub fn cross(lower: f64, upper: f64) -> bool {
+    lower - upper > CROSSING_TOLERANCE * lower.abs().min(upper.abs()).max(1.0)
 }
 
 pub(crate) fn check_constraints(a: &Matrix, m: usize, n: usize) -> Result<(), Error> {
@@ -235,7 +255,7 @@ impl BoundNames {
             if upper.is_nan() || upper <= -INFINITE_BOUND {
                 return Err(Error::Value { vector: self.vectors[1], index, value: upper });
             }
-            if lower > upper {
+            if cross(lower, upper) {
                 return Err(Error::CrossedBounds { kind: self.kind, index, lower, upper });
             }
         }
@@ -243,22 +263,57 @@ impl BoundNames {
     }
 }
 
+/// The upper triangle of a full `p` that is valid and exactly symmetric, found in one sweep.
+fn mirrored_triangle(p: &Matrix, n: usize) -> Option<Matrix> {
+    let has_lower = || (0..n).any(|j| p.slices(j).0.last().is_some_and(|&i| i as usize > j));
+    if (p.nrows(), p.ncols()) != (n, n)
+        || !has_lower()
+        || memory::check(8.0 * p.nnz() as f64).is_err()
+    {
+        return None;
+    }
+    // In each finished column, the next entry below the diagonal that awaits its mirror image.
+    let (mut upper, mut next) = (Matrix::default(), Vec::with_capacity(n));
+    upper.restart(n, n, p.nnz().midpoint(n));
+    for j in 0..n {
+        let before = upper.nnz();
+        for (i, value) in p.column(j).take_while(|entry| entry.0 <= j) {
+            if let Some(at) = next.get_mut(i) {
+                (*at < p.span(i).end && p.rows[*at] as usize == j && p.values[*at] == value)
+                    .then_some(())?;
+                *at += 1;
+            }
+            upper.push(i as u32, value);
+        }
+        next.push(p.span(j).start + upper.nnz() - before);
+        upper.end_column();
+    }
+    ((0..n).all(|j| next[j] == p.span(j).end) && upper.check_finite("P").is_ok()).then_some(upper)
+}
+
 /// Which part of a given P states the matrix.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Triangle {
+    /// Nothing is stored below the diagonal.
     Upper,
+    /// Only zeros are.
+    UpperWithZeros,
     Lower,
+    Both,
 }
 
 impl Triangle {
-    /// Validates `p`. A full matrix must be symmetric, and is then stated by its upper triangle.
+    /// Validates `p`. A full matrix must be symmetric but for rounding, which is averaged out.
     pub(crate) fn of(p: &Matrix, n: usize) -> Result<Self, Error> {
         check_size("the number of rows of P", n, p.nrows())?;
         check_size("the number of columns of P", n, p.ncols())?;
         p.check_finite("P")?;
+        if (0..n).all(|j| p.slices(j).0.last().is_none_or(|&i| i as usize <= j)) {
+            return Ok(Self::Upper);
+        }
         if !p.entries().any(|(i, j, value)| i > j && value != 0.0) {
             let only_lower = p.entries().all(|(i, j, _)| i >= j);
-            return Ok(if only_lower { Self::Lower } else { Self::Upper });
+            return Ok(if only_lower { Self::Lower } else { Self::UpperWithZeros });
         }
         if !p.entries().any(|(i, j, value)| i < j && value != 0.0) {
             return Ok(Self::Lower);
@@ -272,7 +327,7 @@ impl Triangle {
                 }
             }
         }
-        Ok(Self::Upper)
+        Ok(Self::Both)
     }
 
     /// This part's entries, placed in the upper triangle.
@@ -280,12 +335,13 @@ impl Triangle {
         self,
         p: &Matrix,
     ) -> impl Iterator<Item = (usize, usize, f64)> + Clone + '_ {
-        p.entries()
-            .map(
-                move |(i, j, value)| {
-                    if self == Self::Upper { (i, j, value) } else { (j, i, value) }
-                },
-            )
-            .filter(|(i, j, _)| i <= j)
+        p.entries().filter_map(move |(i, j, value)| match self {
+            Self::Lower => (i >= j).then_some((j, i, value)),
+            Self::Both if i < j => Some((i, j, value + 0.5 * (p.get(j, i) - value))),
+            Self::Both if i > j => {
+                (value != 0.0 && p.position(j, i).is_none()).then_some((j, i, 0.5 * value))
+            }
+            _ => (i <= j).then_some((i, j, value)),
+        })
     }
 }

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::str::FromStr;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::Error;
 
@@ -98,6 +99,30 @@ named_enum! {
     }
 }
 
+/// A flag that a signal handler or another thread sets to stop work in any stage.
+#[derive(Debug, Clone, Copy)]
+pub struct Interrupt(&'static AtomicBool);
+
+impl Interrupt {
+    /// Work stops while `flag` is true. Nothing here resets it.
+    pub const fn new(flag: &'static AtomicBool) -> Self {
+        Self(flag)
+    }
+
+    /// Whether the flag is true.
+    pub fn is_set(self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
+impl PartialEq for Interrupt {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self.0, other.0)
+    }
+}
+
+impl Eq for Interrupt {}
+
 /// How to solve. Start from `Settings::default()` and assign fields.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -109,8 +134,10 @@ pub struct Settings {
     /// The most factorizations in one solve. By default 500 for the accelerated method, 2,000
     /// for the paper's long steps, and 1,000,000 for its short step.
     pub max_iter: Option<usize>,
-    /// The most seconds in one solve, checked between factorizations. Default infinite.
+    /// The most seconds in one solve, checked in set-up and between factorizations. Default infinite.
     pub time_limit: f64,
+    /// Ends a solve as `Interrupted`, wherever the time limit would.
+    pub interrupt: Option<Interrupt>,
     /// The algorithm.
     pub method: Method,
     /// The linear algebra, unless the solver is given a backend of its own.
@@ -160,6 +187,7 @@ impl Default for Settings {
             eps_rel: 1e-8,
             max_iter: None,
             time_limit: f64::INFINITY,
+            interrupt: None,
             method: Method::default(),
             backend: Backend::default(),
             threads: 0,
@@ -193,13 +221,13 @@ impl Settings {
             "backend" => self.backend = value.parse()?,
             "threads" => self.threads = parse(name, value)?,
             "memory_limit" => self.memory_limit = Some(parse(name, value)?),
-            "presolve" => self.presolve = parse(name, value)?,
-            "scaling" => self.scaling = parse(name, value)?,
-            "check_convexity" => self.check_convexity = parse(name, value)?,
-            "polish" if value == "true" => self.polish = Polish::On,
-            "polish" if value == "false" => self.polish = Polish::Off,
+            "presolve" => self.presolve = switch(name, value)?,
+            "scaling" => self.scaling = switch(name, value)?,
+            "check_convexity" => self.check_convexity = switch(name, value)?,
+            "polish" if matches!(value, "true" | "1") => self.polish = Polish::On,
+            "polish" if matches!(value, "false" | "0") => self.polish = Polish::Off,
             "polish" => self.polish = value.parse()?,
-            "warm_start" => self.warm_start = parse(name, value)?,
+            "warm_start" => self.warm_start = switch(name, value)?,
             "v0" => {
                 let entries = value.split(',').map(|entry| parse(name, entry.trim()));
                 self.paper.v0 = Some(entries.collect::<Result<_, _>>()?);
@@ -209,7 +237,9 @@ impl Settings {
             "beta" => self.paper.beta = parse(name, value)?,
             "theta" => self.paper.theta = parse(name, value)?,
             "epsilon" => self.paper.epsilon = parse(name, value)?,
-            _ => return Err(refusal(name, "there is no such setting".into())),
+            _ => {
+                return Err(refusal(name, format!("there is no such setting{}", suggestion(name))));
+            }
         }
         Ok(())
     }
@@ -256,6 +286,61 @@ pub(crate) fn q_inverse(q: f64) -> f64 {
 
 fn refusal(name: &str, reason: String) -> Error {
     Error::Setting { name: name.into(), reason }
+}
+
+fn switch(name: &str, value: &str) -> Result<bool, Error> {
+    match value {
+        "0" | "1" => Ok(value == "1"),
+        _ => parse(name, value),
+    }
+}
+
+/// The names that [`Settings::set`] takes.
+const NAMES: [&str; 19] = [
+    "eps_abs",
+    "eps_rel",
+    "max_iter",
+    "time_limit",
+    "method",
+    "backend",
+    "threads",
+    "memory_limit",
+    "presolve",
+    "scaling",
+    "check_convexity",
+    "polish",
+    "warm_start",
+    "v0",
+    "mu0",
+    "mu_final",
+    "beta",
+    "theta",
+    "epsilon",
+];
+
+/// Points to the setting that `typed` was most likely meant to be, or else lists them all.
+fn suggestion(typed: &str) -> String {
+    let typed = typed.to_lowercase();
+    let distance = |name: &str| {
+        let mut row: Vec<usize> = (0..=name.len()).collect();
+        for (i, a) in typed.bytes().enumerate() {
+            let mut diagonal = std::mem::replace(&mut row[0], i + 1);
+            for (j, b) in name.bytes().enumerate() {
+                let best = (diagonal + usize::from(a != b)).min(row[j] + 1).min(row[j + 1] + 1);
+                diagonal = std::mem::replace(&mut row[j + 1], best);
+            }
+        }
+        let extends = typed.len() > 3 && (typed.contains(name) || name.contains(&typed));
+        if extends { 1 } else { row[name.len()] }
+    };
+    match NAMES
+        .into_iter()
+        .min_by_key(|name| distance(name))
+        .filter(|name| distance(name) <= 1 + typed.len() / 4)
+    {
+        Some(name) => format!("; did you mean {name}?"),
+        None => format!("; the settings are {}", NAMES.join(", ")),
+    }
 }
 
 fn parse<T: FromStr<Err: Display>>(name: &str, value: &str) -> Result<T, Error> {

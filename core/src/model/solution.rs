@@ -85,6 +85,33 @@ pub struct Solution {
     pub backend: &'static str,
     /// Where one of the paper's methods ended.
     pub path: Option<PathPoint>,
+    /// How far P is from semidefinite, with the status `NonConvex`.
+    pub non_convexity: Option<NonConvexity>,
+}
+
+/// How a P fails to be semidefinite. It displays as a sentence for the user.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct NonConvexity {
+    /// The eigenvalue of P that has the wrong sign by the most, to within a few percent.
+    pub eigenvalue: f64,
+    /// Added to each diagonal entry of P, this makes the problem convex.
+    pub shift: f64,
+    /// A direction along which the curvature has the wrong sign, with 1 as its largest magnitude.
+    pub direction: Vec<f64>,
+}
+
+impl std::fmt::Display for NonConvexity {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (kind, end) =
+            if self.shift > 0.0 { ("positive", "smallest") } else { ("negative", "largest") };
+        write!(
+            f,
+            "the problem is non-convex: P must be {kind} semidefinite, but its {end} eigenvalue is \
+             about {:.2e}. If that comes from rounding, add {:.1e} to each entry of its diagonal",
+            self.eigenvalue, self.shift
+        )
+    }
 }
 
 /// The pair (v, μ) that the paper's algorithms return.

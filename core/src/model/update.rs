@@ -1,7 +1,7 @@
 //! Changes to a problem that is already set up.
 
 use crate::error::{Error, check_finite, check_size};
-use crate::model::problem::{COLUMN_BOUNDS, ROW_BOUNDS, Triangle, check_constraints, widen};
+use crate::model::problem::{COLUMN_BOUNDS, ROW_BOUNDS, Triangle, check_constraints};
 use crate::{Matrix, Problem};
 
 /// New data for a problem of unchanged size. What is not named keeps its value.
@@ -18,10 +18,12 @@ pub struct Update<'a> {
     ub: Option<&'a [f64]>,
 }
 
-/// What an update touched beyond the vectors.
+/// What an update touched, of the data on which set-up spends the most.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Changed {
     pub quadratic: bool,
+    pub constraints: bool,
+    pub column_bounds: bool,
     pub pattern: bool,
 }
 
@@ -79,18 +81,35 @@ impl<'a> Update<'a> {
             check_finite("q", q)?;
         }
         check_finite("constant", self.r.as_slice())?;
-        ROW_BOUNDS.check(m, self.l.unwrap_or(&problem.l), self.u.unwrap_or(&problem.u))?;
-        COLUMN_BOUNDS.check(n, self.lb.unwrap_or(&problem.lb), self.ub.unwrap_or(&problem.ub))?;
+        let (row_bounds, column_bounds) =
+            (self.l.or(self.u).is_some(), self.lb.or(self.ub).is_some());
+        if row_bounds {
+            ROW_BOUNDS.check(m, self.l.unwrap_or(&problem.l), self.u.unwrap_or(&problem.u))?;
+        }
+        if column_bounds {
+            COLUMN_BOUNDS.check(
+                n,
+                self.lb.unwrap_or(&problem.lb),
+                self.ub.unwrap_or(&problem.ub),
+            )?;
+        }
         self.a.map(|a| check_constraints(a, m, n)).transpose()?;
-        let p = self.p.map(|p| Triangle::of(p, n).map(|part| part.upper_entries(p))).transpose()?;
-        let a = self.a.map(Matrix::entries);
-        let wider_p = p.clone().map(|p| widened(&problem.p, p)).transpose()?.flatten();
-        let wider_a = a.clone().map(|a| widened(&problem.a, a)).transpose()?.flatten();
+        let part = self.p.map(|p| Triangle::of(p, n)).transpose()?;
+        let p = self
+            .p
+            .zip(part)
+            .map(|(p, part)| Replacement::new(&problem.p, p, part.upper_entries(p)))
+            .transpose()?;
+        let a = self.a.map(|a| Replacement::new(&problem.a, a, a.entries())).transpose()?;
 
-        let changed =
-            Changed { quadratic: p.is_some(), pattern: wider_p.is_some() || wider_a.is_some() };
-        overwrite(&mut problem.p, wider_p, p);
-        overwrite(&mut problem.a, wider_a, a);
+        let pattern =
+            matches!(p, Some(Replacement::Wider(..))) || matches!(a, Some(Replacement::Wider(..)));
+        let changed = Changed {
+            quadratic: p.is_some_and(|p| p.apply(&mut problem.p)),
+            constraints: a.is_some_and(|a| a.apply(&mut problem.a)),
+            column_bounds,
+            pattern,
+        };
         if let Some(q) = self.q {
             problem.q.copy_from_slice(q);
         }
@@ -101,36 +120,58 @@ impl<'a> Update<'a> {
             (&mut problem.lb, self.lb),
             (&mut problem.ub, self.ub),
         ] {
-            old.iter_mut().zip(new.unwrap_or_default()).for_each(|(old, &new)| *old = widen(new));
+            if let Some(new) = new {
+                old.copy_from_slice(new);
+            }
+        }
+        if row_bounds || column_bounds {
+            problem.settle_bounds();
         }
         Ok(changed)
     }
 }
 
-/// A matrix with room for both patterns, if `old` has none for some of the `new` entries.
-fn widened(
-    old: &Matrix,
-    new: impl Iterator<Item = (usize, usize, f64)> + Clone,
-) -> Result<Option<Matrix>, Error> {
-    if new.clone().all(|(i, j, value)| value == 0.0 || old.position(i, j).is_some()) {
-        return Ok(None);
-    }
-    Matrix::from_triplets(old.nrows(), old.ncols(), old.entries().chain(new)).map(Some)
+/// A matrix's new values, by how their pattern compares with the old one.
+enum Replacement<'a, I> {
+    Same(&'a [f64]),
+    Within(I),
+    /// With a matrix that has room for both patterns.
+    Wider(I, Matrix),
 }
 
-fn overwrite(
-    matrix: &mut Matrix,
-    wider: Option<Matrix>,
-    entries: Option<impl Iterator<Item = (usize, usize, f64)>>,
-) {
-    let Some(entries) = entries else { return };
-    if let Some(wider) = wider {
-        *matrix = wider;
-    }
-    matrix.values.fill(0.0);
-    for (i, j, value) in entries {
-        if let Some(p) = matrix.position(i, j) {
-            matrix.values[p] = value;
+impl<'a, I: Iterator<Item = (usize, usize, f64)> + Clone> Replacement<'a, I> {
+    /// `entries` are those of `given`, in the places where `old` keeps them.
+    fn new(old: &Matrix, given: &'a Matrix, entries: I) -> Result<Self, Error> {
+        if old.starts == given.starts && old.rows == given.rows {
+            return Ok(Self::Same(&given.values));
         }
+        if entries.clone().all(|(i, j, value)| value == 0.0 || old.position(i, j).is_some()) {
+            return Ok(Self::Within(entries));
+        }
+        let both = old.entries().chain(entries.clone());
+        Ok(Self::Wider(entries, Matrix::from_triplets(old.nrows(), old.ncols(), both)?))
+    }
+
+    /// Returns whether the values may have changed.
+    fn apply(self, matrix: &mut Matrix) -> bool {
+        let entries = match self {
+            Self::Same(values) => {
+                let differs = matrix.values != values;
+                matrix.values.copy_from_slice(values);
+                return differs;
+            }
+            Self::Within(entries) => entries,
+            Self::Wider(entries, wider) => {
+                *matrix = wider;
+                entries
+            }
+        };
+        matrix.values.fill(0.0);
+        for (i, j, value) in entries {
+            if let Some(p) = matrix.position(i, j) {
+                matrix.values[p] = value;
+            }
+        }
+        true
     }
 }

@@ -2,21 +2,20 @@
 
 use std::time::Instant;
 
-use multiversion::multiversion;
-
 use crate::BackendError;
 use crate::backend::{Analysis, LinearBackend, NewtonMatrix, Resources};
-use crate::numeric::sums::{add_symmetric, multiply_both_ways};
-use crate::numeric::vector::{add_scaled, all_finite, dot, norm, refill};
+use crate::numeric::passes::{NOTHING, copy, inner, pass};
+use crate::numeric::products::Products;
+use crate::numeric::vector::{add_scaled, norm, parts, refill, sum_of};
 use crate::prepare::scaled::Scaled;
 
 /// After a bad pivot the diagonal is shifted by this, and then by `SHIFT_GROWTH` times more.
+/// Factors with twice the digits start from its square.
 const FIRST_SHIFT: f64 = 2e-9;
 const SHIFT_GROWTH: f64 = 30.0;
-/// A shift that was needed is likely to be needed again, so it fades by this factor a
-/// factorization, and is dropped below `LEAST_SHIFT`.
+/// A shift that was needed is likely to be needed again, so it only fades, by this factor a
+/// factorization.
 const SHIFT_FADE: f64 = 0.3;
-const LEAST_SHIFT: f64 = 6e-11;
 /// Inaccurate factors are replaced only while the shift is below this.
 const LARGEST_DISTRUSTED_SHIFT: f64 = 1e-6;
 /// No residual is asked to be smaller than this share of the terms that make it up.
@@ -25,41 +24,52 @@ const ROUNDING: f64 = 1e-14;
 const SLOW_STEPS: usize = 2;
 /// A shift beyond this leaves nothing of the matrix to refine against.
 const LARGEST_SHIFT: f64 = 1e2;
+/// Twice the digits are affordable if a factorization takes at most this many operations, and the
+/// second number more for each row and column.
+const CHEAP_FLOPS: [f64; 2] = [1e7, 200.0];
 /// The most directions in one refinement.
-const KRYLOV_DIMENSION: usize = 12;
+pub(crate) const KRYLOV_DIMENSION: usize = 6;
 
 /// The residual that a solve may leave in each block of the system.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Accuracy {
     pub dual: f64,
     pub primal: f64,
-    /// The most extra solves to spend on it.
-    pub solves: usize,
 }
 
 impl Accuracy {
     /// As accurate as rounding permits.
-    pub(crate) const FULL: Self = Self { dual: 0.0, primal: 0.0, solves: KRYLOV_DIMENSION };
+    pub(crate) const FULL: Self = Self { dual: 0.0, primal: 0.0 };
 }
 
 /// The work of one solve of the problem.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Effort {
     pub factorizations: usize,
+    /// How many of them failed, or were too inaccurate to use.
+    pub wasted: usize,
     pub solves: usize,
     pub factor_time: f64,
     pub solve_time: f64,
 }
 
+/// Makes a backend that works with twice the digits of a double.
+pub type MakePrecise = fn() -> Box<dyn LinearBackend>;
+
 /// The matrix of [`NewtonMatrix`] and its factors.
 pub(crate) struct LinearSystem {
     pub backend: Box<dyn LinearBackend>,
+    pub make_precise: Option<MakePrecise>,
+    /// The backend in use while it exists.
+    precise: Option<Box<dyn LinearBackend>>,
     pub analysis: Analysis,
+    resources: Resources,
     pub effort: Effort,
     pub factorization_limit: usize,
+    pub products: Products,
     /// (h, g), as the equations have them.
     pub diagonal: Vec<f64>,
-    /// (h, g), as factored.
+    /// (h, g) as factored, if there is a shift.
     shifted: Vec<f64>,
     /// What the last factorization added to the diagonal.
     shift: f64,
@@ -69,6 +79,8 @@ pub(crate) struct LinearSystem {
     values_changed: bool,
     residual: Vec<f64>,
     weight: Vec<f64>,
+    /// (U + Uᵀ)x.
+    coupling: Vec<f64>,
     /// Refinement's directions, and their weighted and orthonormal images under the matrix.
     directions: Vec<f64>,
     images: Vec<f64>,
@@ -76,20 +88,27 @@ pub(crate) struct LinearSystem {
 
 impl LinearSystem {
     pub(crate) fn new(backend: Box<dyn LinearBackend>) -> Self {
+        let [diagonal, shifted, residual, weight, coupling, directions, images] =
+            [const { Vec::new() }; 7];
         Self {
             backend,
+            make_precise: None,
+            precise: None,
             analysis: Analysis::default(),
+            resources: Resources::default(),
             effort: Effort::default(),
             factorization_limit: usize::MAX,
-            diagonal: Vec::new(),
-            shifted: Vec::new(),
+            products: Products::default(),
+            diagonal,
+            shifted,
             shift: 0.0,
             tilt: 1.0,
             values_changed: true,
-            residual: Vec::new(),
-            weight: Vec::new(),
-            directions: Vec::new(),
-            images: Vec::new(),
+            residual,
+            weight,
+            coupling,
+            directions,
+            images,
         }
     }
 
@@ -98,24 +117,60 @@ impl LinearSystem {
         problem: &Scaled,
         resources: &Resources,
     ) -> Result<(), BackendError> {
-        let order = problem.n + problem.m;
-        for vector in [&mut self.diagonal, &mut self.shifted, &mut self.residual, &mut self.weight]
-        {
-            refill(vector, order, 1.0);
-        }
-        for vectors in [&mut self.directions, &mut self.images] {
-            vectors.clear();
-            vectors.reserve(KRYLOV_DIMENSION * order);
-        }
-        if order > 0 {
+        refill(&mut self.diagonal, problem.n + problem.m, 1.0);
+        (self.resources, self.precise, self.analysis) = (*resources, None, Analysis::default());
+        if !self.diagonal.is_empty() {
             self.analysis =
-                self.backend.analyze(&matrix(problem, &self.shifted, true), resources)?;
+                self.backend.analyze(&matrix(problem, &self.diagonal, true), resources)?;
         }
         Ok(())
     }
 
+    /// Sizes the workspace. What a solve may never need takes no memory until it is used.
+    pub(crate) fn reserve(&mut self, problem: &Scaled) {
+        let order = problem.n + problem.m;
+        self.residual.resize(order, 0.0);
+        self.coupling.resize(if problem.p_upper.nnz() > 0 { problem.n } else { 0 }, 0.0);
+        self.products.reserve(problem.n);
+        let Self { shifted, weight, directions, images, .. } = self;
+        for (vector, count) in
+            [(shifted, 1), (weight, 1), (directions, KRYLOV_DIMENSION), (images, KRYLOV_DIMENSION)]
+        {
+            vector.clear();
+            vector.reserve(count * order);
+        }
+    }
+
     pub(crate) fn note_new_values(&mut self) {
         self.values_changed = true;
+    }
+
+    pub(crate) fn is_precise(&self) -> bool {
+        self.precise.is_some()
+    }
+
+    pub(crate) fn is_cheap(&self) -> bool {
+        self.analysis.flops <= CHEAP_FLOPS[0] + CHEAP_FLOPS[1] * self.diagonal.len() as f64
+    }
+
+    /// Goes over to factors with twice the digits, if there are such and they are affordable.
+    pub(crate) fn double_the_digits(&mut self, problem: &Scaled) {
+        let Some(make) = self.make_precise.filter(|_| !self.is_precise() && self.is_cheap()) else {
+            return;
+        };
+        let mut precise = make();
+        if precise.analyze(&matrix(problem, &self.diagonal, true), &self.resources).is_ok() {
+            log::debug!("going on with twice the digits");
+            self.precise = Some(precise);
+            self.forget_shift();
+        }
+    }
+
+    /// Makes ready for a new solve.
+    pub(crate) fn restart(&mut self, factorization_limit: usize) {
+        (self.effort, self.factorization_limit, self.precise) =
+            (Effort::default(), factorization_limit, None);
+        self.forget_shift();
     }
 
     /// What the last factorization added to h and to g.
@@ -127,12 +182,17 @@ impl LinearSystem {
         (self.shift, self.tilt) = (0.0, 1.0);
     }
 
+    fn first_shift(&self) -> f64 {
+        if self.is_precise() { FIRST_SHIFT * FIRST_SHIFT } else { FIRST_SHIFT }
+    }
+
     /// Treats factors whose solves cannot be refined like a bad pivot. Returns whether another
     /// factorization is worth trying.
     pub(crate) fn distrust_factors(&mut self) -> bool {
         let worth_trying = self.shift < LARGEST_DISTRUSTED_SHIFT;
         if worth_trying {
-            self.shift = (SHIFT_GROWTH * self.shift).max(FIRST_SHIFT) / SHIFT_FADE;
+            self.effort.wasted += 1;
+            self.shift = (SHIFT_GROWTH * self.shift).max(self.first_shift()) / SHIFT_FADE;
         }
         worth_trying
     }
@@ -143,32 +203,45 @@ impl LinearSystem {
         if self.diagonal.is_empty() {
             return Ok(());
         }
-        let began = Instant::now();
-        self.shift =
-            if SHIFT_FADE * self.shift >= LEAST_SHIFT { SHIFT_FADE * self.shift } else { 0.0 };
+        let (began, first_shift, faded) =
+            (Instant::now(), self.first_shift(), SHIFT_FADE * self.shift);
+        self.shift = if SHIFT_GROWTH * faded >= first_shift { faded } else { 0.0 };
         let result = loop {
-            for (block, shift) in
-                [0..problem.n, problem.n..self.diagonal.len()].into_iter().zip(self.shifts())
-            {
-                for (shifted, diagonal) in
-                    self.shifted[block.clone()].iter_mut().zip(&self.diagonal[block])
-                {
-                    *shifted = diagonal + shift;
-                }
+            if self.shift > 0.0 {
+                let ([on_h, on_g], (h, g)) = (self.shifts(), self.diagonal.split_at(problem.n));
+                self.shifted.clear();
+                self.shifted.extend(h.iter().map(|h| h + on_h));
+                self.shifted.extend(g.iter().map(|g| g + on_g));
+            } else {
+                self.shifted.clear();
             }
             self.effort.factorizations += 1;
-            let changed = std::mem::take(&mut self.values_changed);
+            let changed = self.is_precise() || std::mem::take(&mut self.values_changed);
             let may_retry =
                 self.shift < LARGEST_SHIFT && self.effort.factorizations < self.factorization_limit;
-            match self.backend.factor(&matrix(problem, &self.shifted, changed)) {
+            let (backend, matrix) = self.as_factored(problem, changed);
+            match backend.factor(&matrix) {
                 Err(BackendError::BadPivot) if may_retry => {
-                    self.shift = (SHIFT_GROWTH * self.shift).max(FIRST_SHIFT)
+                    self.effort.wasted += 1;
+                    self.shift = (SHIFT_GROWTH * self.shift).max(first_shift);
                 }
                 result => break result,
             }
         };
         self.effort.factor_time += began.elapsed().as_secs_f64();
         result
+    }
+
+    fn as_factored<'a>(
+        &'a mut self,
+        problem: &'a Scaled,
+        changed: bool,
+    ) -> (&'a mut dyn LinearBackend, NewtonMatrix<'a>) {
+        let diagonal = if self.shifted.is_empty() { &self.diagonal } else { &self.shifted };
+        (
+            &mut **self.precise.as_mut().unwrap_or(&mut self.backend),
+            matrix(problem, diagonal, changed),
+        )
     }
 
     /// Overwrites each right-hand side in `columns` with its solution, unrefined.
@@ -180,8 +253,8 @@ impl LinearSystem {
         if columns.is_empty() {
             return Ok(());
         }
-        let began = Instant::now();
-        let result = self.backend.solve(&matrix(problem, &self.shifted, false), columns);
+        let (began, (backend, matrix)) = (Instant::now(), self.as_factored(problem, false));
+        let result = backend.solve(&matrix, columns);
         self.effort.solves += 1;
         self.effort.solve_time += began.elapsed().as_secs_f64();
         result
@@ -200,48 +273,124 @@ impl LinearSystem {
         solution: &mut [f64],
         accuracy: Accuracy,
     ) -> Result<(f64, f64), BackendError> {
-        let order = rhs.len();
-        multiply(problem, &self.diagonal, solution, &mut self.residual);
-        let before = weigh_residual(
-            problem.n,
-            accuracy,
-            rhs,
-            &self.diagonal,
-            solution,
-            &mut self.weight,
-            &mut self.residual,
-        );
-        let mut after = before;
-        let (mut directions, mut images) =
-            (std::mem::take(&mut self.directions), std::mem::take(&mut self.images));
-        directions.clear();
-        images.clear();
-        let mut result = Ok(());
-        let mut slow = 0;
-        for step in 0..accuracy.solves.min(KRYLOV_DIMENSION) {
-            if after <= 1.0 || slow >= SLOW_STEPS {
+        // A residual in doubles has nothing to tell factors with twice the digits.
+        if self.is_precise() {
+            return Ok((0.0, 0.0));
+        }
+        let [mut residual, mut directions, mut images] =
+            [&mut self.residual, &mut self.directions, &mut self.images].map(std::mem::take);
+        let before = self.weigh_residual(problem, accuracy, rhs, solution, &mut residual);
+        let (order, threads) = (rhs.len(), problem.threads);
+        let (mut after, mut result, mut slow) = (before, Ok(()), 0);
+        for step in 0..KRYLOV_DIMENSION {
+            if after <= 1.0 || slow >= SLOW_STEPS || before == f64::INFINITY {
                 break;
             }
-            directions.extend(self.residual.iter().zip(&self.weight).map(|(r, w)| r / w));
-            images.resize((step + 1) * order, 0.0);
-            let (old_directions, direction) = directions.split_at_mut(step * order);
-            let (old_images, image) = images.split_at_mut(step * order);
+            directions.resize(directions.len().max((step + 1) * order), 0.0);
+            images.resize(directions.len(), 0.0);
+            let (old_directions, direction) =
+                directions[..(step + 1) * order].split_at_mut(step * order);
+            let (old_images, image) = images[..(step + 1) * order].split_at_mut(step * order);
+            copy(threads, direction, &residual);
+            combine(threads, direction, &self.weight, |value, weight| value / weight);
             result = self.solve(problem, direction);
-            multiply(problem, &self.diagonal, direction, image);
-            image.iter_mut().zip(&self.weight).for_each(|(value, weight)| *value *= weight);
-            let old = old_directions.chunks(order).zip(old_images.chunks(order));
-            if result.is_err() || !orthonormalize(old, direction, image) {
+            self.multiply(problem, direction, image);
+            combine(threads, image, &self.weight, |value, weight| value * weight);
+            for (old_direction, old_image) in
+                old_directions.chunks(order).zip(old_images.chunks(order))
+            {
+                let overlap = inner(threads, image, old_image);
+                combine(threads, image, old_image, |new, old| new - overlap * old);
+                combine(threads, direction, old_direction, |new, old| new - overlap * old);
+            }
+            let inverse = 1.0 / inner(threads, image, image).sqrt();
+            let length = inverse * inner(threads, image, &residual);
+            if result.is_err() || !inverse.is_normal() {
                 break;
             }
-            let length = dot(image, &self.residual);
-            add_scaled(solution, length, direction);
-            add_scaled(&mut self.residual, -length, image);
-            let left = norm(&self.residual);
+            let (_, [left]) = pass(
+                threads,
+                order,
+                [direction, image, solution, &mut residual],
+                #[inline(always)]
+                |_, [direction, image, solution, residual]| {
+                    direction.iter_mut().for_each(|value| *value *= inverse);
+                    image.iter_mut().for_each(|value| *value *= inverse);
+                    add_scaled(solution, length, direction);
+                    add_scaled(residual, -length, image);
+                    ([], [norm(residual)])
+                },
+            );
             slow = if left > 0.5 * after { slow + 1 } else { 0 };
             after = left;
         }
-        (self.directions, self.images) = (directions, images);
+        [self.residual, self.directions, self.images] = [residual, directions, images];
         result.map(|()| (before, after))
+    }
+
+    /// out = K·vector. Returns the ∞-norms of the vector's two blocks.
+    fn multiply(&mut self, problem: &Scaled, vector: &[f64], out: &mut [f64]) -> [f64; 2] {
+        let ((x, y), (top, bottom)) = (vector.split_at(problem.n), out.split_at_mut(problem.n));
+        self.products.both::<false>(&problem.a, (x, bottom), (y, top));
+        if !self.coupling.is_empty() {
+            self.products.symmetric::<false>(&problem.p_upper, (x, &mut self.coupling));
+        }
+        let (h, g) = self.diagonal.split_at(problem.n);
+        [(top, x, h, 1.0, &self.coupling[..]), (bottom, y, g, -1.0, &[])].map(
+            |(out, vector, diagonal, sign, coupling)| {
+                let (_, [size]) = pass(
+                    problem.threads,
+                    vector.len(),
+                    [out],
+                    #[inline(always)]
+                    |range, [out]| {
+                        let [vector, diagonal] = parts([vector, diagonal], &range);
+                        out.iter_mut()
+                            .zip(vector)
+                            .zip(diagonal)
+                            .for_each(|((out, v), d)| *out += sign * d * v);
+                        add_scaled(out, 1.0, coupling.get(range).unwrap_or_default());
+                        ([], [norm(vector)])
+                    },
+                );
+                size
+            },
+        )
+    }
+
+    /// Sets `residual` to that of `solution`, in units of what each equation is allowed, and returns
+    /// its largest entry. No equation is asked for more than rounding permits.
+    fn weigh_residual(
+        &mut self,
+        problem: &Scaled,
+        accuracy: Accuracy,
+        rhs: &[f64],
+        solution: &[f64],
+        residual: &mut [f64],
+    ) -> f64 {
+        let ([x, y], n) = (self.multiply(problem, solution, residual), problem.n);
+        let allowed =
+            [accuracy.dual + ROUNDING * y + 1e-100, accuracy.primal + ROUNDING * x + 1e-100];
+        self.weight.resize(rhs.len(), 0.0);
+        let ([poison], [largest]) = pass(
+            problem.threads,
+            rhs.len(),
+            [&mut self.weight, residual],
+            #[inline(always)]
+            |range, [weight, residual]| {
+                let [rhs, diagonal, solution] = parts([rhs, &self.diagonal, solution], &range);
+                let (weight, residual) = (&mut weight[..rhs.len()], &mut residual[..rhs.len()]);
+                let columns = n.saturating_sub(range.start);
+                for e in 0..rhs.len() {
+                    let allowed = if e < columns { allowed[0] } else { allowed[1] };
+                    weight[e] = 1.0
+                        / (allowed + ROUNDING * (rhs[e].abs() + (diagonal[e] * solution[e]).abs()));
+                    residual[e] = (rhs[e] - residual[e]) * weight[e];
+                }
+                ([sum_of(residual, residual, |value, _| value * 0.0)], [norm(residual)])
+            },
+        );
+        if poison == 0.0 { largest } else { f64::INFINITY }
     }
 }
 
@@ -250,70 +399,16 @@ fn matrix<'a>(problem: &'a Scaled, diagonal: &'a [f64], values_changed: bool) ->
     NewtonMatrix { upper: &problem.p_upper, a: &problem.a, h, g, values_changed }
 }
 
-/// out = K·vector.
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn multiply(problem: &Scaled, diagonal: &[f64], vector: &[f64], out: &mut [f64]) {
-    let ((x, y), (h, g)) = (vector.split_at(problem.n), diagonal.split_at(problem.n));
-    let (top, bottom) = out.split_at_mut(problem.n);
-    for ((bottom, g), y) in bottom.iter_mut().zip(g).zip(y) {
-        *bottom = -g * y;
-    }
-    multiply_both_ways(
-        &problem.a,
-        x,
-        y,
-        bottom,
+/// a[i] = join(a[i], b[i]).
+fn combine(threads: usize, a: &mut [f64], b: &[f64], join: impl Fn(f64, f64) -> f64 + Sync) {
+    pass(
+        threads,
+        b.len(),
+        [a],
         #[inline(always)]
-        |j, sum, _| top[j] = sum + h[j] * x[j],
+        |range, [a]| {
+            a.iter_mut().zip(&b[range]).for_each(|(a, &b)| *a = join(*a, b));
+            NOTHING
+        },
     );
-    add_symmetric(&problem.p_upper, x, top);
-}
-
-/// Turns K·solution, given in `residual`, into the residual in units of what each equation is
-/// allowed, and returns its largest entry. No equation is asked for more than rounding permits.
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn weigh_residual(
-    n: usize,
-    accuracy: Accuracy,
-    rhs: &[f64],
-    diagonal: &[f64],
-    solution: &[f64],
-    weight: &mut [f64],
-    residual: &mut [f64],
-) -> f64 {
-    let order = rhs.len();
-    let (diagonal, solution, weight, residual) =
-        (&diagonal[..order], &solution[..order], &mut weight[..order], &mut residual[..order]);
-    let (x, y) = solution.split_at(n);
-    let (x, y) = (norm(x), norm(y));
-    for (block, allowed) in
-        [(0..n, accuracy.dual + ROUNDING * y), (n..order, accuracy.primal + ROUNDING * x)]
-    {
-        for e in block {
-            weight[e] = 1.0
-                / (allowed
-                    + 1e-100
-                    + ROUNDING * (rhs[e].abs() + (diagonal[e] * solution[e]).abs()));
-            residual[e] = (rhs[e] - residual[e]) * weight[e];
-        }
-    }
-    if all_finite(residual) { norm(residual) } else { f64::INFINITY }
-}
-
-/// Makes `image` a unit vector orthogonal to the old images, doing the same to its `direction`.
-#[inline]
-fn orthonormalize<'a>(
-    old: impl Iterator<Item = (&'a [f64], &'a [f64])>,
-    direction: &mut [f64],
-    image: &mut [f64],
-) -> bool {
-    for (old_direction, old_image) in old {
-        let overlap = dot(image, old_image);
-        add_scaled(image, -overlap, old_image);
-        add_scaled(direction, -overlap, old_direction);
-    }
-    let inverse = 1.0 / dot(image, image).sqrt();
-    image.iter_mut().for_each(|value| *value *= inverse);
-    direction.iter_mut().for_each(|value| *value *= inverse);
-    inverse.is_normal()
 }

@@ -2,4 +2,5 @@
 
 pub(crate) mod linear;
 pub(crate) mod point;
+pub(crate) mod sides;
 pub(crate) mod system;

@@ -1,9 +1,10 @@
 //! A primal-dual point of the scaled problem.
 
-use multiversion::multiversion;
-
-use crate::numeric::sums::{Compensated, Sum, add_symmetric, multiply_both_ways};
-use crate::numeric::vector::refill;
+use crate::numeric::passes::{NOTHING, pass};
+use crate::numeric::products::Products;
+use crate::numeric::simd::wide;
+use crate::numeric::sums::{Compensated, add_symmetric, multiply_both_ways};
+use crate::numeric::vector::{parts, refill};
 use crate::prepare::scaled::Scaled;
 
 /// A point with the products that both the stopping test and the Newton system need.
@@ -27,72 +28,82 @@ impl Point {
         refill(&mut self.activity, problem.n + problem.m, 0.0);
         refill(&mut self.multiplier, problem.n + problem.m, 0.0);
         refill(&mut self.px, problem.n, 0.0);
-        self.gradient.clone_from(&problem.q);
+        crate::numeric::vector::assign(&mut self.gradient, problem.q.iter().copied());
         self.compensated = false;
         self.sums.clear();
         self.sums.reserve(problem.n + problem.m);
     }
 
-    /// Brings the products up to date with x and y.
-    pub(crate) fn evaluate(&mut self, problem: &Scaled) {
-        if self.compensated {
-            return evaluate_compensated(self, problem);
+    /// Brings the products up to date with x and y. With `settle`, each variable that rests on a
+    /// bound also gets the multiplier that makes it stationary.
+    pub(crate) fn evaluate(&mut self, problem: &Scaled, products: &mut Products, settle: bool) {
+        let (compensated, coupled) = (self.compensated, problem.p_upper.nnz() > 0);
+        if compensated {
+            wide(
+                #[inline(always)]
+                || self.multiply_compensated(problem),
+            );
         }
-        let (x, ax) = self.activity.split_at_mut(problem.n);
-        let y = &self.multiplier[problem.n..];
-        products(problem, x, y, &mut self.px, ax, &mut self.gradient);
+        let ((x, ax), (z, y)) =
+            (self.activity.split_at_mut(problem.n), self.multiplier.split_at_mut(problem.n));
+        if !compensated {
+            products.both::<false>(&problem.a, (x, ax), (y, &mut self.gradient));
+            if coupled {
+                products.symmetric::<false>(&problem.p_upper, (x, &mut self.px));
+            }
+        }
+        pass(
+            problem.threads,
+            problem.n,
+            [&mut self.px, &mut self.gradient, z],
+            #[inline(always)]
+            |range, [px, gradient, z]| {
+                let [x, p, q, lower, upper] = parts(
+                    [x, &problem.p_diagonal, &problem.q, &problem.lower, &problem.upper],
+                    &range,
+                );
+                let (px, gradient, z) =
+                    (&mut px[..x.len()], &mut gradient[..x.len()], &mut z[..x.len()]);
+                if !compensated {
+                    for j in 0..x.len() {
+                        px[j] = p[j] * x[j] + if coupled { px[j] } else { 0.0 };
+                        gradient[j] += px[j] + q[j];
+                    }
+                }
+                if settle {
+                    for j in 0..x.len() {
+                        let (above, below) = (upper[j] - x[j], x[j] - lower[j]);
+                        let rests = z[j].abs() > if z[j] > 0.0 { above } else { below };
+                        z[j] = if rests & (z[j] * gradient[j] < 0.0) { -gradient[j] } else { z[j] };
+                    }
+                }
+                NOTHING
+            },
+        );
     }
 
-    /// Gives each variable that rests on a bound the multiplier that makes it stationary.
-    pub(crate) fn settle_active_bounds(&mut self, problem: &Scaled) {
-        settle_active_bounds(self, problem);
-    }
-}
-
-#[inline(always)]
-fn products<S: Sum>(
-    problem: &Scaled,
-    x: &[f64],
-    y: &[f64],
-    px: &mut [S],
-    ax: &mut [S],
-    gradient: &mut [f64],
-) {
-    for ((px, &p), &x) in px.iter_mut().zip(&problem.p_diagonal).zip(x) {
-        *px = S::product(p, x);
-    }
-    add_symmetric(&problem.p_upper, x, px);
-    ax.fill(S::default());
-    multiply_both_ways(
-        &problem.a,
-        x,
-        y,
-        ax,
-        #[inline(always)]
-        |j, mut sum, _| {
-            sum.add_sum(1.0, px[j]);
-            gradient[j] = sum.plus(problem.q[j]).value();
-        },
-    );
-}
-
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn evaluate_compensated(point: &mut Point, problem: &Scaled) {
-    point.sums.resize(problem.n + problem.m, Compensated::default());
-    let (px, ax) = point.sums.split_at_mut(problem.n);
-    let (x, activity) = point.activity.split_at_mut(problem.n);
-    products(problem, x, &point.multiplier[problem.n..], px, ax, &mut point.gradient);
-    for (value, sum) in point.px.iter_mut().chain(activity).zip(&point.sums) {
-        *value = sum.value();
-    }
-}
-
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn settle_active_bounds(point: &mut Point, problem: &Scaled) {
-    let [gradient, x, lower, upper] =
-        [&point.gradient, &point.activity, &problem.lower, &problem.upper].map(|v| &v[..problem.n]);
-    for (j, z) in point.multiplier[..problem.n].iter_mut().enumerate() {
-        let slack = if *z > 0.0 { upper[j] - x[j] } else { x[j] - lower[j] };
-        *z = if (z.abs() > slack) & (*z * gradient[j] < 0.0) { -gradient[j] } else { *z };
+    #[inline(always)]
+    fn multiply_compensated(&mut self, problem: &Scaled) {
+        refill(&mut self.sums, problem.n + problem.m, Compensated::default());
+        let (px, ax) = self.sums.split_at_mut(problem.n);
+        let (x, activity) = self.activity.split_at_mut(problem.n);
+        for ((px, &p), &x) in px.iter_mut().zip(&problem.p_diagonal).zip(&*x) {
+            px.add(p, x);
+        }
+        add_symmetric(&problem.p_upper, x, px);
+        multiply_both_ways(
+            &problem.a,
+            x,
+            &self.multiplier[problem.n..],
+            ax,
+            #[inline(always)]
+            |j, mut sum, _| {
+                sum.add_sum(1.0, px[j]);
+                self.gradient[j] = sum.plus(problem.q[j]).value();
+            },
+        );
+        for (value, sum) in self.px.iter_mut().chain(activity).zip(&self.sums) {
+            *value = sum.value();
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! The log-domain Newton system, which every method shares.
 //!
-//! Each finite bound of an inequality is a *side*, with the slack s = ±(activity − bound), a
-//! multiplier λ and the weight w = eᵛ. With k = √μ, the paper linearizes s = k/w and λ = kw to
+//! Each side has the slack s = ±(activity − bound), a multiplier λ and the weight w = eᵛ. With
+//! k = √μ, the paper linearizes s = k/w and λ = kw to
 //!
 //! ```text
 //!     s⁺ = (t/2 − u)/w,      λ⁺ = w(t/2 + u),      where t = 2k and u = k·d,
@@ -11,35 +11,19 @@
 //! side to side. It is solved for as an increment from the current point, so its error shrinks
 //! with the residuals. The proximal terms ρ and δ are centred on that point too.
 
-use multiversion::multiversion;
+use std::ops::Range;
 
+use super::linear::{Accuracy, LinearSystem};
+use super::point::Point;
+use super::sides::{Block, Sides};
 use crate::BackendError;
-use crate::newton::linear::{Accuracy, LinearSystem};
-use crate::newton::point::Point;
-use crate::numeric::vector::{add_scaled, assign, larger, max_of, norm, reduce, refill, smaller};
+use crate::numeric::memory::make_room;
+use crate::numeric::passes::{NOTHING, Totals};
+use crate::numeric::vector::{add_scaled, larger, max_of, parts, refill, smaller};
 use crate::prepare::scaled::Scaled;
 
-/// The finite bounds of the inequalities: the rows' first, and a lower bound before an upper one.
-#[derive(Debug, Default)]
-pub(crate) struct Sides {
-    pub entity: Vec<u32>,
-    pub bound: Vec<f64>,
-    /// +1 for a lower bound, −1 for an upper one.
-    pub sign: Vec<f64>,
-    /// How many belong to rows.
-    pub of_rows: usize,
-    /// 1 for each row that is an inequality, 0 for an equality.
-    inequality: Vec<f64>,
-}
-
-impl Sides {
-    /// The slack and the multiplier of a side at `point`.
-    #[inline]
-    pub(crate) fn at(&self, side: usize, point: &Point) -> (f64, f64) {
-        let (e, sign) = (self.entity[side] as usize, self.sign[side]);
-        (sign * (point.activity[e] - self.bound[side]), larger(0.0, -sign * point.multiplier[e]))
-    }
-}
+/// The weights stay within this and its inverse, so that their squares remain ordinary numbers.
+const LARGEST_W: f64 = 1e40;
 
 /// The proximal weights on the variables and on the equalities' multipliers.
 #[derive(Debug, Clone, Copy)]
@@ -48,33 +32,21 @@ pub(crate) struct Proximal {
     pub delta: f64,
 }
 
-/// How far the bounds s ≥ 0 and λ ≥ 0 are moved outwards. With both positive, every feasible
-/// problem with an optimum has the strict interior and the bounded level sets that the paper assumes.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Relaxation {
-    pub slack: f64,
-    pub multiplier: f64,
-}
-
-impl Relaxation {
-    /// The relaxation, for each unit of μ, under which no λ or s on the central path has to
-    /// grow much beyond `reach` times the largest one at (w, k).
-    pub(crate) fn rate(w: &[f64], k: f64, reach: f64) -> Self {
-        Self {
-            slack: 1.0 / (reach * k * norm(w)),
-            multiplier: 1.0 / (reach * k * max_of(w, w, |w, _| 1.0 / w)),
-        }
-    }
-
-    pub(crate) fn at(self, k: f64) -> Self {
-        Self { slack: self.slack * k * k, multiplier: self.multiplier * k * k }
-    }
+/// A block's part of the vectors over the sides.
+#[derive(Clone, Copy)]
+pub(crate) struct View<'a> {
+    pub t: &'a [f64],
+    pub u: &'a [f64],
+    pub dt: &'a [f64],
+    pub du: &'a [f64],
 }
 
 pub(crate) struct Newton {
     pub linear: LinearSystem,
     pub sides: Sides,
-    pub relaxation: Relaxation,
+    /// The weight of a term ½‖x‖² that draws x towards the origin.
+    pub pull: f64,
+    /// The weights, negative for an upper bound.
     pub w: Vec<f64>,
     pub t: Vec<f64>,
     pub u: Vec<f64>,
@@ -86,74 +58,65 @@ pub(crate) struct Newton {
     /// a correction to it.
     rhs: Vec<f64>,
     pub step: Vec<f64>,
-    /// ±w, and the factor by which a side's t enters its entity's equation.
-    signed_w: Vec<f64>,
-    coupling: Vec<f64>,
     /// w·s at the point from which the step starts.
     ws: Vec<f64>,
-    solved_y: Vec<f64>,
+}
+
+/// Gives `w` the magnitude `size`, even NaN, brought into the allowed range.
+#[inline(always)]
+pub(crate) fn set_weight(w: &mut f64, size: f64) {
+    *w = smaller(LARGEST_W, larger(1.0 / LARGEST_W, size.abs())).copysign(*w);
 }
 
 impl Newton {
     pub(crate) fn new(linear: LinearSystem) -> Self {
-        let [w, t, u, dt, du, rhs, step, signed_w, coupling, ws, solved_y] =
-            [const { Vec::new() }; 11];
-        Self {
-            linear,
-            sides: Sides::default(),
-            relaxation: Relaxation::default(),
-            w,
-            t,
-            u,
-            dt,
-            du,
-            rhs,
-            step,
-            signed_w,
-            coupling,
-            ws,
-            solved_y,
-        }
+        let [w, t, u, dt, du, rhs, step, ws] = [const { Vec::new() }; 8];
+        Self { linear, sides: Sides::default(), pull: 0.0, w, t, u, dt, du, rhs, step, ws }
     }
 
-    /// Lists the sides of `problem`, with w = 1. Leaves room for every bound to become finite.
-    pub(crate) fn load(&mut self, problem: &Scaled) {
-        let (n, order, sides) = (problem.n, problem.n + problem.m, &mut self.sides);
-        sides.entity.clear();
-        sides.entity.reserve(2 * order);
-        for vector in [&mut sides.bound, &mut sides.sign] {
-            vector.clear();
-            vector.reserve(2 * order);
+    /// Lists the sides of `problem`, with w = 1, and leaves `room` for that many.
+    pub(crate) fn load(&mut self, problem: &Scaled, room: usize) {
+        self.sides.load(problem, room, &mut self.w);
+        let Self { w, t, u, dt, du, ws, .. } = self;
+        for vector in [t, u, dt, du, ws] {
+            make_room(vector, room);
+            vector.resize(w.len(), 0.0);
         }
-        for e in (n..order).chain(0..n).filter(|&e| problem.lower[e] != problem.upper[e]) {
-            for (bound, sign) in [(problem.lower[e], 1.0), (problem.upper[e], -1.0)] {
-                if bound.is_finite() {
-                    sides.entity.push(e as u32);
-                    sides.bound.push(bound);
-                    sides.sign.push(sign);
-                }
-            }
-        }
-        sides.of_rows = sides.entity.partition_point(|&e| e as usize >= n);
-        assign(
-            &mut sides.inequality,
-            (n..order).map(|e| f64::from(problem.lower[e] != problem.upper[e])),
-        );
-        let Self { w, t, u, dt, du, signed_w, coupling, ws, .. } = self;
-        for vector in [w, t, u, dt, du, signed_w, coupling, ws] {
-            vector.clear();
-            vector.reserve(2 * order);
-            vector.resize(sides.entity.len(), 1.0);
-        }
-        refill(&mut self.solved_y, problem.m, 0.0);
-        refill(&mut self.rhs, 2 * order, 0.0);
-        refill(&mut self.step, 2 * order, 0.0);
-        self.linear.note_new_values();
+        refill(&mut self.rhs, 2 * (problem.n + problem.m), 0.0);
+        refill(&mut self.step, 2 * (problem.n + problem.m), 0.0);
     }
 
     /// The paper's m.
     pub(crate) fn len(&self) -> usize {
         self.w.len()
+    }
+
+    /// The slack and the multiplier of a side of the entity `e` at `point`.
+    #[inline]
+    pub(crate) fn side_at(&self, (side, e): (usize, usize), point: &Point) -> (f64, f64) {
+        let sign = self.w[side].signum();
+        (
+            sign * (point.activity[e] - self.sides.bound[side]),
+            larger(0.0, -sign * point.multiplier[e]),
+        )
+    }
+
+    /// Totals of `look` over the sides.
+    #[inline]
+    pub(crate) fn survey<const S: usize, const M: usize>(
+        &self,
+        look: impl Fn(&Range<usize>, View<'_>) -> Totals<S, M> + Sync,
+    ) -> Totals<S, M> {
+        let vectors = [&self.t[..], &self.u, &self.dt, &self.du];
+        self.sides.pass(
+            0,
+            [],
+            #[inline(always)]
+            |block, []| {
+                let [t, u, dt, du] = parts(vectors, &block.sides);
+                look(&block.sides, View { t, u, dt, du })
+            },
+        )
     }
 
     /// Factors the Newton matrix at `w`.
@@ -162,17 +125,40 @@ impl Newton {
         problem: &Scaled,
         proximal: Proximal,
     ) -> Result<(), BackendError> {
-        assemble(self, problem, proximal);
+        self.sides.pass(
+            1,
+            [&mut self.linear.diagonal],
+            #[inline(always)]
+            |block, [diagonal]| {
+                if block.of_rows {
+                    diagonal.fill(0.0);
+                } else {
+                    let curvature = &problem.p_diagonal[block.entities.clone()];
+                    diagonal
+                        .iter_mut()
+                        .zip(curvature)
+                        .for_each(|(h, p)| *h = p + (proximal.rho + self.pull));
+                }
+                let w = &self.w[block.sides.clone()];
+                for (e, s) in block.runs() {
+                    diagonal[e].iter_mut().zip(&w[s]).for_each(|(sum, w)| *sum += w * w);
+                }
+                if block.of_rows {
+                    diagonal
+                        .iter_mut()
+                        .for_each(|g| *g = if *g > 0.0 { 1.0 / *g } else { proximal.delta });
+                }
+                NOTHING
+            },
+        );
         self.linear.factor(problem)
     }
 
     /// Solves for the step from `point` with the present `t`, and sets `u`.
     pub(crate) fn solve(&mut self, problem: &Scaled, point: &Point) -> Result<(), BackendError> {
-        let order = self.order();
-        load_residuals(self, problem, point);
-        self.step[..order].copy_from_slice(&self.rhs[..order]);
-        self.linear.solve(problem, &mut self.step[..order])?;
-        recover_u(self);
+        self.load_residuals(problem, point, None);
+        self.linear.solve(problem, &mut self.step[..problem.n + problem.m])?;
+        self.recover_step();
         Ok(())
     }
 
@@ -184,54 +170,73 @@ impl Newton {
         point: &Point,
         k: f64,
     ) -> Result<(), BackendError> {
-        self.t.fill(2.0 * k);
-        load_residuals(self, problem, point);
-        self.dt.fill(2.0);
-        load_change(self);
-        self.step.copy_from_slice(&self.rhs);
+        self.load_residuals(problem, point, Some(2.0 * k));
+        self.load_change(
+            #[inline(always)]
+            |_, _, _, dt| dt.fill(2.0),
+        );
         self.linear.solve(problem, &mut self.step)?;
-        recover_u(self);
-        recover_change(self);
+        self.recover_step();
+        self.recover_change(|_, _| NOTHING);
         Ok(())
     }
 
-    /// Solves for the effect of the change `dt`, and sets `du`.
-    pub(crate) fn solve_change(
+    /// Solves for the effect `du` of the change that `choose(sides, t, u, dt)` writes to `dt`.
+    /// Returns the totals of `look` over the result.
+    #[inline]
+    pub(crate) fn solve_change<const S: usize, const M: usize>(
         &mut self,
         problem: &Scaled,
         accuracy: Option<Accuracy>,
-    ) -> Result<(), BackendError> {
-        let order = self.order();
-        load_change(self);
-        self.step[order..].copy_from_slice(&self.rhs[order..]);
+        choose: impl Fn(&Range<usize>, &[f64], &[f64], &mut [f64]) + Sync,
+        look: impl Fn(&Range<usize>, View<'_>) -> Totals<S, M> + Sync,
+    ) -> Result<Totals<S, M>, BackendError> {
+        let order = problem.n + problem.m;
+        self.load_change(choose);
         self.linear.solve(problem, &mut self.step[order..])?;
         if let Some(accuracy) = accuracy {
             self.linear.refine(problem, &self.rhs[order..], &mut self.step[order..], accuracy)?;
         }
-        recover_change(self);
-        Ok(())
+        Ok(self.recover_change(look))
     }
 
-    /// Adds `length` times the change last solved for to `t`, `u` and the step.
-    pub(crate) fn apply_change(&mut self, length: f64) {
-        add_change(self, length);
+    /// Adds `length` times the change last solved for to `t`, `u` and the step. Returns the totals
+    /// of `look` over the result.
+    #[inline]
+    pub(crate) fn apply_change<const S: usize, const M: usize>(
+        &mut self,
+        length: f64,
+        look: impl Fn(&Range<usize>, View<'_>) -> Totals<S, M> + Sync,
+    ) -> Totals<S, M> {
+        let (step, change) = halves(&mut self.step);
+        self.sides.pass(
+            1,
+            [step, &mut self.t, &mut self.u],
+            #[inline(always)]
+            |block, [step, t, u]| {
+                let [dt, du] = parts([&self.dt, &self.du], &block.sides);
+                add_scaled(step, length, &change[block.entities.clone()]);
+                add_scaled(t, length, dt);
+                add_scaled(u, length, du);
+                look(&block.sides, View { t, u, dt, du })
+            },
+        )
     }
 
     /// Moves the step of `solve_affine` by `change` in k. It may be refined afterwards.
     pub(crate) fn move_k(&mut self, change: f64) {
         if change != 0.0 {
-            let order = self.order();
-            let (first, second) = self.rhs.split_at_mut(order);
-            add_scaled(first, change, second);
-            add_change(self, change);
-        }
-    }
-
-    /// Shortens the step, so that it removes only the share `length` of the residuals.
-    pub(crate) fn shorten(&mut self, length: f64) {
-        if length < 1.0 {
-            let order = self.order();
-            self.u.iter_mut().chain(&mut self.step[..order]).for_each(|value| *value *= length);
+            let (rhs, derivative) = halves(&mut self.rhs);
+            self.sides.pass(
+                1,
+                [rhs],
+                #[inline(always)]
+                |block, [rhs]| {
+                    add_scaled(rhs, change, &derivative[block.entities.clone()]);
+                    NOTHING
+                },
+            );
+            self.apply_change(change, |_, _| NOTHING);
         }
     }
 
@@ -241,11 +246,11 @@ impl Newton {
         problem: &Scaled,
         accuracy: Accuracy,
     ) -> Result<(f64, f64), BackendError> {
-        let order = self.order();
+        let order = problem.n + problem.m;
         let excess =
             self.linear.refine(problem, &self.rhs[..order], &mut self.step[..order], accuracy)?;
         if excess.0 > 1.0 {
-            recover_u(self);
+            self.recover_step();
         }
         Ok(excess)
     }
@@ -256,191 +261,236 @@ impl Newton {
         problem: &Scaled,
         accuracy: Accuracy,
     ) -> Result<(), BackendError> {
-        let order = self.order();
+        let order = problem.n + problem.m;
         self.linear.refine(problem, &self.rhs[order..], &mut self.step[order..], accuracy)?;
-        recover_change(self);
+        self.recover_change(|_, _| NOTHING);
         Ok(())
     }
 
-    /// The least K with ‖d(K)‖∞ ≤ `bound` after `solve_affine` at `k`, or infinity if there is none.
+    /// ‖u‖∞, or infinity if an entry is not finite.
+    pub(crate) fn u_norm(&self) -> f64 {
+        let ([poison], [norm]) = self.survey(
+            #[inline(always)]
+            |_, View { u, .. }| {
+                (
+                    [crate::numeric::vector::sum_of(u, u, |u, _| u * 0.0)],
+                    [max_of(u, u, |u, _| u.abs())],
+                )
+            },
+        );
+        if poison == 0.0 { norm } else { f64::INFINITY }
+    }
+
+    /// The least K with ‖d(K)‖∞ ≤ `bound` after `solve_affine` at `k`, or infinity if there is
+    /// none. This is the paper's O(m) line search: each side confines 1/K to an interval.
     pub(crate) fn smallest_k(&self, k: f64, bound: f64) -> f64 {
-        smallest_k(&self.du, &self.u, k, bound)
+        // With d₁ made positive, a side needs (−bound − d₀)/d₁ ≤ 1/K ≤ (bound − d₀)/d₁.
+        let oriented = |d0: f64, u: f64| {
+            let d1 = u - k * d0;
+            (if d1 < 0.0 { -d0 } else { d0 }, d1.abs())
+        };
+        let (_, [least_k, least_inverse]) = self.survey(
+            #[inline(always)]
+            |_, View { u, du, .. }| {
+                let least_k = max_of(
+                    du,
+                    u,
+                    #[inline(always)]
+                    |d0, u| {
+                        let (d0, d1) = oriented(d0, u);
+                        d1 / larger(0.0, bound - d0)
+                    },
+                );
+                let least_inverse = max_of(
+                    du,
+                    u,
+                    #[inline(always)]
+                    |d0, u| {
+                        let (d0, d1) = oriented(d0, u);
+                        (-bound - d0) / d1
+                    },
+                );
+                ([], [least_k, least_inverse])
+            },
+        );
+        if least_k * least_inverse <= 1.0 { least_k } else { f64::INFINITY }
     }
 
-    /// Takes the step. The multipliers of the inequalities become λ⁺, without its negative entries.
-    pub(crate) fn advance(&mut self, problem: &Scaled, point: &mut Point) {
-        advance(self, problem.n, point);
-        point.evaluate(problem);
-        point.settle_active_bounds(problem);
+    /// Takes the step, x and y by the shares `lengths`. The multipliers of the inequalities become
+    /// w(t/2 + u), without its negative entries.
+    pub(crate) fn advance(&mut self, problem: &Scaled, point: &mut Point, lengths: [f64; 2]) {
+        self.sides.pass(
+            2,
+            [&mut point.activity, &mut point.multiplier],
+            #[inline(always)]
+            |block, [activity, multiplier]| {
+                let [step, lower, upper] =
+                    parts([&self.step, &problem.lower, &problem.upper], &block.entities);
+                let [w, t, u] = parts([&self.w, &self.t, &self.u], &block.sides);
+                // A row's activity is about to be computed anew, so it can hold the system's own y.
+                if block.of_rows {
+                    activity.copy_from_slice(multiplier);
+                }
+                add_scaled(activity, lengths[usize::from(block.of_rows)], step);
+                multiplier.fill(0.0);
+                for (e, s) in block.runs() {
+                    let [w, t, u] = parts([w, t, u], &s);
+                    for (i, multiplier) in multiplier[e].iter_mut().enumerate().take(s.len()) {
+                        *multiplier -= w[i] * larger(0.0, 0.5 * t[i] + u[i]);
+                    }
+                }
+                if block.of_rows {
+                    // A huge w magnifies the rounding in u. Where the signs agree, the system's y
+                    // is the same number without that error.
+                    for (((y, &solved), lower), upper) in
+                        multiplier.iter_mut().zip(&*activity).zip(lower).zip(upper)
+                    {
+                        *y = if (lower == upper) | (*y * solved > 0.0) { solved } else { *y };
+                    }
+                }
+                NOTHING
+            },
+        );
+        point.evaluate(problem, &mut self.linear.products, true);
     }
 
-    fn order(&self) -> usize {
-        self.linear.diagonal.len()
+    /// The first right-hand side: the residuals of `point` for the target `t`, which is first set
+    /// to `level` if there is one.
+    fn load_residuals(&mut self, problem: &Scaled, point: &Point, level: Option<f64>) {
+        self.sides.pass(
+            2,
+            [&mut self.rhs, &mut self.step, &mut self.t, &mut self.ws],
+            #[inline(always)]
+            |block, [rhs, step, t, ws]| {
+                if let Some(level) = level {
+                    t.fill(level);
+                }
+                let [activity, y, g, lower, upper] = parts(
+                    [
+                        &point.activity,
+                        &point.multiplier,
+                        &self.linear.diagonal,
+                        &problem.lower,
+                        &problem.upper,
+                    ],
+                    &block.entities,
+                );
+                let [w, bound] = parts([&self.w, &self.sides.bound], &block.sides);
+                if block.of_rows {
+                    rhs.copy_from_slice(y);
+                } else {
+                    rhs.iter_mut()
+                        .zip(&point.gradient[block.entities.clone()])
+                        .for_each(|(rhs, gradient)| *rhs = -gradient);
+                    if self.pull > 0.0 {
+                        add_scaled(rhs, -self.pull, activity);
+                    }
+                }
+                for (e, s) in block.runs() {
+                    let ([w, bound, t], activity) =
+                        (parts([w, bound, t], &s), &activity[e.clone()][..s.len()]);
+                    let (rhs, ws) = (&mut rhs[e][..s.len()], &mut ws[s.clone()][..s.len()]);
+                    for i in 0..s.len() {
+                        ws[i] = w[i] * (activity[i] - bound[i]);
+                        rhs[i] += w[i] * (t[i] - ws[i]);
+                    }
+                }
+                if block.of_rows {
+                    for (i, rhs) in rhs[..g.len()].iter_mut().enumerate() {
+                        *rhs =
+                            if lower[i] == upper[i] { lower[i] - activity[i] } else { g[i] * *rhs };
+                    }
+                }
+                step.copy_from_slice(rhs);
+                NOTHING
+            },
+        );
+    }
+
+    /// The second right-hand side: the effect of the change `dt`.
+    #[inline]
+    fn load_change(&mut self, choose: impl Fn(&Range<usize>, &[f64], &[f64], &mut [f64]) + Sync) {
+        self.sides.pass(
+            2,
+            [halves(&mut self.rhs).1, halves(&mut self.step).1, &mut self.dt],
+            #[inline(always)]
+            |block, [rhs, step, dt]| {
+                let [w, t, u] = parts([&self.w, &self.t, &self.u], &block.sides);
+                choose(&block.sides, t, u, dt);
+                rhs.fill(0.0);
+                for (e, s) in block.runs() {
+                    for ((rhs, w), dt) in rhs[e].iter_mut().zip(&w[s.clone()]).zip(&dt[s]) {
+                        *rhs += w * dt;
+                    }
+                }
+                if block.of_rows && !w.is_empty() {
+                    let g = &self.linear.diagonal[block.entities.clone()];
+                    rhs.iter_mut().zip(g).for_each(|(rhs, g)| *rhs *= g);
+                }
+                step.copy_from_slice(rhs);
+                NOTHING
+            },
+        );
+    }
+
+    /// u = t/2 − w·s⁺.
+    fn recover_step(&mut self) {
+        self.sides.pass(
+            0,
+            [&mut self.u],
+            #[inline(always)]
+            |block, [u]| {
+                let [w, t, ws] = parts([&self.w, &self.t, &self.ws], &block.sides);
+                u.iter_mut().zip(t).zip(ws).for_each(|((u, t), ws)| *u = 0.5 * t - ws);
+                subtract_slack_change(block, w, [&self.linear.diagonal, &self.rhs, &self.step], u);
+                NOTHING
+            },
+        );
+    }
+
+    /// du = dt/2 − w·Δs.
+    #[inline]
+    fn recover_change<const S: usize, const M: usize>(
+        &mut self,
+        look: impl Fn(&Range<usize>, View<'_>) -> Totals<S, M> + Sync,
+    ) -> Totals<S, M> {
+        let order = self.linear.diagonal.len();
+        self.sides.pass(
+            0,
+            [&mut self.du],
+            #[inline(always)]
+            |block, [du]| {
+                let [w, t, u, dt] = parts([&self.w, &self.t, &self.u, &self.dt], &block.sides);
+                du.iter_mut().zip(dt).for_each(|(du, dt)| *du = 0.5 * dt);
+                subtract_slack_change(
+                    block,
+                    w,
+                    [&self.linear.diagonal, &self.rhs[order..], &self.step[order..]],
+                    du,
+                );
+                look(&block.sides, View { t, u, dt, du })
+            },
+        )
     }
 }
 
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn assemble(newton: &mut Newton, problem: &Scaled, proximal: Proximal) {
-    let Newton { linear, sides, w, signed_w, coupling, .. } = newton;
-    let diagonal = &mut linear.diagonal[..];
-    for (h, p) in diagonal.iter_mut().zip(&problem.p_diagonal) {
-        *h = p + proximal.rho;
-    }
-    diagonal[problem.n..].fill(0.0);
-    for (&e, w) in sides.entity.iter().zip(&*w) {
-        diagonal[e as usize] += w * w;
-    }
-    for (g, &inequality) in diagonal[problem.n..].iter_mut().zip(&sides.inequality) {
-        *g = if inequality > 0.0 { 1.0 / *g } else { proximal.delta };
-    }
-    for ((signed_w, w), sign) in signed_w.iter_mut().zip(&*w).zip(&sides.sign) {
-        *signed_w = sign * w;
-    }
-    coupling.copy_from_slice(signed_w);
-    for (coupling, &e) in coupling[..sides.of_rows].iter_mut().zip(&sides.entity) {
-        *coupling *= diagonal[e as usize];
-    }
+fn halves(vector: &mut [f64]) -> (&mut [f64], &mut [f64]) {
+    vector.split_at_mut(vector.len() / 2)
 }
 
-/// The first right-hand side: the residuals of `point` for the target `t`.
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn load_residuals(newton: &mut Newton, problem: &Scaled, point: &Point) {
-    let Newton { linear, sides, relaxation, t, rhs, signed_w, coupling, ws, .. } = newton;
-    let Relaxation { slack, multiplier } = *relaxation;
-    let (n, m, count) = (problem.n, problem.m, t.len());
-    for (rhs, gradient) in rhs.iter_mut().zip(&point.gradient) {
-        *rhs = -gradient;
-    }
-    let [g, y, f, ax] = [&linear.diagonal, &point.multiplier, &problem.lower, &point.activity]
-        .map(|v| &v[n..][..m]);
-    for (i, (rhs, &inequality)) in rhs[n..][..m].iter_mut().zip(&sides.inequality[..m]).enumerate()
-    {
-        *rhs = if inequality > 0.0 { g[i] * y[i] } else { f[i] - ax[i] };
-    }
-    let [bound, signed_w, coupling, t] = [&sides.bound, signed_w, coupling, t].map(|v| &v[..count]);
-    let (entity, ws, rhs, activity) =
-        (&sides.entity[..count], &mut ws[..count], &mut rhs[..n + m], &point.activity[..n + m]);
-    for s in 0..count {
-        let e = entity[s] as usize;
-        ws[s] = signed_w[s] * (activity[e] - bound[s]);
-        rhs[e] += coupling[s] * (t[s] - ws[s]);
-    }
-    if slack > 0.0 || multiplier > 0.0 {
-        for s in 0..count {
-            let w = signed_w[s].abs();
-            ws[s] += w * slack;
-            rhs[entity[s] as usize] -= coupling[s] * (w * slack + multiplier / w);
-        }
-    }
-}
-
-/// The second right-hand side: the effect of the change `dt`.
-fn load_change(newton: &mut Newton) {
-    let order = newton.order();
-    let rhs = &mut newton.rhs[order..];
-    rhs.fill(0.0);
-    for ((&e, coupling), change) in newton.sides.entity.iter().zip(&newton.coupling).zip(&newton.dt)
-    {
-        rhs[e as usize] += coupling * change;
-    }
-}
-
-/// Subtracts from `out` each side's w·Δs under a solution of the system. A row's own equation
-/// gives its change of activity, which saves a product with A and keeps an active slack accurate.
+/// Subtracts from `out` each side's w·Δs under a solution of the system, given as its diagonal,
+/// right-hand side and solution. A row's own equation gives its change of activity, which saves a
+/// product with A and keeps an active slack accurate.
 #[inline(always)]
-fn subtract_slack_change(
-    sides: &Sides,
-    signed_w: &[f64],
-    diagonal: &[f64],
-    rhs: &[f64],
-    step: &[f64],
-    out: &mut [f64],
-) {
-    let (rhs, step) = (&rhs[..diagonal.len()], &step[..diagonal.len()]);
-    let (rows, columns) = out.split_at_mut(sides.of_rows);
-    for ((out, &e), signed_w) in rows.iter_mut().zip(&sides.entity).zip(signed_w) {
-        *out -= signed_w * (rhs[e as usize] + diagonal[e as usize] * step[e as usize]);
-    }
-    for ((out, &e), signed_w) in
-        columns.iter_mut().zip(&sides.entity[sides.of_rows..]).zip(&signed_w[sides.of_rows..])
-    {
-        *out -= signed_w * step[e as usize];
-    }
-}
-
-/// u = t/2 − w·s⁺.
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn recover_u(newton: &mut Newton) {
-    let Newton { linear, sides, t, u, rhs, step, signed_w, ws, .. } = newton;
-    for ((u, t), ws) in u.iter_mut().zip(&*t).zip(&*ws) {
-        *u = 0.5 * t - ws;
-    }
-    subtract_slack_change(sides, signed_w, &linear.diagonal, rhs, step, u);
-}
-
-/// du = dt/2 − w·Δs.
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn recover_change(newton: &mut Newton) {
-    let order = newton.order();
-    let Newton { linear, sides, dt, du, rhs, step, signed_w, .. } = newton;
-    du.iter_mut().zip(&*dt).for_each(|(du, dt)| *du = 0.5 * dt);
-    subtract_slack_change(sides, signed_w, &linear.diagonal, &rhs[order..], &step[order..], du);
-}
-
-/// Adds `length` times the second system to the first.
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn add_change(newton: &mut Newton, length: f64) {
-    let order = newton.order();
-    let (first, second) = newton.step.split_at_mut(order);
-    add_scaled(first, length, second);
-    add_scaled(&mut newton.t, length, &newton.dt);
-    add_scaled(&mut newton.u, length, &newton.du);
-}
-
-/// The paper's O(m) line search: each side confines 1/K to an interval.
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn smallest_k(d0: &[f64], u: &[f64], k: f64, bound: f64) -> f64 {
-    let end = |d0: f64, u: f64, which: f64| {
-        let d1 = u - k * d0;
-        (which * bound.copysign(d1) - d0) / d1
-    };
-    let most = reduce(
-        d0,
-        u,
-        f64::INFINITY,
-        #[inline(always)]
-        |d0, u| end(d0, u, 1.0),
-        smaller,
-    );
-    let least = reduce(
-        d0,
-        u,
-        0.0,
-        #[inline(always)]
-        |d0, u| end(d0, u, -1.0),
-        larger,
-    );
-    if most >= least && most > 0.0 { 1.0 / most } else { f64::INFINITY }
-}
-
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn advance(newton: &mut Newton, n: usize, point: &mut Point) {
-    let Newton { sides, relaxation, t, u, step, signed_w, solved_y, .. } = newton;
-    add_scaled(&mut point.activity[..n], 1.0, step);
-    let multiplier = &mut point.multiplier[..];
-    for ((solved, y), change) in solved_y.iter_mut().zip(&multiplier[n..]).zip(&step[n..]) {
-        *solved = y + change;
-    }
-    multiplier.fill(0.0);
-    for (((&e, signed_w), t), u) in sides.entity.iter().zip(&*signed_w).zip(&*t).zip(&*u) {
-        multiplier[e as usize] -=
-            larger(signed_w.abs() * (0.5 * t + u) - relaxation.multiplier, 0.0).copysign(*signed_w);
-    }
-    // A huge w magnifies the rounding in u. Where the signs agree, the system's own y is the
-    // same number without that error.
-    for ((y, &solved), &inequality) in
-        multiplier[n..].iter_mut().zip(&*solved_y).zip(&sides.inequality)
-    {
-        *y = if inequality == 0.0 || *y * solved > 0.0 { solved } else { *y };
+fn subtract_slack_change(block: &Block<'_>, w: &[f64], system: [&[f64]; 3], out: &mut [f64]) {
+    let system = parts(system, &block.entities);
+    for (e, s) in block.runs() {
+        let ([g, rhs, step], w, out) =
+            (parts(system, &e), &w[s.clone()][..e.len()], &mut out[s][..e.len()]);
+        if block.of_rows {
+            (0..e.len()).for_each(|i| out[i] -= w[i] * (rhs[i] + g[i] * step[i]));
+        } else {
+            (0..e.len()).for_each(|i| out[i] -= w[i] * step[i]);
+        }
     }
 }

@@ -3,10 +3,25 @@
 use std::ops::{Deref, Range};
 
 use crate::error::{Error, check_size};
-use crate::numeric::vector::refill;
+use crate::numeric::memory::{self, make_room};
+use crate::numeric::simd::wide;
+use crate::numeric::vector::{all_finite, assign, refill};
 
 /// Indices are 32 bits wide, and the ordering libraries take them signed.
 const MAX_INDEX: usize = i32::MAX as usize;
+
+pub(super) fn check_extent(nrows: usize, ncols: usize, entries: usize) -> Result<(), Error> {
+    if nrows.max(ncols).max(entries) > MAX_INDEX {
+        return Err(Error::Structure(format!("more than {MAX_INDEX} rows, columns or entries")));
+    }
+    Ok(())
+}
+
+fn outside(row: impl std::fmt::Display, column: usize, nrows: usize, ncols: usize) -> Error {
+    Error::Structure(format!(
+        "entry ({row}, {column}) lies outside a matrix of {nrows} rows and {ncols} columns"
+    ))
+}
 
 /// A matrix in compressed sparse column form, each column sorted and free of duplicates.
 ///
@@ -40,18 +55,45 @@ impl Matrix {
         row_index: &[usize],
         values: &[f64],
     ) -> Result<Self, Error> {
+        Self::from_csc_with(nrows, ncols, col_ptr, row_index, values)
+    }
+
+    /// [`from_csc`](Self::from_csc) for any type of index, such as the `i32` of Eigen and SciPy.
+    pub fn from_csc_with<I>(
+        nrows: usize,
+        ncols: usize,
+        col_ptr: &[I],
+        row_index: &[I],
+        values: &[f64],
+    ) -> Result<Self, Error>
+    where
+        I: Copy + TryInto<u32> + std::fmt::Display,
+    {
+        // An index that is negative or too large stays out of every range.
+        let narrow = |&index: &I| index.try_into().unwrap_or(u32::MAX);
         check_size("the length of col_ptr", ncols.saturating_add(1), col_ptr.len())?;
-        if col_ptr[0] != 0 {
+        check_extent(nrows, ncols, values.len())?;
+        memory::check(12.0 * row_index.len() as f64 + 4.0 * ncols as f64)?;
+        let starts: Vec<u32> = col_ptr.iter().map(narrow).collect();
+        if starts[0] != 0 {
             return Err(Error::Structure(format!("col_ptr starts at {}, not 0", col_ptr[0])));
         }
-        if let Some(j) = col_ptr.windows(2).position(|w| w[0] > w[1]) {
+        if let Some(j) = starts.windows(2).position(|w| w[0] > w[1]) {
             return Err(Error::Structure(format!("col_ptr decreases after column {j}")));
         }
-        check_size("the length of row_index", col_ptr[ncols], row_index.len())?;
-        check_size("the length of values", col_ptr[ncols], values.len())?;
-        let column =
-            |j: usize| (col_ptr[j]..col_ptr[j + 1]).map(move |p| (row_index[p], j, values[p]));
-        Self::from_triplets(nrows, ncols, (0..ncols).flat_map(column))
+        check_size("the length of row_index", starts[ncols] as usize, row_index.len())?;
+        check_size("the length of values", starts[ncols] as usize, values.len())?;
+        let mut matrix = Self { nrows, starts, rows: Vec::new(), values: Vec::new() };
+        assign(&mut matrix.rows, row_index.iter().map(narrow));
+        assign(&mut matrix.values, values.iter().copied());
+        if matrix.rows.iter().fold(0, |most, &i| most.max(i)) as usize >= nrows
+            && let Some(p) = matrix.rows.iter().position(|&i| i as usize >= nrows)
+        {
+            let column = matrix.starts.partition_point(|&start| start as usize <= p) - 1;
+            return Err(outside(row_index[p], column, nrows, ncols));
+        }
+        matrix.sort_and_merge();
+        Ok(matrix)
     }
 
     /// Builds a matrix from `(row, column, value)` entries.
@@ -60,26 +102,20 @@ impl Matrix {
         I: IntoIterator<Item = (usize, usize, f64)>,
         I::IntoIter: Clone,
     {
-        let too_large =
-            || Error::Structure(format!("more than {MAX_INDEX} rows, columns or entries"));
-        if nrows.max(ncols) > MAX_INDEX {
-            return Err(too_large());
-        }
+        check_extent(nrows, ncols, 0)?;
+        memory::check(4.0 * ncols as f64)?;
         let entries = entries.into_iter();
         let mut matrix = Self::zeros(nrows, ncols);
         let mut count = 0;
         for (i, j, _) in entries.clone() {
             if i >= nrows || j >= ncols {
-                return Err(Error::Structure(format!(
-                    "entry ({i}, {j}) lies outside a matrix of {nrows} rows and {ncols} columns"
-                )));
+                return Err(outside(i, j, nrows, ncols));
             }
             count += 1;
-            if count > MAX_INDEX {
-                return Err(too_large());
-            }
+            check_extent(0, 0, count)?;
             matrix.starts[j + 1] += 1;
         }
+        memory::check(12.0 * count as f64)?;
         matrix.make_room();
         for (i, j, value) in entries {
             matrix.place(i, j, value);
@@ -174,7 +210,9 @@ impl Matrix {
             out.starts[i as usize + 1] += 1;
         }
         out.make_room();
-        self.entries().for_each(|(i, j, value)| out.place(j, i, value));
+        for j in 0..self.ncols() {
+            self.column(j).for_each(|(i, value)| out.place(j, i, value));
+        }
     }
 
     #[inline]
@@ -182,9 +220,58 @@ impl Matrix {
         self.starts[j] as usize..self.starts[j + 1] as usize
     }
 
+    /// The rows and the values of column `j`.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn slices(&self, j: usize) -> (&[u32], &[f64]) {
+        (&self.rows[self.span(j)], &self.values[self.span(j)])
+    }
+
+    /// The rows of column `j`, if there are several and they follow one another.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn stretch(&self, j: usize) -> Option<Range<usize>> {
+        let rows = &self.rows[self.span(j)];
+        (rows.len() >= 8 && (rows[rows.len() - 1] - rows[0]) as usize == rows.len() - 1)
+            .then(|| rows[0] as usize..rows[0] as usize + rows.len())
+    }
+
+    /// The diagonal entry of column `j` in an upper triangle.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn last_on_diagonal(&self, j: usize) -> f64 {
+        let (rows, values) = self.slices(j);
+        if rows.last() == Some(&(j as u32)) { values[values.len() - 1] } else { 0.0 }
+    }
+
+    /// Becomes `other`, keeping its storage.
+    pub(crate) fn copy_from(&mut self, other: &Self) {
+        self.nrows = other.nrows;
+        assign(&mut self.starts, other.starts.iter().copied());
+        assign(&mut self.rows, other.rows.iter().copied());
+        assign(&mut self.values, other.values.iter().copied());
+    }
+
+    /// Becomes `sign` times the triangle `upper` without its diagonal.
+    pub(crate) fn copy_above_diagonal(&mut self, upper: &Self, sign: f64) {
+        self.restart(upper.nrows, upper.ncols(), upper.nnz());
+        for j in 0..upper.ncols() {
+            let (rows, values) = upper.slices(j);
+            let above = rows.len() - usize::from(rows.last() == Some(&(j as u32)));
+            if above > 0 {
+                self.rows.extend_from_slice(&rows[..above]);
+                self.values.extend(values[..above].iter().map(|value| sign * value));
+            }
+            self.end_column();
+        }
+    }
+
     /// Where entry `(i, j)` is stored, if it is.
     pub(crate) fn position(&self, i: usize, j: usize) -> Option<usize> {
         let span = self.span(j);
+        if let Some(rows) = self.stretch(j) {
+            return rows.contains(&i).then(|| span.start + i - rows.start);
+        }
         self.rows[span.clone()].binary_search(&(i as u32)).ok().map(|p| span.start + p)
     }
 
@@ -193,6 +280,12 @@ impl Matrix {
     }
 
     pub(crate) fn check_finite(&self, matrix: &'static str) -> Result<(), Error> {
+        if wide(
+            #[inline(always)]
+            || all_finite(&self.values),
+        ) {
+            return Ok(());
+        }
         match self.entries().find(|entry| !entry.2.is_finite()) {
             Some((row, column, value)) => Err(Error::Entry { matrix, row, column, value }),
             None => Ok(()),
@@ -202,12 +295,10 @@ impl Matrix {
     /// Empties the matrix, to be filled again by `push` and `end_column`.
     pub(crate) fn restart(&mut self, nrows: usize, ncols: usize, entries: usize) {
         self.nrows = nrows;
-        refill(&mut self.starts, 1, 0);
-        self.starts.reserve(ncols);
-        self.rows.clear();
-        self.rows.reserve(entries);
-        self.values.clear();
-        self.values.reserve(entries);
+        make_room(&mut self.starts, ncols + 1);
+        self.starts.push(0);
+        make_room(&mut self.rows, entries);
+        make_room(&mut self.values, entries);
     }
 
     #[inline]
@@ -244,7 +335,9 @@ impl Matrix {
         let (mut from, mut kept) = (0, 0);
         for j in 0..self.ncols() {
             let to = self.starts[j + 1] as usize;
-            if from == kept && self.rows[from..to].is_sorted_by(|a, b| a < b) {
+            if from == kept
+                && self.rows[from..to].windows(2).fold(true, |rises, w| rises & (w[0] < w[1]))
+            {
                 kept = to;
             } else {
                 column.clear();

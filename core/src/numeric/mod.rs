@@ -1,5 +1,12 @@
-//! Vectors, compensated sums and matrices.
+//! Vectors, compensated sums and matrices, and the machine that they run on.
 
+pub(crate) mod dense_input;
+pub(crate) mod lanes;
 pub(crate) mod matrix;
+pub mod memory;
+pub(crate) mod passes;
+pub(crate) mod products;
+pub mod simd;
 pub(crate) mod sums;
+pub mod team;
 pub(crate) mod vector;

@@ -1,19 +1,19 @@
 //! Small operations on dense vectors.
 
-/// Independent accumulators in a reduction: with one, the compiler may not vectorize it.
-pub(crate) const LANES: usize = 4;
+use super::memory::make_room;
 
 /// Sets `vector` to `len` copies of `value`, keeping its allocation.
 #[inline]
 pub(crate) fn refill<T: Clone>(vector: &mut Vec<T>, len: usize, value: T) {
-    vector.clear();
+    make_room(vector, len);
     vector.resize(len, value);
 }
 
 /// Sets `vector` to `values`, keeping its allocation.
 #[inline]
 pub(crate) fn assign<T>(vector: &mut Vec<T>, values: impl IntoIterator<Item = T>) {
-    vector.clear();
+    let values = values.into_iter();
+    make_room(vector, values.size_hint().0);
     vector.extend(values);
 }
 
@@ -85,20 +85,33 @@ pub(crate) fn add_scaled(y: &mut [f64], a: f64, x: &[f64]) {
     }
 }
 
-/// Calls `visit` with a lane and the entries of `arrays` at each index, in a loop that vectorizes.
+/// Keeps the compiler from vectorizing the loop that calls it. It emits no instruction.
 #[inline(always)]
-pub(crate) fn for_each_lane<const N: usize>(
-    arrays: [&[f64]; N],
-    mut visit: impl FnMut(usize, [f64; N]),
-) {
-    let len = arrays[0].len();
-    let chunks = arrays.map(|array| &array.as_chunks::<LANES>().0[..len / LANES]);
-    for chunk in 0..len / LANES {
-        for lane in 0..LANES {
-            visit(lane, std::array::from_fn(|a| chunks[a][chunk][lane]));
-        }
+pub fn stay_scalar() {
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    // SAFETY: the assembly is empty.
+    unsafe {
+        std::arch::asm!("", options(nomem, nostack, preserves_flags));
     }
-    for i in len / LANES * LANES..len {
-        visit(0, std::array::from_fn(|a| arrays[a][i]));
+}
+
+/// The same part of each of several vectors, so that one index serves all without a check.
+#[inline(always)]
+pub(crate) fn parts<'a, const N: usize>(
+    vectors: [&'a [f64]; N],
+    range: &std::ops::Range<usize>,
+) -> [&'a [f64]; N] {
+    let mut parts = vectors;
+    for part in &mut parts {
+        *part = &part[range.start..][..range.len()];
     }
+    parts
+}
+
+/// A number in [0, 1) that looks random, and depends on `index` alone.
+#[inline(always)]
+pub fn scrambled(index: usize) -> f64 {
+    let mixed = (index as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    let mixed = (mixed ^ (mixed >> 29)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    f64::from_bits(1f64.to_bits() | (mixed >> 12)) - 1.0
 }

@@ -1,105 +1,196 @@
-//! Tells a semidefinite P from an indefinite one.
+//! Tells a semidefinite P from an indefinite one, and by how much it is the second.
 
-use crate::BackendError;
 use crate::backend::{LinearBackend, NewtonMatrix, Resources};
-use crate::numeric::vector::{assign, refill};
-use crate::{Matrix, Problem};
+use crate::numeric::memory;
+use crate::numeric::products::Products;
+use crate::numeric::vector::{assign, dot, norm, refill, scrambled};
+use crate::{BackendError, Error, Matrix, NonConvexity, Problem};
 
 /// The relative error allowed in each entry of P: that of a number written with six digits.
 const ENTRY_ERROR: f64 = 5e-6;
 /// A diagonal entry this small beside the largest one may be a rounded zero.
 const NEGLIGIBLE_DIAGONAL: f64 = 1e-14;
+/// The least eigenvalue is bracketed to within this factor.
+const BRACKET: f64 = 1.05;
 
-/// The check scales P to a unit diagonal and adds to each diagonal entry the most that rounding
-/// its row could have taken away. A diagonally dominant result passes; any other must have a
+/// The check adds to each diagonal entry the most that rounding its row could have taken away,
+/// were P scaled to a unit diagonal. A diagonally dominant result passes; any other must have a
 /// Cholesky factor.
 #[derive(Default)]
 pub(crate) struct Convexity {
     /// P off its diagonal, on the columns that have such entries.
     upper: Matrix,
     no_rows: Matrix,
+    columns: Vec<u32>,
     diagonal: Vec<f64>,
+    shifted: Vec<f64>,
     scale: Vec<f64>,
     row_sum: Vec<f64>,
-    scaled_row_sum: Vec<f64>,
     place: Vec<u32>,
+    products: Products,
     /// Whether the backend holds the analysis of `upper`.
     pub analyzed: bool,
 }
 
 impl Convexity {
-    /// With `expect_updates` the backend analyzes P now, even if only later values need it.
-    pub(crate) fn holds(
+    /// `None` if P is semidefinite. With `expect_updates` the backend analyzes P now, even if only
+    /// later values need it.
+    pub(crate) fn check(
         &mut self,
         problem: &Problem,
         backend: &mut dyn LinearBackend,
         resources: &Resources,
         expect_updates: bool,
-    ) -> Result<bool, BackendError> {
-        let (p, n) = (&problem.p, problem.ncols());
-        let diagonal =
-            |j: usize| p.column(j).last().filter(|entry| entry.0 == j).map_or(0.0, |entry| entry.1);
-        assign(&mut self.diagonal, (0..n).map(|j| problem.sign() * diagonal(j)));
-        let largest = self.diagonal.iter().fold(0.0, |a: f64, &b| a.max(b));
-        let floor = (NEGLIGIBLE_DIAGONAL * largest).max(f64::MIN_POSITIVE);
-        if self.diagonal.iter().any(|&d| d < -floor) {
-            return Ok(false);
-        }
-        if p.entries().all(|(i, j, _)| i == j) {
-            return Ok(true);
-        }
-        assign(
-            &mut self.scale,
-            self.diagonal.iter().map(|&d| 1.0 / if d > 0.0 { d } else { floor }.sqrt()),
-        );
-        refill(&mut self.row_sum, n, 0.0);
-        refill(&mut self.scaled_row_sum, n, 0.0);
-        refill(&mut self.place, n, 0);
-        for (i, j, value) in p.entries().filter(|(i, j, _)| i != j) {
-            for e in [i, j] {
-                self.row_sum[e] += value.abs();
-                self.scaled_row_sum[e] += value.abs() * self.scale[i] * self.scale[j];
-                self.place[e] = 1;
-            }
+    ) -> Result<Option<NonConvexity>, Error> {
+        let (p, sign) = (&problem.p, problem.sign());
+        let diagonal = || (0..problem.ncols()).map(|j| sign * p.last_on_diagonal(j));
+        let floor = (NEGLIGIBLE_DIAGONAL * diagonal().fold(0.0, f64::max)).max(f64::MIN_POSITIVE);
+        let negative = diagonal().any(|d| d < -floor);
+        self.gather(problem)?;
+        let order = self.columns.len();
+        if order == 0 {
+            return negative.then(|| self.measure(problem, backend)).transpose();
         }
         let margin = 1.0 + ENTRY_ERROR;
-        let dominant = self.scaled_row_sum.iter().all(|&sum| sum <= margin)
-            || self.row_sum.iter().zip(&self.diagonal).all(|(&sum, &d)| sum <= margin * d.max(0.0));
-        if dominant && (self.analyzed || !expect_updates) {
-            return Ok(true);
-        }
-        self.gather(problem);
-        let matrix = NewtonMatrix::new(&self.upper, &self.no_rows, &self.diagonal, &[]);
-        if !self.analyzed {
-            match backend.analyze(&matrix, resources) {
-                Err(_) if dominant => return Ok(true),
+        refill(&mut self.scale, order, 1.0);
+        refill(&mut self.row_sum, order, 0.0);
+        self.products.symmetric::<true>(&self.upper, (&self.scale, &mut self.row_sum));
+        let mut dominant =
+            self.row_sum.iter().zip(&self.diagonal).all(|(&sum, &d)| sum <= margin * d.max(0.0));
+        let positive = |&d: &f64| if d > 0.0 { d } else { floor };
+        assign(&mut self.scale, self.diagonal.iter().map(|d| 1.0 / positive(d).sqrt()));
+        self.products.symmetric::<true>(&self.upper, (&self.scale, &mut self.row_sum));
+        let sums = || self.row_sum.iter().zip(&self.scale).map(|(sum, scale)| sum * scale);
+        dominant = !negative && (dominant || sums().all(|sum| sum <= margin));
+        let shifted = self
+            .diagonal
+            .iter()
+            .zip(sums())
+            .map(|(d, sum)| positive(d) * (margin + ENTRY_ERROR * sum));
+        assign(&mut self.shifted, shifted);
+        if !self.analyzed && (expect_updates || !dominant) {
+            match backend.analyze(&self.matrix(), resources) {
+                Err(_) if dominant => {}
                 result => self.analyzed = result.map(|_| true)?,
             }
         }
-        match if dominant { Ok(()) } else { backend.factor(&matrix) } {
+        if dominant || (!negative && self.factors(backend)?) {
+            return Ok(None);
+        }
+        self.measure(problem, backend).map(Some)
+    }
+
+    fn matrix(&self) -> NewtonMatrix<'_> {
+        NewtonMatrix::new(&self.upper, &self.no_rows, &self.shifted, &[])
+    }
+
+    fn factors(&self, backend: &mut dyn LinearBackend) -> Result<bool, Error> {
+        match backend.factor(&self.matrix()) {
             Err(BackendError::BadPivot) => Ok(false),
-            result => result.map(|()| true),
+            result => Ok(result.map(|()| true)?),
         }
     }
 
-    /// Builds the scaled and shifted matrix on the columns marked in `place`.
-    fn gather(&mut self, problem: &Problem) {
-        let order = self.place.iter().sum::<u32>() as usize;
-        self.upper.restart(order, order, problem.p.nnz());
-        self.no_rows.restart(0, order, 0);
-        self.diagonal.clear();
-        for j in 0..problem.ncols() {
-            if self.place[j] == 0 {
-                continue;
+    /// Copies out the columns that have entries off the diagonal.
+    fn gather(&mut self, problem: &Problem) -> Result<(), Error> {
+        let (p, n) = (&problem.p, problem.ncols());
+        let above = |j: usize| {
+            let rows = p.slices(j).0;
+            &rows[..rows.len() - usize::from(rows.last() == Some(&(j as u32)))]
+        };
+        self.columns.clear();
+        if (0..n).all(|j| above(j).is_empty()) {
+            return Ok(());
+        }
+        memory::check(12.0 * p.nnz() as f64 + 56.0 * n as f64)?;
+        assign(&mut self.place, (0..n).map(|j| u32::from(!above(j).is_empty())));
+        for j in 0..n {
+            match p.stretch(j) {
+                Some(rows) => self.place[rows.start..rows.end.min(j)].fill(1),
+                None => above(j).iter().for_each(|&i| self.place[i as usize] = 1),
             }
-            self.place[j] = self.diagonal.len() as u32;
-            self.diagonal.push(1.0 + ENTRY_ERROR * (1.0 + self.scaled_row_sum[j]));
-            for (i, value) in problem.p.column(j).filter(|entry| entry.0 != j) {
-                self.upper
-                    .push(self.place[i], problem.sign() * value * self.scale[i] * self.scale[j]);
+        }
+        self.columns.extend((0..n as u32).filter(|&j| self.place[j as usize] == 1));
+        let (order, columns) = (self.columns.len(), self.columns.iter().map(|&j| j as usize));
+        assign(&mut self.diagonal, columns.clone().map(|j| problem.sign() * p.last_on_diagonal(j)));
+        self.no_rows.restart(0, order, 0);
+        (0..order).for_each(|_| self.no_rows.end_column());
+        if order == n {
+            self.upper.copy_above_diagonal(p, problem.sign());
+            return Ok(());
+        }
+        self.upper.restart(order, order, p.nnz());
+        for (place, j) in columns.enumerate() {
+            self.place[j] = place as u32;
+            for (i, value) in p.column(j).filter(|entry| entry.0 != j) {
+                self.upper.push(self.place[i], problem.sign() * value);
             }
             self.upper.end_column();
-            self.no_rows.end_column();
         }
+        Ok(())
+    }
+
+    /// The least eigenvalue of a P that failed, and its vector.
+    fn measure(
+        &mut self,
+        problem: &Problem,
+        backend: &mut dyn LinearBackend,
+    ) -> Result<NonConvexity, Error> {
+        let (n, sign) = (problem.ncols(), problem.sign());
+        let depths = (0..n).map(|j| (-sign * problem.p.last_on_diagonal(j), j));
+        let (mut depth, deepest) = depths.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
+        let mut direction = vec![0.0; n];
+        let coupled = if self.columns.is_empty() { None } else { self.bisect(backend)? };
+        match coupled.filter(|found| found.0 > depth) {
+            Some((found, vector)) => {
+                depth = found;
+                self.columns
+                    .iter()
+                    .zip(vector)
+                    .for_each(|(&j, value)| direction[j as usize] = value);
+            }
+            None => direction[deepest] = 1.0,
+        }
+        // Two digits, rounded up, so that the shift works as printed.
+        let digit = 10f64.powf((BRACKET * depth).log10().floor() - 1.0);
+        let shift = (BRACKET * depth / digit).ceil() * digit;
+        Ok(NonConvexity { eigenvalue: -sign * depth, shift: sign * shift, direction })
+    }
+
+    /// Finds the least shift with which the gathered block factors, and then the eigenvector by
+    /// inverse iteration. `None` if the block needs no shift beyond rounding.
+    fn bisect(
+        &mut self,
+        backend: &mut dyn LinearBackend,
+    ) -> Result<Option<(f64, Vec<f64>)>, Error> {
+        let (order, largest) =
+            (self.columns.len(), norm(self.upper.values()).max(norm(&self.diagonal)));
+        let mut factors_with = |this: &mut Self, shift: f64| {
+            assign(&mut this.shifted, this.diagonal.iter().map(|d| d + shift));
+            this.factors(backend)
+        };
+        let (mut low, mut high) = (1e-30 * largest, 2.0 * order as f64 * largest);
+        if !low.is_normal() || !high.is_finite() || factors_with(self, low)? {
+            return Ok(None);
+        }
+        while high > BRACKET * low {
+            let middle = low.sqrt() * high.sqrt();
+            *if factors_with(self, middle)? { &mut high } else { &mut low } = middle;
+        }
+        let mut vector: Vec<f64> = (0..order).map(|j| scrambled(j) - 0.5).collect();
+        if factors_with(self, high)? {
+            for _ in 0..8 {
+                backend.solve(&self.matrix(), &mut vector)?;
+                let size = norm(&vector);
+                vector.iter_mut().for_each(|value| *value /= size);
+            }
+        }
+        self.products.symmetric::<false>(&self.upper, (&vector, &mut self.row_sum));
+        self.row_sum
+            .iter_mut()
+            .enumerate()
+            .for_each(|(j, sum)| *sum += self.diagonal[j] * vector[j]);
+        let depth = -dot(&vector, &self.row_sum) / dot(&vector, &vector);
+        Ok(Some((depth.max(low), vector)))
     }
 }

@@ -3,6 +3,7 @@
 //! Its vectors run over *entities*: the n columns, then the m rows. An entity has an activity
 //! (xⱼ or (Ax)ᵢ), two bounds and a multiplier (zⱼ or yᵢ).
 
+use crate::numeric::memory::make_room;
 use crate::numeric::vector::{assign, refill};
 use crate::prepare::presolve::Presolve;
 use crate::{Matrix, Problem};
@@ -31,6 +32,8 @@ pub(crate) struct Scaled {
     pub unit: Vec<f64>,
     /// The scaled objective is `cost` times the user's.
     pub cost: f64,
+    /// The threads that share passes over the problem.
+    pub threads: usize,
     /// The size of a typical bound.
     pub typical_x: f64,
     /// The user's column or row of each entity.
@@ -61,14 +64,16 @@ impl Scaled {
             return false;
         }
         self.place.resize(n + problem.nrows(), ABSENT);
-        self.origin.clear();
-        self.origin.reserve(self.place.len());
+        let mut stored = vec![0u32; if expect_updates { problem.nrows() } else { 0 }];
+        if expect_updates {
+            problem.a.rows.iter().for_each(|&i| stored[i as usize] += 1);
+        }
+        make_room(&mut self.origin, self.place.len());
         self.n = 0;
         for (e, &kept) in kept().enumerate() {
             let may_return = || {
                 e.checked_sub(n).is_none_or(|i| {
-                    presolve.by_row.span(i).len() > 1
-                        && (problem.l[i].is_finite() || problem.u[i].is_finite())
+                    stored[i] > 1 && (problem.l[i].is_finite() || problem.u[i].is_finite())
                 })
             };
             if kept || self.place[e] != ABSENT || (expect_updates && may_return()) {
@@ -81,54 +86,85 @@ impl Scaled {
         true
     }
 
-    /// Copies the presolved problem into its places, not yet scaled.
-    pub(crate) fn load(&mut self, problem: &Problem, presolve: &Presolve) {
-        let (n, m) = (self.n, self.m);
-        let (columns, rows) = self.origin.split_at(n);
-        let column_alive = columns.iter().map(|&j| presolve.column_alive[j as usize]);
-        assign(
-            &mut self.alive,
-            column_alive.chain(rows.iter().map(|&i| presolve.row_alive[i as usize])),
-        );
-        self.p_upper.restart(n, n, problem.p.nnz());
-        self.a.restart(m, n, problem.a.nnz());
-        refill(&mut self.p_diagonal, n, 0.0);
-        refill(&mut self.q, n, 0.0);
-        refill(&mut self.lower, n + m, 0.0);
-        refill(&mut self.upper, n + m, 0.0);
-        refill(&mut self.unit, n + m, 1.0);
-        (self.cost, self.typical_x, self.constant) = (1.0, 1.0, presolve.constant);
+    fn kept<'a>(&'a self, presolve: &'a Presolve) -> impl Iterator<Item = bool> + 'a {
+        let (columns, rows) = self.origin.split_at(self.n);
+        let columns = columns.iter().map(|&j| presolve.column_alive[j as usize]);
+        columns.chain(rows.iter().map(|&i| presolve.row_alive[i as usize]))
+    }
+
+    /// Whether presolve kept what it had kept when the matrices were loaded.
+    pub(crate) fn has_the_same_entities(&self, presolve: &Presolve) -> bool {
+        self.kept(presolve).eq(self.alive.iter().copied())
+    }
+
+    /// Copies the presolved problem's matrices into their places, not yet scaled.
+    pub(crate) fn load_matrices(&mut self, problem: &Problem, presolve: &Presolve) {
+        let (n, m, mut alive) = (self.n, self.m, std::mem::take(&mut self.alive));
+        assign(&mut alive, self.kept(presolve));
+        self.alive = alive;
         let (column_place, row_place) = self.place.split_at(problem.ncols());
-        for (e, &j) in columns.iter().enumerate() {
-            let (j, alive) = (j as usize, self.alive[e]);
-            for (i, value) in problem.p.column(j) {
-                let value =
-                    if alive && presolve.column_alive[i] { problem.sign() * value } else { 0.0 };
-                if i == j {
-                    self.p_diagonal[e] = value;
-                } else if column_place[i] != ABSENT {
-                    self.p_upper.push(column_place[i], value);
+        let columns =
+            || self.origin[..n].iter().map(|&j| (j as usize, presolve.column_alive[j as usize]));
+        let all_columns = presolve.column_alive.iter().all(|&alive| alive);
+        if all_columns {
+            self.p_upper.copy_above_diagonal(&problem.p, problem.sign());
+        } else {
+            self.p_upper.restart(n, n, problem.p.nnz());
+            for (j, alive) in columns() {
+                for (i, value) in
+                    problem.p.column(j).filter(|&(i, _)| i != j && column_place[i] != ABSENT)
+                {
+                    let kept = alive && presolve.column_alive[i];
+                    self.p_upper
+                        .push(column_place[i], if kept { problem.sign() * value } else { 0.0 });
                 }
+                self.p_upper.end_column();
             }
+        }
+        if all_columns && presolve.row_alive.iter().all(|&alive| alive) {
+            return self.a.copy_from(&problem.a);
+        }
+        self.a.restart(m, n, problem.a.nnz());
+        for (j, alive) in columns() {
             for (i, value) in problem.a.column(j).filter(|entry| row_place[entry.0] != ABSENT) {
                 self.a.push(
                     row_place[i] - n as u32,
                     if alive && presolve.row_alive[i] { value } else { 0.0 },
                 );
             }
-            self.p_upper.end_column();
             self.a.end_column();
-            if alive {
-                (self.q[e], self.lower[e], self.upper[e]) =
-                    (presolve.q[j], presolve.lb[j], presolve.ub[j]);
-            } else {
-                (self.p_diagonal[e], self.lower[e], self.upper[e]) =
-                    (1.0, f64::NEG_INFINITY, f64::INFINITY);
-            }
         }
-        for (e, &i) in (n..).zip(rows).filter(|&(e, _)| self.alive[e]) {
-            (self.lower[e], self.upper[e]) = (presolve.l[i as usize], presolve.u[i as usize]);
+    }
+
+    /// The same for its vectors and P's diagonal.
+    pub(crate) fn load_vectors(&mut self, problem: &Problem, presolve: &Presolve) {
+        let (n, m) = (self.n, self.m);
+        refill(&mut self.p_diagonal, n, 1.0);
+        refill(&mut self.q, n, 0.0);
+        refill(&mut self.lower, n + m, 0.0);
+        refill(&mut self.upper, n + m, 0.0);
+        refill(&mut self.unit, n + m, 1.0);
+        (self.cost, self.typical_x, self.constant) = (1.0, 1.0, presolve.constant);
+        for (e, origin) in self.origin.iter().map(|&origin| origin as usize).enumerate() {
+            (self.lower[e], self.upper[e]) = match (e < n, self.alive[e]) {
+                (true, true) => {
+                    self.q[e] = presolve.q[origin];
+                    self.p_diagonal[e] = problem.sign() * problem.p.last_on_diagonal(origin);
+                    (presolve.lb[origin], presolve.ub[origin])
+                }
+                (true, false) => (f64::NEG_INFINITY, f64::INFINITY),
+                (false, true) => (presolve.l[origin], presolve.u[origin]),
+                (false, false) => (0.0, 0.0),
+            };
         }
+    }
+
+    /// How many finite bounds the inequalities have.
+    pub(crate) fn sides(&self) -> usize {
+        let intervals = self.lower.iter().zip(&self.upper).filter(|(lower, upper)| lower != upper);
+        intervals
+            .map(|(lower, upper)| usize::from(lower.is_finite()) + usize::from(upper.is_finite()))
+            .sum()
     }
 
     /// Carries a point of the presolved problem here, but for multipliers on absent bounds.

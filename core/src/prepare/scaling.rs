@@ -2,11 +2,14 @@
 //!
 //! Balancing the mean magnitudes of A's rows and columns removes their units. It has one fixed
 //! point, which Ruiz's method has not, and negligible entries do not mislead it as they do
-//! geometric means. The objective is scaled by its own size, so
-//! its units never reach the iteration.
+//! geometric means. The objective is scaled by its own size, so its units never reach the iteration.
 
-use crate::numeric::vector::{larger, refill};
-use crate::prepare::scaled::Scaled;
+use super::presolve::Presolve;
+use super::scaled::Scaled;
+use crate::Matrix;
+use crate::numeric::products::Products;
+use crate::numeric::simd::wide;
+use crate::numeric::vector::{assign, larger, max_of, refill, sum_of};
 
 /// No factor goes beyond this or its inverse, so that scaled data cannot overflow.
 const LARGEST_FACTOR: f64 = 1e30;
@@ -16,6 +19,14 @@ const BALANCING_PASSES: usize = 3;
 const COST_WEIGHT: f64 = 2.0;
 /// How P's diagonal counts against A in the last pass. At 1, a large P unbalances A.
 const CURVATURE_WEIGHT: f64 = 0.05;
+/// A bound beyond this, and this many times beyond all that draws x from the origin, stands for
+/// "none". If it set the scale, the iteration would start far out, and stay there wherever the
+/// optimum is not unique.
+const BIG_M: f64 = 1e3;
+/// Where nothing else gives x a scale, the bounds do, up to this: rounding there is still harmless.
+const BIG_M_ALONE: f64 = 1e7;
+/// A scaling is kept through updates until the objective's factor is off by more than this.
+const COST_DRIFT: f64 = 4.0;
 
 /// The power of two nearest to a positive `x`.
 #[inline]
@@ -45,108 +56,143 @@ fn typical(values: impl Iterator<Item = f64>) -> Option<f64> {
     (count > 0.0).then(|| exp2(sum / count))
 }
 
-#[inline]
+#[inline(always)]
 fn inverse_mean(sum: f64, count: f64) -> f64 {
     if sum > 0.0 && sum < f64::INFINITY { count / sum } else { 1.0 }
 }
 
-/// Workspace for equilibration, with an entry for each column and then each row.
+/// The factors, with an entry for each column and then each row.
 #[derive(Debug, Default)]
 pub(crate) struct Scaling {
     factor: Vec<f64>,
+    cost: f64,
     size: Vec<f64>,
     /// Nonzeros in A.
     count: Vec<f64>,
 }
 
 impl Scaling {
-    pub(crate) fn equilibrate(&mut self, problem: &mut Scaled) {
-        for vector in [&mut self.factor, &mut self.size, &mut self.count] {
-            refill(vector, problem.n + problem.m, 0.0);
-        }
-        self.factor.fill(1.0);
-        problem.a.entries().filter(|entry| entry.2 != 0.0).for_each(|(i, j, _)| {
-            self.count[j] += 1.0;
-            self.count[problem.n + i] += 1.0;
-        });
+    /// Scales a problem that was just loaded.
+    pub(crate) fn equilibrate(
+        &mut self,
+        problem: &mut Scaled,
+        presolve: &Presolve,
+        products: &mut Products,
+    ) {
+        let (n, order) = (problem.n, problem.n + problem.m);
+        refill(&mut self.factor, order, 1.0);
+        refill(&mut self.size, order, 0.0);
+        let count = |e: usize| match e.checked_sub(n) {
+            None => {
+                let values = problem.a.slices(e).1;
+                sum_of(values, values, |value, _| f64::from(u8::from(value != 0.0)))
+            }
+            Some(_) => f64::from(presolve.row_count[problem.origin[e] as usize]),
+        };
+        assign(&mut self.count, (0..order).map(count));
         for _ in 0..BALANCING_PASSES {
-            self.balance(problem);
+            self.balance(problem, products);
         }
         let cost = self.cost_factor(problem);
-        self.ruiz_pass(problem, CURVATURE_WEIGHT * cost);
-        let cost = self.cost_factor(problem);
+        wide(
+            #[inline(always)]
+            || self.ruiz_pass(problem, CURVATURE_WEIGHT * cost),
+        );
+        self.cost = power_of_two(self.cost_factor(problem));
         self.factor.iter_mut().for_each(|factor| *factor = power_of_two(*factor));
-        self.apply(problem, power_of_two(cost));
+        let (column, row) = self.factor.split_at(n);
+        scale_matrix(&mut problem.a, row, column, 1.0);
+        scale_matrix(&mut problem.p_upper, column, column, self.cost);
+        self.scale_vectors(problem);
+    }
+
+    /// Scales new vectors as the matrices already are, unless they call for another scaling.
+    pub(crate) fn reuse(&self, problem: &mut Scaled) -> bool {
+        let fits =
+            (1.0 / COST_DRIFT..COST_DRIFT).contains(&(self.cost_factor(problem) / self.cost));
+        if fits {
+            self.scale_vectors(problem);
+        }
+        fits
     }
 
     /// Brings the mean magnitude in each row of A to 1, and then that in each column.
-    fn balance(&mut self, problem: &Scaled) {
+    fn balance(&mut self, problem: &Scaled, products: &mut Products) {
+        let invert = |sums: &mut [f64], counts: &[f64]| {
+            sums.iter_mut().zip(counts).for_each(|(sum, &count)| *sum = inverse_mean(*sum, count));
+        };
         let (column, row) = self.factor.split_at_mut(problem.n);
-        row.fill(0.0);
-        for (j, factor) in column.iter().enumerate() {
-            problem.a.column(j).for_each(|(i, value)| row[i] += value.abs() * factor);
-        }
-        for (factor, &count) in row.iter_mut().zip(&self.count[problem.n..]) {
-            *factor = inverse_mean(*factor, count);
-        }
-        for (j, factor) in column.iter_mut().enumerate() {
-            *factor = inverse_mean(
-                problem.a.column(j).map(|(i, value)| value.abs() * row[i]).sum(),
-                self.count[j],
-            );
-        }
+        products.forward::<true>(&problem.a, (column, row));
+        invert(row, &self.count[problem.n..]);
+        products.backward::<true>(&problem.a, (row, column));
+        invert(column, &self.count);
     }
 
     /// The factor on the objective that makes multipliers about as large as variables.
     fn cost_factor(&self, problem: &mut Scaled) -> f64 {
-        let (n, factor) = (problem.n, &self.factor);
+        let (n, order, factor) = (problem.n, problem.n + problem.m, &self.factor);
+        let scaled = |e: usize, size: f64| if e < n { size / factor[e] } else { size * factor[e] };
+        let drawn = || {
+            let minimum = |j: usize| scaled(j, problem.q[j] / problem.p_diagonal[j]);
+            typical((0..n).map(minimum))
+        };
+        let forced = (0..order)
+            .map(|e| scaled(e, larger(problem.lower[e], -problem.upper[e])))
+            .fold(0.0, larger);
+        let near = if forced > 0.0 { forced } else { drawn().unwrap_or(0.0) };
         let bound = |e: usize| {
             let nearer = problem.lower[e].abs().min(problem.upper[e].abs());
             let size = if nearer > 0.0 { nearer } else { problem.upper[e] - problem.lower[e] };
-            if e < n { size / factor[e] } else { size * factor[e] }
+            let alone = forced == 0.0 && problem.p_diagonal.get(e).is_none_or(|&p| p == 0.0);
+            if size > if alone { BIG_M_ALONE } else { BIG_M } && scaled(e, size) > BIG_M * near {
+                0.0
+            } else {
+                scaled(e, size)
+            }
         };
-        let x = typical((0..n + problem.m).map(bound)).unwrap_or(1.0);
-        problem.typical_x = x;
+        let curved = || problem.p_diagonal.iter().all(|&p| p > 0.0) && near > 0.0;
+        let x = typical((0..order).map(bound)).unwrap_or_else(|| if curved() { near } else { 1.0 });
         let gradient = |j: usize| {
             factor[j] * (problem.q[j].abs() + problem.p_diagonal[j].abs() * factor[j] * x)
         };
-        typical((0..n).filter(|&j| problem.alive[j]).map(gradient))
-            .map_or(1.0, |gradient| COST_WEIGHT * x / gradient)
+        let gradient = typical((0..n).filter(|&j| problem.alive[j]).map(gradient));
+        problem.typical_x = x;
+        gradient.map_or(1.0, |gradient| COST_WEIGHT * x / gradient)
     }
 
     /// Divides each row and column of the KKT matrix by the root of its largest entry.
+    #[inline(always)]
     fn ruiz_pass(&mut self, problem: &Scaled, cost: f64) {
-        self.size.fill(0.0);
         let (column, row) = self.factor.split_at(problem.n);
         let (column_size, row_size) = self.size.split_at_mut(problem.n);
         for j in (0..problem.n).filter(|&j| problem.alive[j]) {
-            // A semidefinite P has its largest entries on its diagonal.
-            let mut largest = cost * problem.p_diagonal[j].abs() * column[j] * column[j];
-            for (i, value) in problem.a.column(j) {
-                let size = value.abs() * row[i] * column[j];
-                largest = larger(largest, size);
-                row_size[i] = larger(row_size[i], size);
+            let (factor, values, mut largest) = (column[j], problem.a.slices(j).1, 0.0);
+            if let Some(rows) = problem.a.stretch(j) {
+                largest = max_of(values, &row[rows.clone()], |value, row| value.abs() * row);
+                for (size, value) in row_size[rows].iter_mut().zip(values) {
+                    *size = larger(*size, value.abs() * factor);
+                }
+            } else {
+                for (i, value) in problem.a.column(j) {
+                    largest = larger(largest, value.abs() * row[i]);
+                    row_size[i] = larger(row_size[i], value.abs() * factor);
+                }
             }
-            column_size[j] = largest;
+            // A semidefinite P has its largest entries on its diagonal.
+            column_size[j] = larger(largest, cost * problem.p_diagonal[j].abs() * factor);
         }
         for (factor, &size) in self.factor.iter_mut().zip(&self.size) {
-            *factor *= inverse_mean(size.sqrt(), 1.0);
+            *factor *= inverse_mean((size * *factor).sqrt(), 1.0);
         }
     }
 
-    fn apply(&self, problem: &mut Scaled, cost: f64) {
-        let n = problem.n;
-        let (column, row) = self.factor.split_at(n);
-        for j in (0..n).filter(|&j| problem.alive[j]) {
-            for p in problem.a.span(j) {
-                problem.a.values[p] *= row[problem.a.rows[p] as usize] * column[j];
-            }
-            for p in problem.p_upper.span(j) {
-                problem.p_upper.values[p] *=
-                    cost * column[problem.p_upper.rows[p] as usize] * column[j];
-            }
-            problem.p_diagonal[j] *= cost * column[j] * column[j];
-            problem.q[j] *= cost * column[j];
+    fn scale_vectors(&self, problem: &mut Scaled) {
+        let (n, cost) = (problem.n, self.cost);
+        for (j, factor) in
+            self.factor[..n].iter().enumerate().filter(|entry| problem.alive[entry.0])
+        {
+            problem.p_diagonal[j] *= cost * factor * factor;
+            problem.q[j] *= cost * factor;
         }
         for (e, &factor) in self.factor.iter().enumerate() {
             let inverse = 1.0 / factor;
@@ -158,4 +204,24 @@ impl Scaling {
         problem.cost = cost;
         problem.constant *= cost;
     }
+}
+
+fn scale_matrix(matrix: &mut Matrix, row: &[f64], column: &[f64], all: f64) {
+    wide(
+        #[inline(always)]
+        || {
+            for (j, factor) in column.iter().map(|factor| all * factor).enumerate() {
+                let (span, stretch) = (matrix.span(j), matrix.stretch(j));
+                let values = matrix.values[span.clone()].iter_mut();
+                match stretch {
+                    Some(rows) => {
+                        values.zip(&row[rows]).for_each(|(value, row)| *value *= row * factor)
+                    }
+                    None => values
+                        .zip(&matrix.rows[span])
+                        .for_each(|(value, &i)| *value *= row[i as usize] * factor),
+                }
+            }
+        },
+    );
 }

@@ -1,31 +1,78 @@
 //! The best point so far.
 
 use crate::newton::point::Point;
+use crate::numeric::passes::copy;
+use crate::numeric::products::Products;
 use crate::numeric::vector::refill;
 use crate::prepare::scaled::Scaled;
 
-#[derive(Debug, Default)]
+/// How good a point is.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Rank {
+    /// Whether it was verified to meet the tolerances.
+    pub acceptable: bool,
+    /// Whether its objective is near enough to the optimal one for that, as far as estimates tell.
+    pub plausible: bool,
+    /// Whether it lies so far out that its objective is lost in rounding.
+    pub far_out: bool,
+    /// The ratio by which it misses the goal.
+    pub merit: f64,
+    /// The ratio by which its worst row misses the tolerance, and at least 1.
+    pub infeasibility: f64,
+}
+
+impl Rank {
+    pub(crate) const WORST: Self = Self {
+        acceptable: false,
+        plausible: false,
+        far_out: false,
+        merit: f64::INFINITY,
+        infeasibility: 1.0,
+    };
+
+    /// Short of acceptable, a user can do more with a feasible point than with a nearly optimal
+    /// one. So a digit of feasibility counts as two more of anything else.
+    fn key(self) -> (bool, f64) {
+        (
+            !self.acceptable,
+            self.merit * if self.acceptable { 1.0 } else { self.infeasibility.powi(2) },
+        )
+    }
+}
+
+#[derive(Debug)]
 pub(crate) struct Best {
     pub x: Vec<f64>,
     pub multiplier: Vec<f64>,
+    pub rank: Rank,
+}
+
+impl Default for Best {
+    fn default() -> Self {
+        Self { x: Vec::new(), multiplier: Vec::new(), rank: Rank::WORST }
+    }
 }
 
 impl Best {
     pub(crate) fn reset(&mut self, problem: &Scaled) {
         refill(&mut self.x, problem.n, 0.0);
         refill(&mut self.multiplier, problem.n + problem.m, 0.0);
+        self.rank = Rank::WORST;
     }
 
-    pub(crate) fn keep(&mut self, point: &Point) {
-        let n = self.x.len();
-        self.x.copy_from_slice(&point.activity[..n]);
-        self.multiplier.copy_from_slice(&point.multiplier);
+    /// Keeps `point` if it is the best.
+    pub(crate) fn offer(&mut self, point: &Point, problem: &Scaled, rank: Rank) {
+        if rank.key() < self.rank.key() {
+            self.rank = rank;
+            copy(problem.threads, &mut self.x, &point.activity[..problem.n]);
+            copy(problem.threads, &mut self.multiplier, &point.multiplier);
+        }
     }
 
     /// Sets `point` to the one kept.
-    pub(crate) fn recall(&self, point: &mut Point, problem: &Scaled) {
+    pub(crate) fn recall(&self, point: &mut Point, problem: &Scaled, products: &mut Products) {
         point.activity[..problem.n].copy_from_slice(&self.x);
         point.multiplier.copy_from_slice(&self.multiplier);
-        point.evaluate(problem);
+        point.evaluate(problem, products, false);
     }
 }

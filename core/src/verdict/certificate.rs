@@ -8,9 +8,8 @@ use crate::BackendError;
 use crate::newton::linear::LinearSystem;
 use crate::newton::point::Point;
 use crate::newton::system::Newton;
-use crate::numeric::sums::{
-    Compensated, Sum, add_symmetric, multiply_both_ways, multiply_symmetric,
-};
+use crate::numeric::products::Products;
+use crate::numeric::sums::{Compensated, add_symmetric};
 use crate::numeric::vector::{add_scaled, all_finite, dot, larger, max_of, norm, refill, sum_of};
 use crate::prepare::scaled::Scaled;
 use crate::verdict::verify::{Support, Verifier};
@@ -75,8 +74,9 @@ pub(crate) struct Screen {
 
 impl Screen {
     pub(crate) fn resize(&mut self, entities: usize) {
-        refill(&mut self.candidate, entities, 0.0);
-        refill(&mut self.residual, entities, 0.0);
+        if self.candidate.len() != entities {
+            (self.candidate, self.residual) = (vec![0.0; entities], vec![0.0; entities]);
+        }
     }
 
     /// Stops the solve if the point, or the step that led to it, proves that there is no optimum.
@@ -95,7 +95,7 @@ impl Screen {
             for source in [whole, &newton.step] {
                 self.candidate[part.clone()].copy_from_slice(&source[part.clone()]);
                 for round in 0..=PURIFICATIONS {
-                    let grade = self.grade(claim, problem, point);
+                    let grade = self.grade(claim, problem, point, &mut newton.linear.products);
                     if grade.passes() {
                         prove(claim, &self.candidate)?;
                     }
@@ -109,11 +109,17 @@ impl Screen {
         Ok(())
     }
 
-    fn grade(&mut self, claim: Claim, problem: &Scaled, point: &Point) -> Grade {
+    fn grade(
+        &mut self,
+        claim: Claim,
+        problem: &Scaled,
+        point: &Point,
+        products: &mut Products,
+    ) -> Grade {
         let (x, y) = (&point.activity[..problem.n], &point.multiplier[problem.n..]);
         match claim {
-            Claim::Infeasible => self.grade_farkas(problem, x),
-            Claim::Unbounded => self.grade_ray(problem, x, y),
+            Claim::Infeasible => self.grade_farkas(problem, x, products),
+            Claim::Unbounded => self.grade_ray(problem, x, y, products),
         }
     }
 
@@ -141,7 +147,7 @@ impl Screen {
                 self.candidate[e] = 0.0;
             }
         }
-        self.grade(claim, problem, point);
+        self.grade(claim, problem, point, &mut linear.products);
         for e in derived.filter(|&e| is_noise(e, self.candidate[e])) {
             self.residual[e] += sign * self.candidate[e];
         }
@@ -151,7 +157,7 @@ impl Screen {
     }
 
     /// Takes y from the candidate's rows, and fills in z.
-    fn grade_farkas(&mut self, problem: &Scaled, x: &[f64]) -> Grade {
+    fn grade_farkas(&mut self, problem: &Scaled, x: &[f64], products: &mut Products) -> Grade {
         let n = problem.n;
         let mut support = 0.0;
         let mut allowed = |e: usize, value: f64| {
@@ -166,10 +172,10 @@ impl Screen {
             *y = allowed(n + i, if y.abs() > f64::EPSILON * size { *y } else { 0.0 });
         }
         self.residual[n..].fill(0.0);
+        products.backward::<false>(&problem.a, (y, &mut self.residual[..n]));
         for j in 0..n {
-            let pull = problem.a.column(j).map(|(i, value)| value * y[i]).sum::<f64>();
-            z[j] = allowed(j, -pull);
-            self.residual[j] = pull + z[j];
+            z[j] = allowed(j, -self.residual[j]);
+            self.residual[j] += z[j];
         }
         let reach = sum_of(x, &self.residual, |x, r| (x * r).abs());
         if support < 0.0 {
@@ -179,7 +185,13 @@ impl Screen {
         }
     }
 
-    fn grade_ray(&mut self, problem: &Scaled, x: &[f64], y: &[f64]) -> Grade {
+    fn grade_ray(
+        &mut self,
+        problem: &Scaled,
+        x: &[f64],
+        y: &[f64],
+        products: &mut Products,
+    ) -> Grade {
         let n = problem.n;
         let stopped = |e: usize, value: f64| {
             let bound = if value > 0.0 { problem.upper[e] } else { problem.lower[e] };
@@ -193,19 +205,19 @@ impl Screen {
         if slope >= 0.0 {
             return HOPELESS;
         }
-        self.residual.fill(0.0);
         let (px, ax) = self.residual.split_at_mut(n);
-        multiply_both_ways(&problem.a, ray, y, ax, |j, _, _| {
-            px[j] = problem.p_diagonal[j] * ray[j]
-        });
-        add_symmetric(&problem.p_upper, ray, px);
+        products.forward::<false>(&problem.a, (ray, ax));
+        products.symmetric::<false>(&problem.p_upper, (ray, px));
+        px.iter_mut().zip(&problem.p_diagonal).zip(&*ray).for_each(|((px, p), ray)| *px += p * ray);
         for (i, value) in ax.iter_mut().enumerate() {
             (*value, free_motion[i]) = (stopped(n + i, *value), *value - stopped(n + i, *value));
         }
         // Each entry of Px is judged against its own diagonal, or slight curvature would pass for none.
         let bending = max_of(px, &problem.p_diagonal, |px, diagonal| px.abs() / diagonal.abs());
         let reach = sum_of(ax, y, |a, y| (a * y).abs()) + dot(px, x).abs();
-        Grade { error: norm(ax).max(bending) / norm(ray), reaches: REACH * reach <= -slope }
+        let error = norm(ax).max(bending) / norm(ray);
+        // Once the iterate is far along a ray, the ray's last digits alone would fail it.
+        Grade { error, reaches: REACH * reach <= -slope || error <= 4.0 * f64::EPSILON }
     }
 }
 
@@ -244,16 +256,16 @@ pub(crate) fn proves_unbounded(problem: &Problem, x: &mut [f64], work: &mut Veri
     if !normalize(x, &mut []) {
         return false;
     }
-    multiply_symmetric(&problem.p, x, &mut work.px);
-    work.ax.fill(Compensated::default());
-    problem.a.entries().for_each(|(i, j, value)| work.ax[i].add(value, x[j]));
+    refill(&mut work.exact, x.len() + problem.nrows(), Compensated::default());
+    let (px, ax) = work.exact.split_at_mut(x.len());
+    add_symmetric(&problem.p, x, px);
+    problem.a.entries().for_each(|(i, j, value)| ax[i].add(value, x[j]));
     let stopped = |value: f64, lower: f64, upper: f64| {
         if (if value > 0.0 { upper } else { lower }).is_finite() { value.abs() } else { 0.0 }
     };
-    let rows =
-        (0..problem.nrows()).map(|i| stopped(work.ax[i].value(), problem.l[i], problem.u[i]));
-    let columns = (0..x.len())
-        .map(|j| stopped(x[j], problem.lb[j], problem.ub[j]).max(work.px[j].value().abs()));
+    let rows = (0..problem.nrows()).map(|i| stopped(ax[i].value(), problem.l[i], problem.u[i]));
+    let columns =
+        (0..x.len()).map(|j| stopped(x[j], problem.lb[j], problem.ub[j]).max(px[j].value().abs()));
     let residual = rows.chain(columns).fold(0.0, f64::max);
     let margin = -problem.sign() * dot(&problem.q, x);
     margin > LEAST_MARGIN * sum_of(&problem.q, x, |q, x| (q * x).abs())

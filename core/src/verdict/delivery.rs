@@ -4,6 +4,7 @@ use super::certificate::{Claim, proves_infeasible, proves_unbounded};
 use super::limits::Stop;
 use super::rounding::close_gap;
 use super::verify::{Quality, Verifier};
+use crate::numeric::vector::{larger, smaller};
 use crate::prepare::presolve::{Kind, Presolve};
 use crate::prepare::scaled::Scaled;
 use crate::{Problem, Residuals, Settings, Solution, Status};
@@ -21,6 +22,26 @@ pub(crate) struct Delivery<'a> {
 impl Delivery<'_> {
     /// Carries a scaled point to the user's problem, into the solution, and measures it there.
     pub(crate) fn point(&mut self, x: &[f64], multiplier: &[f64]) -> Quality {
+        self.carry(x, multiplier);
+        verify(self.problem, self.settings, self.solution, self.verifier)
+    }
+
+    /// The same for a point without a verdict. Its x stays outside its bounds if moving it in
+    /// would put the rows off by far more, as many small moves can.
+    pub(crate) fn unfinished_point(&mut self, x: &[f64], multiplier: &[f64]) -> Quality {
+        self.carry(x, multiplier);
+        let Solution { x: free, y, z, .. } = &*self.solution;
+        let outside = self.verifier.measure(self.problem, self.settings, [free, y, z]);
+        let within = verify(self.problem, self.settings, self.solution, self.verifier);
+        if within.excess > 1.0 && within.residuals.primal > 10.0 * outside.residuals.primal {
+            self.carry(x, multiplier);
+            (self.solution.objective, self.solution.residuals) =
+                (self.problem.sign() * outside.objective, outside.residuals);
+        }
+        within
+    }
+
+    fn carry(&mut self, x: &[f64], multiplier: &[f64]) {
         let solution = &mut *self.solution;
         self.scaled.unscale_primal(x, &mut solution.x);
         self.scaled.unscale_dual(multiplier, &mut solution.y, &mut solution.z);
@@ -31,24 +52,6 @@ impl Delivery<'_> {
             &mut solution.y,
             &mut solution.z,
         );
-        for ((x, &lb), &ub) in solution.x.iter_mut().zip(&self.problem.lb).zip(&self.problem.ub) {
-            *x = x.clamp(lb, ub);
-        }
-        let verifier = &mut *self.verifier;
-        let mut quality = verifier.measure(self.problem, &solution.x, &solution.y, &solution.z);
-        if quality.excess(self.settings) > 1.0 {
-            quality = close_gap(
-                self.problem,
-                &self.presolve.by_row,
-                self.settings,
-                solution,
-                verifier,
-                quality,
-            );
-        }
-        (solution.objective, solution.residuals) =
-            (self.problem.sign() * quality.objective, quality.residuals);
-        quality
     }
 
     /// Carries the screened candidate to the user's problem, and stops the solve if it holds there.
@@ -67,6 +70,27 @@ impl Delivery<'_> {
         };
         if holds { Err(Stop::With(status)) } else { Ok(()) }
     }
+}
+
+/// Puts the solution's x within its bounds, measures the point, and records what was found.
+pub(crate) fn verify(
+    problem: &Problem,
+    settings: &Settings,
+    solution: &mut Solution,
+    verifier: &mut Verifier,
+) -> Quality {
+    for ((x, &lb), &ub) in solution.x.iter_mut().zip(&problem.lb).zip(&problem.ub) {
+        *x = smaller(larger(*x, lb), ub);
+    }
+    // Postsolve can leave rounding on a bound that does not exist.
+    for ((z, &lb), &ub) in solution.z.iter_mut().zip(&problem.lb).zip(&problem.ub) {
+        *z = if (if *z > 0.0 { ub } else { lb }).is_finite() { *z } else { 0.0 };
+    }
+    let quality = verifier.measure(problem, settings, [&solution.x, &solution.y, &solution.z]);
+    let quality = close_gap(problem, settings, solution, verifier, quality);
+    (solution.objective, solution.residuals) =
+        (problem.sign() * quality.objective, quality.residuals);
+    quality
 }
 
 /// Sets the status, and clears the parts of the solution that have no meaning with it.

@@ -1,80 +1,101 @@
 //! Measures an iterate where it is, from the products that it already holds.
 
-use multiversion::multiversion;
-
-use super::verify::Quality;
-use crate::Residuals;
+use super::verify::ratio;
 use crate::newton::point::Point;
-use crate::numeric::vector::{LANES, for_each_lane, larger};
+use crate::numeric::lanes::{Lanes, totals};
+use crate::numeric::passes::pass;
+use crate::numeric::vector::parts;
 use crate::prepare::scaled::Scaled;
+use crate::{Residuals, Settings, vectorized};
 
 /// A point's quality on the presolved problem, in the user's units.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Estimate {
-    pub quality: Quality,
+    pub residuals: Residuals,
+    /// The largest sum behind each residual. A point must be near by these to be worth verifying.
+    pub sizes: Residuals,
+    /// The objective of the minimization.
+    pub objective: f64,
     /// How far the objective may be from the optimal one: the gap's parts, which may cancel in
     /// the gap itself, added by magnitude.
     pub objective_error: f64,
+    /// What rounding x to doubles alone can add to that.
+    pub rounding: f64,
+    /// The largest violation over 1 plus its own activity.
+    pub infeasibility: f64,
+    /// The largest product of a slack and its multiplier, each relative to its own entity. The gap
+    /// misses this where one huge cost makes the objective.
+    pub indecision: f64,
+    /// The ∞-norms of x and of the multipliers, as scaled.
+    pub norms: [f64; 2],
 }
 
-#[multiversion(targets("x86_64+avx2+fma"))]
+impl Estimate {
+    /// The largest ratio of a residual to `absolute + relative · size`.
+    pub(crate) fn over(&self, absolute: f64, relative: f64) -> f64 {
+        let (r, size) = (self.residuals, self.sizes);
+        [(r.primal, size.primal), (r.dual, size.dual), (r.gap, size.gap)]
+            .map(|(residual, size)| ratio(residual, absolute + relative * size))
+            .into_iter()
+            .fold(0.0, f64::max)
+    }
+
+    pub(crate) fn excess(&self, settings: &Settings) -> f64 {
+        self.over(settings.eps_abs, settings.eps_rel)
+    }
+}
+
 pub(crate) fn estimate(point: &Point, problem: &Scaled) -> Estimate {
-    let sum = |lanes: [f64; LANES]| lanes.iter().sum::<f64>() / problem.cost;
-    let most = |lanes: [f64; LANES]| lanes.into_iter().fold(0.0, larger);
-    let [mut primal, mut primal_size, mut support, mut slackness, mut scattered] =
-        [[0.0; LANES]; 5];
-    let entities =
-        [&point.activity[..], &point.multiplier, &problem.lower, &problem.upper, &problem.unit];
-    for_each_lane(
-        entities,
-        #[inline(always)]
-        |lane, [activity, multiplier, lower, upper, unit]| {
-            primal[lane] = larger(primal[lane], larger(lower - activity, activity - upper) * unit);
-            primal_size[lane] = larger(primal_size[lane], activity.abs() * unit);
-            let bound = if multiplier > 0.0 { upper } else { lower };
-            let bound = if multiplier == 0.0 { 0.0 } else { bound };
-            support[lane] += multiplier * bound;
-            slackness[lane] += multiplier * (bound - activity);
-            scattered[lane] += (multiplier * (bound - activity)).abs();
-        },
-    );
-    let [mut dual, mut dual_size, mut xpx, mut qx, mut drift] = [[0.0; LANES]; 5];
-    let columns = [
-        &point.px[..],
-        &point.gradient,
-        &point.activity,
-        &point.multiplier,
-        &problem.q,
-        &problem.unit,
-    ];
-    for_each_lane(
-        columns,
-        #[inline(always)]
-        |lane, [px, gradient, x, z, q, unit]| {
-            let size =
-                larger(larger(px.abs(), q.abs()), larger(z.abs(), (gradient - px - q).abs()));
-            let inverse = 1.0 / unit;
-            dual[lane] = larger(dual[lane], (gradient + z).abs() * inverse);
-            dual_size[lane] = larger(dual_size[lane], size * inverse);
-            xpx[lane] += x * px;
-            qx[lane] += x * q;
-            drift[lane] += x * (gradient + z);
-        },
-    );
-    let (xpx, qx, signed_gap) = (sum(xpx), sum(qx), sum(slackness) + sum(drift));
-    let quality = Quality {
-        residuals: Residuals {
-            primal: most(primal),
-            dual: most(dual) / problem.cost,
-            gap: signed_gap.abs(),
-        },
+    let (n, cost) = (problem.n, problem.cost);
+    let (sums, maxima) = pass(problem.threads, n + problem.m, [], |range, []| {
+        let entities = parts(
+            [&point.activity, &point.multiplier, &problem.lower, &problem.upper, &problem.unit],
+            &range,
+        );
+        let ([a, b, c, d], [e, f, g, h, i]) = vectorized!(simd => totals(simd, entities, #[inline(always)] |[activity, multiplier, lower, upper, unit]| {
+            let zero = Lanes::all(simd, 0.0);
+            let (violation, size) = ((lower - activity).max(activity - upper) * unit, activity.abs() * unit);
+            let bound = zero.if_below(multiplier, upper, multiplier.if_below(zero, lower, zero));
+            let (product, pull) = (multiplier * (bound - activity), multiplier.abs() + unit * cost);
+            let inverse = (zero + 1.0) / ((size + 1.0) * pull);
+            let indecision = lower.if_below(upper, product * unit * inverse, zero);
+            (
+                [multiplier * bound, product, product.abs(), multiplier.abs()],
+                [violation, size, violation * pull * inverse, indecision, multiplier.abs()],
+            )
+        }));
+        let vectors = [
+            &point.activity[..],
+            &point.px,
+            &point.gradient,
+            &point.multiplier,
+            &problem.q,
+            &problem.unit,
+            &problem.p_diagonal,
+        ];
+        let columns = parts(vectors, &(range.start.min(n)..range.end.min(n)));
+        let ([j, k, l, m], [o, p, q]) = vectorized!(simd => totals(simd, columns, #[inline(always)] |[x, px, gradient, z, q, unit, p]| {
+            let size = px.abs().max(q.abs()).max(z.abs()).max((gradient - px - q).abs());
+            let (residual, inverse) = (gradient + z, Lanes::all(simd, 1.0) / unit);
+            ([p * x * x, x * px, x * q, x * residual], [residual.abs() * inverse, size * inverse, x.abs()])
+        }));
+        ([a, b, c, d, j, k, l, m], [e, f, g, h, i, o, p, q])
+    });
+    let [support, slackness, scattered, weight, squares, xpx, qx, drift] =
+        sums.map(|sum| sum / cost);
+    let [primal, primal_size, infeasibility, indecision, multiplier, dual, dual_size, x] = maxima;
+    Estimate {
+        residuals: Residuals { primal, dual: dual / cost, gap: (slackness + drift).abs() },
         sizes: Residuals {
-            primal: most(primal_size),
-            dual: most(dual_size) / problem.cost,
-            gap: xpx.abs().max(qx.abs()).max(sum(support).abs()),
+            primal: primal_size,
+            dual: dual_size / cost,
+            gap: xpx.abs().max(qx.abs()).max(support.abs()),
         },
-        objective: 0.5 * xpx + qx + problem.constant / problem.cost,
-        signed_gap,
-    };
-    Estimate { quality, objective_error: sum(scattered) + sum(drift).abs() }
+        objective: 0.5 * xpx + qx + problem.constant / cost,
+        objective_error: scattered + drift.abs(),
+        rounding: f64::EPSILON * (x * weight + 8.0 * squares),
+        infeasibility,
+        indecision,
+        norms: [x, multiplier],
+    }
 }

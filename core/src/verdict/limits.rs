@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::time::Instant;
 
-use crate::{BackendError, Progress, Settings, Status};
+use crate::{BackendError, Interrupt, Progress, Settings, Status};
 
 /// A per-iteration callback, which may stop the solve.
 pub type Callback<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
@@ -31,7 +31,9 @@ impl Limits<'_> {
     /// Stops the solve if it may not factor again.
     pub(crate) fn check(&self, factorizations: usize) -> Result<(), Stop> {
         let seconds = self.settings.time_limit;
-        if factorizations >= self.settings.iteration_limit() {
+        if self.settings.interrupt.is_some_and(Interrupt::is_set) {
+            Err(Stop::With(Status::Interrupted))
+        } else if factorizations >= self.settings.iteration_limit() {
             Err(Stop::With(Status::IterationLimit))
         } else if seconds.is_finite() && self.began.elapsed().as_secs_f64() >= seconds {
             Err(Stop::With(Status::TimeLimit))

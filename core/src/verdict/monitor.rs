@@ -1,32 +1,38 @@
 //! Judges each iterate, and decides which status a solve has earned.
+//!
+//! A point is *acceptable* when it meets the tolerances on the user's problem. The *goal* asks for
+//! more where that is cheap: an objective that is right to the tolerance, each side decided, and
+//! absolute tolerances that shrink with a small objective. An acceptable point that misses the
+//! goal is still reported optimal if nothing better comes.
 
-use super::best::Best;
+use super::best::{Best, Rank};
 use super::certificate::Screen;
 use super::delivery::{Delivery, record_status};
 use super::estimate::{Estimate, estimate};
 use super::limits::{Limits, Stop};
-use super::verify::{Quality, ratio};
+use super::verify::ratio;
 use crate::newton::point::Point;
 use crate::newton::system::Newton;
-use crate::numeric::vector::norm;
 use crate::prepare::scaled::Scaled;
-use crate::{Problem, Progress, Settings, Status};
+use crate::{Progress, Settings, Status};
 
 /// Sums are compensated once a tolerance is within this share of the terms that it bounds.
 const PLAIN_SUM_REACH: f64 = 1e-12;
-
 /// Relative errors for `is_close` and `is_at_rounding_level`.
 const CLOSE: f64 = 1e-5;
-const ROUNDING_LEVEL: f64 = 1e-12;
-
+const ROUNDING_LEVEL: f64 = 1e-13;
 /// An acceptable point that misses the goal by less than this factor is good enough.
 const NEAR_MISS: f64 = 30.0;
-
 /// Rounding keeps the gap's parts, added by magnitude, above this share of its terms.
 const SUM_ROUNDING: f64 = 1e-13;
 /// Small residuals can hide a wrong objective. A point whose objective may be off by this many
 /// tolerances is never called optimal.
 const OBJECTIVE_LEEWAY: f64 = 100.0;
+/// The goal has each side's slack or multiplier within this many tolerances of zero.
+const INDECISION_LEEWAY: f64 = 1e3;
+/// A point is far out if the objective's products cancel by these factors: to the objective, which
+/// then keeps nine digits, and to the gap's terms, which shows that the constant is not to blame.
+const FAR_OUT: [f64; 2] = [1e7, 1e3];
 
 pub(crate) struct Monitor<'a> {
     pub scaled: &'a Scaled,
@@ -36,41 +42,36 @@ pub(crate) struct Monitor<'a> {
     pub best: &'a mut Best,
     pub screen: &'a mut Screen,
     pub standing: Standing,
-    /// Whether the goal is any feasible point. The solution's x is then left alone.
+    /// Whether the goal is any feasible point.
     pub feasibility_only: bool,
 }
 
-/// How good the points seen so far are.
-///
-/// A point is *acceptable* when it meets the tolerances on the user's problem. The *goal* asks
-/// for more where that is cheap: an objective that is right to the tolerance, and absolute
-/// tolerances that shrink with a small objective. An acceptable point that misses the goal is
-/// still reported optimal if nothing better comes.
+/// How the iteration is doing.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Standing {
     /// The last point's estimate, and the ratio by which it misses the goal.
     pub estimate: Estimate,
     pub merit: f64,
-    pub best_merit: f64,
-    pub acceptable: bool,
     pub seen_feasible: bool,
     /// The least relative error seen, whatever the tolerances.
     least_error: f64,
     /// The absolute tolerance of the goal on the dual residual and the objective.
     cost_tolerance: f64,
+    /// Whether a point has failed verification, which then needs more exact sums.
+    refuted: bool,
 }
 
 impl Standing {
-    pub(crate) fn new(problem: &Problem, settings: &Settings) -> Self {
-        let cost = norm(&problem.q).max(norm(problem.p.values()));
+    /// `largest_cost` is the largest magnitude in q and P.
+    pub(crate) fn new(largest_cost: f64, settings: &Settings) -> Self {
         Self {
             estimate: Estimate::default(),
             merit: f64::INFINITY,
-            best_merit: f64::INFINITY,
-            acceptable: false,
             seen_feasible: false,
             least_error: f64::INFINITY,
-            cost_tolerance: settings.eps_abs * if cost > 0.0 { cost.min(1.0) } else { 1.0 },
+            cost_tolerance: settings.eps_abs
+                * if largest_cost > 0.0 { largest_cost.min(1.0) } else { 1.0 },
+            refuted: false,
         }
     }
 }
@@ -78,7 +79,7 @@ impl Standing {
 impl Monitor<'_> {
     /// The error in the scaled objective that the goal allows.
     pub(crate) fn gap_tolerance(&self) -> f64 {
-        let Quality { objective, sizes, .. } = self.standing.estimate.quality;
+        let Estimate { objective, sizes, .. } = self.standing.estimate;
         self.scaled.cost
             * (self.standing.cost_tolerance
                 + self.settings.eps_rel * objective.abs().min(sizes.gap))
@@ -97,51 +98,70 @@ impl Monitor<'_> {
     /// Whether to keep the best point, and not start again for a better one.
     pub(crate) fn is_settled(&self) -> bool {
         self.is_at_rounding_level()
-            || (self.standing.acceptable && self.standing.best_merit < NEAR_MISS)
+            || (self.best.rank.acceptable && self.best.rank.merit < NEAR_MISS)
     }
 
     /// Judges an evaluated point, keeps it if it is the best, and says whether it meets the goal.
     pub(crate) fn assess(&mut self, point: &mut Point) -> bool {
-        let settings = self.settings;
-        self.standing.estimate = estimate(point, self.scaled);
-        let Estimate { quality, objective_error } = self.standing.estimate;
-        let Quality { residuals, sizes, .. } = quality;
-        if self.feasibility_only {
-            return residuals.primal
-                <= settings.eps_abs + settings.eps_rel.max(SUM_ROUNDING) * sizes.primal;
-        }
+        let (settings, estimate) = (self.settings, estimate(point, self.scaled));
+        let Estimate { residuals, sizes, objective_error, .. } = estimate;
+        let (last_merit, tolerance) = (self.standing.merit, settings.eps_abs.max(settings.eps_rel));
+        self.standing.estimate = estimate;
         self.standing.seen_feasible |= residuals.primal <= settings.eps_abs;
-        let mut excess = quality.excess(settings);
+        let infeasibility = ratio(estimate.infeasibility, tolerance.max(SUM_ROUNDING)).max(1.0);
+        if self.feasibility_only {
+            self.standing.merit = infeasibility;
+            self.best.offer(point, self.scaled, Rank { merit: infeasibility, ..Rank::WORST });
+            self.standing.seen_feasible = residuals.primal
+                <= settings.eps_abs + settings.eps_rel.max(SUM_ROUNDING) * sizes.primal
+                && self.delivery.point(&point.activity, &point.multiplier).infeasibility <= 1.0;
+            return self.standing.seen_feasible;
+        }
+        let (mut excess, mut error) = (estimate.excess(settings), estimate.over(1.0, 1.0));
         let objective_tolerance =
-            self.gap_tolerance() / self.scaled.cost + SUM_ROUNDING * sizes.gap;
-        let shortfall = ratio(objective_error, objective_tolerance).max(ratio(
-            residuals.dual,
-            self.standing.cost_tolerance + settings.eps_rel * sizes.dual,
-        ));
-        let relative = |residual: f64, size: f64| ratio(residual, 1.0 + size);
-        let error = relative(residuals.primal, sizes.primal)
-            .max(relative(residuals.dual, sizes.dual))
-            .max(relative(residuals.gap, sizes.gap));
-        self.standing.least_error = self.standing.least_error.min(error);
-        let largest = sizes.primal.max(sizes.dual).max(sizes.gap);
-        let near = |share: f64| settings.eps_abs + settings.eps_rel * largest < share * largest;
-        point.compensated = near(PLAIN_SUM_REACH) && excess < 1e4;
+            self.gap_tolerance() / self.scaled.cost + SUM_ROUNDING * sizes.gap + estimate.rounding;
+        let shortfall = ratio(objective_error, objective_tolerance)
+            .max(ratio(estimate.indecision, INDECISION_LEEWAY * tolerance))
+            .max(ratio(
+                residuals.dual,
+                self.standing.cost_tolerance + settings.eps_rel * sizes.dual,
+            ));
+        let allowed = settings.eps_abs + settings.eps_rel.max(SUM_ROUNDING) * sizes.gap;
+        let (plausible, mut acceptable, mut far_out) =
+            (objective_error <= OBJECTIVE_LEEWAY * allowed + estimate.rounding, false, false);
 
-        let worth_checking = excess <= 1.0 || (point.compensated && shortfall <= 1.0);
-        let promising =
-            !self.standing.acceptable || shortfall.max(excess) < self.standing.best_merit;
-        let mut acceptable = false;
-        if worth_checking && promising {
-            excess = self.delivery.point(&point.activity, &point.multiplier).excess(settings);
-            let allowed = settings.eps_abs + settings.eps_rel.max(SUM_ROUNDING) * sizes.gap;
-            acceptable = excess <= 1.0 && objective_error <= OBJECTIVE_LEEWAY * allowed;
-        }
+        // While the iteration is on its way, only a point that may be its last is verified.
         let merit = excess.max(shortfall);
-        self.standing.merit = merit;
-        if (!acceptable, merit) < (!self.standing.acceptable, self.standing.best_merit) {
-            (self.standing.acceptable, self.standing.best_merit) = (acceptable, merit);
-            self.best.keep(point);
+        let stuck = merit > 0.5 * last_merit;
+        let near =
+            excess <= 1.0 || (point.compensated && (shortfall <= 1.0 || (stuck && plausible)));
+        if near
+            && (shortfall <= 1.0 || stuck)
+            && (!self.best.rank.acceptable || merit < self.best.rank.merit)
+        {
+            let quality = self.delivery.point(&point.activity, &point.multiplier);
+            (excess, error) = (quality.excess, error.max(quality.error));
+            // The estimate may have been kinder to an earlier point than this check would be.
+            if excess > 1.0 && !self.best.rank.acceptable {
+                self.standing.least_error = self.standing.least_error.max(error.min(0.1 * CLOSE));
+            }
+            acceptable = excess <= 1.0 && plausible;
+            let (terms, size) = (quality.objective_terms, quality.gap_size);
+            far_out = terms > FAR_OUT[0] * (1.0 + size.min(quality.objective.abs()))
+                && terms > FAR_OUT[1] * size;
+            self.standing.refuted |= excess > 1.0 && stuck;
         }
+        let largest = sizes.primal.max(sizes.dual).max(sizes.gap);
+        let tight = settings.eps_abs + settings.eps_rel * largest < PLAIN_SUM_REACH * largest;
+        point.compensated |= (tight && excess < 1e4) || self.standing.refuted;
+        let merit = excess.max(shortfall);
+        (self.standing.merit, self.standing.least_error) =
+            (merit, self.standing.least_error.min(error));
+        self.best.offer(
+            point,
+            self.scaled,
+            Rank { acceptable, plausible, far_out, merit, infeasibility },
+        );
         acceptable && merit <= 1.0
     }
 
@@ -152,7 +172,7 @@ impl Monitor<'_> {
         k: f64,
         direction_norm: f64,
     ) -> Result<(), Stop> {
-        let Quality { objective, residuals, .. } = self.standing.estimate.quality;
+        let Estimate { objective, residuals, .. } = self.standing.estimate;
         let (objective, mu) = (self.delivery.problem.sign() * objective, k * k / self.scaled.cost);
         self.limits.tell(Progress {
             iterations,
@@ -162,11 +182,6 @@ impl Monitor<'_> {
             direction_norm,
             time: 0.0,
         })
-    }
-
-    /// Makes the next point the best one, whatever came before.
-    pub(crate) fn forget_best(&mut self) {
-        (self.standing.acceptable, self.standing.best_merit) = (false, f64::INFINITY);
     }
 
     /// Stops the solve if the point, or the step that led to it, proves that there is no optimum.
@@ -182,17 +197,15 @@ impl Monitor<'_> {
 
     /// Writes the outcome. A driver that stops with `Optimal` has just had its point delivered.
     pub(crate) fn conclude(mut self, mut status: Status) {
-        if self.feasibility_only && status != Status::PrimalInfeasible {
-            status = Status::DualInfeasible;
-        }
         if !status.is_verdict() {
-            self.delivery.point(&self.best.x, &self.best.multiplier);
-            if self.standing.acceptable {
-                return record_status(
-                    self.delivery.solution,
-                    self.delivery.problem,
-                    Status::Optimal,
-                );
+            let deliver = if self.best.rank.acceptable {
+                Delivery::point
+            } else {
+                Delivery::unfinished_point
+            };
+            let quality = deliver(&mut self.delivery, &self.best.x, &self.best.multiplier);
+            if quality.excess <= 1.0 && self.best.rank.plausible {
+                status = Status::Optimal;
             }
         }
         record_status(self.delivery.solution, self.delivery.problem, status);

@@ -4,7 +4,6 @@
 //! both residuals are far smaller. The gap is linear in each entry of x, y and z, so a tiny change
 //! to a few of them, which the residuals have room for, removes it.
 
-use crate::numeric::sums::Sum;
 use crate::numeric::vector::{larger, norm};
 use crate::verdict::verify::{Quality, Verifier};
 use crate::{Problem, Settings, Solution};
@@ -40,35 +39,32 @@ impl Search {
     }
 }
 
-/// `quality` is that of `solution` as `work` last measured it, and `by_row` is Aᵀ.
+/// `quality` is that of `solution` as `work` last measured it.
 pub(crate) fn close_gap(
     problem: &Problem,
-    by_row: &crate::Matrix,
     settings: &Settings,
     solution: &mut Solution,
     work: &mut Verifier,
     mut quality: Quality,
 ) -> Quality {
-    let largest = |entries: &mut dyn Iterator<Item = (usize, f64)>| {
-        entries.fold(0.0, |most, entry| larger(most, entry.1.abs()))
-    };
-    let curvature = norm(problem.p.values());
     for _ in 0..MOST_CHANGES {
-        let Quality { residuals, sizes, signed_gap, .. } = quality;
-        let room = |residual: f64, size: f64| {
-            SHARE_OF_ROOM * (settings.eps_abs + settings.eps_rel * size - residual)
-        };
-        let (primal_room, dual_room) =
-            (room(residuals.primal, sizes.primal), room(residuals.dual, sizes.dual));
-        if quality.excess(settings) <= 1.0
-            || !(primal_room.min(dual_room) > 0.0 && residuals.gap <= ROUNDING_GAP * sizes.gap)
+        let Quality { residuals, signed_gap, gap_size, .. } = quality;
+        let [primal_room, dual_room] = quality.room.map(|room| SHARE_OF_ROOM * room);
+        if quality.excess <= 1.0
+            || !(primal_room.min(dual_room) > 0.0 && residuals.gap <= ROUNDING_GAP * gap_size)
         {
             break;
         }
+        let (curvature, (row_size, px)) = (norm(problem.p.values()), work.spare(problem));
+        row_size.fill(0.0);
+        problem
+            .a
+            .entries()
+            .for_each(|(i, _, value)| row_size[i] = larger(row_size[i], value.abs()));
         let mut search = Search { gap: signed_gap, left: 0.99 * signed_gap.abs(), change: None };
         // A multiplier keeps its sign, and with it the bound that it multiplies.
         for (i, &y) in solution.y.iter().enumerate().filter(|(_, y)| **y != 0.0) {
-            let reach = (dual_room / largest(&mut by_row.column(i))).min(y.abs() / 2.0);
+            let reach = (dual_room / row_size[i]).min(y.abs() / 2.0);
             search.offer(Entry::Y(i), y, if y > 0.0 { problem.u[i] } else { problem.l[i] }, reach);
         }
         for (j, (&x, &z)) in solution.x.iter().zip(&solution.z).enumerate() {
@@ -78,9 +74,8 @@ pub(crate) fn close_gap(
                 if z > 0.0 { problem.ub[j] } else { problem.lb[j] },
                 dual_room.min(z.abs() / 2.0),
             );
-            let reach =
-                (primal_room / largest(&mut problem.a.column(j))).min(dual_room / curvature);
-            let slope = problem.sign() * (2.0 * work.px[j].value() + problem.q[j]);
+            let reach = (primal_room / norm(problem.a.slices(j).1)).min(dual_room / curvature);
+            let slope = problem.sign() * (2.0 * px[j].value() + problem.q[j]);
             search.offer(
                 Entry::X(j),
                 x,
@@ -94,7 +89,7 @@ pub(crate) fn close_gap(
             Some((Entry::Z(j), value)) => solution.z[j] = value,
             None => break,
         }
-        quality = work.measure(problem, &solution.x, &solution.y, &solution.z);
+        quality = work.measure(problem, settings, [&solution.x, &solution.y, &solution.z]);
     }
     quality
 }

@@ -1,34 +1,42 @@
 //! Measures a point against the user's own problem. Every `optimal` passes through here.
+//!
+//! Each row and each column is held to its own terms. Plain sums decide when they pass with room
+//! for the worst that rounding can do to them, and compensated sums decide otherwise.
 
-use multiversion::multiversion;
-
-use crate::numeric::sums::{Compensated, Sum, multiply_both_ways, multiply_symmetric};
-use crate::numeric::vector::{all_finite, larger, norm, refill};
-use crate::{Problem, Residuals, Settings};
+use crate::numeric::lanes::{Lanes, totals};
+use crate::numeric::passes::{NOTHING, pass};
+use crate::numeric::products::Products;
+use crate::numeric::simd::{Simd, wide};
+use crate::numeric::sums::{Compensated, add_symmetric, multiply_both_ways};
+use crate::numeric::vector::{larger, norm, parts, refill};
+use crate::{Problem, Residuals, Settings, vectorized};
 
 /// A gap within this share of its terms cannot be told from rounding, even in extended precision.
 const GAP_RESOLUTION: f64 = f64::EPSILON / 512.0;
+/// Rounding the solution itself to doubles leaves each sum about this share of its terms.
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
+/// Where terms cancel, that rounding excuses up to this many relative tolerances of the largest sum.
+const CANCELLATION: f64 = 90.0;
 
-/// A point's residuals, and the sizes that relative tolerances refer to.
+/// How a point stands against the tolerances.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Quality {
     pub residuals: Residuals,
-    pub sizes: Residuals,
+    /// The largest ratio of a residual to its tolerance: at most 1 at an optimal point.
+    pub excess: f64,
+    /// The same for the rows alone, each held to its sum and not to terms that cancel in it.
+    pub infeasibility: f64,
+    /// The largest residual over 1 plus its terms, or the largest sum if that is less.
+    pub error: f64,
+    /// How much every primal and every dual residual could grow within its tolerance.
+    pub room: [f64; 2],
     /// The objective of the minimization.
     pub objective: f64,
-    /// The primal objective less the dual one.
+    /// The primal objective less the dual one, and the largest of the terms behind that.
     pub signed_gap: f64,
-}
-
-impl Quality {
-    /// The largest ratio of a residual to its tolerance: at most 1 at an optimal point.
-    pub(crate) fn excess(&self, settings: &Settings) -> f64 {
-        let (r, size) = (self.residuals, self.sizes);
-        [(r.primal, size.primal), (r.dual, size.dual), (r.gap, size.gap)]
-            .map(|(residual, size)| ratio(residual, settings.eps_abs + settings.eps_rel * size))
-            .into_iter()
-            .fold(0.0, f64::max)
-    }
+    pub gap_size: f64,
+    /// The sum of the magnitudes of all products in the objective.
+    pub objective_terms: f64,
 }
 
 /// residual / tolerance, finite for a zero tolerance and infinite for NaN.
@@ -59,11 +67,11 @@ impl Support {
         {
             for ((&multiplier, &lower), &upper) in multiplier.iter().zip(lower).zip(upper) {
                 let bound = if multiplier > 0.0 { upper } else { lower };
-                if bound.is_finite() {
+                if !bound.is_finite() {
+                    support.stray = larger(support.stray, multiplier.abs());
+                } else if multiplier != 0.0 {
                     support.sum.add(bound, multiplier);
                     support.size += (bound * multiplier).abs();
-                } else {
-                    support.stray = larger(support.stray, multiplier.abs());
                 }
             }
         }
@@ -71,78 +79,265 @@ impl Support {
     }
 }
 
-/// Workspace for products with the user's matrices, all compensated.
+/// Workspace for products with the user's matrices.
 #[derive(Debug, Default)]
 pub(crate) struct Verifier {
-    pub ax: Vec<Compensated>,
-    pub px: Vec<Compensated>,
-    /// Px + q + Aᵀy + z.
-    stationarity: Vec<f64>,
+    pub products: Products,
+    /// The vectors of [`Sums`], end to end.
+    space: Vec<f64>,
+    /// Px and then Ax, after a compensated measure.
+    pub exact: Vec<Compensated>,
+}
+
+/// Each pair runs over the columns and then the rows.
+struct Sums<'a> {
+    /// Aᵀy, and Ax.
+    value: [&'a mut [f64]; 2],
+    /// |A|ᵀ|y| and |A||x|; the first then takes the other terms of stationarity.
+    terms: [&'a mut [f64]; 2],
+    /// At first |x| and |y|; then Px + q + Aᵀy + z, and each row's violation.
+    residual: [&'a mut [f64]; 2],
+    px: &'a mut [f64],
+    p_terms: &'a mut [f64],
+}
+
+/// The terms of the gap.
+struct Gap {
+    xpx: Compensated,
+    qx: Compensated,
+    support: Support,
+    /// The share of its terms by which any sum may be off, and the sum of the terms here.
+    doubt: f64,
+    terms: f64,
 }
 
 impl Verifier {
     pub(crate) fn resize(&mut self, problem: &Problem) {
-        refill(&mut self.ax, problem.nrows(), Compensated::default());
-        refill(&mut self.px, problem.ncols(), Compensated::default());
-        refill(&mut self.stationarity, problem.ncols(), 0.0);
+        let (n, m) = (problem.ncols(), problem.nrows());
+        if self.space.len() != 5 * n + 3 * m {
+            self.space = crate::numeric::memory::zeros(5 * n + 3 * m);
+        }
     }
 
+    /// Makes room for the compensated measure too.
+    pub(crate) fn reserve(&mut self, problem: &Problem) {
+        self.resize(problem);
+        self.products.reserve(problem.ncols());
+        self.exact.reserve((problem.ncols() + problem.nrows()).saturating_sub(self.exact.len()));
+    }
+
+    /// Room for an entry for each row, free between measures.
+    pub(crate) fn spare(&mut self, problem: &Problem) -> (&mut [f64], &[Compensated]) {
+        (&mut self.space[..problem.nrows()], &self.exact)
+    }
+
+    /// A result whose `excess` is above 1 is always compensated.
     pub(crate) fn measure(
         &mut self,
         problem: &Problem,
-        x: &[f64],
-        y: &[f64],
-        z: &[f64],
+        settings: &Settings,
+        [x, y, z]: [&[f64]; 3],
     ) -> Quality {
-        measure(self, problem, x, y, z)
+        let (n, m, mut space) = (problem.ncols(), problem.nrows(), &mut self.space[..]);
+        let mut take = |len: usize| space.split_off_mut(..len).unwrap_or_default();
+        let [value, terms, residual] = [(); 3].map(|()| [take(n), take(m)]);
+        let mut sums = Sums { value, terms, residual, px: take(n), p_terms: take(n) };
+        let gap = sums.add_plainly(problem, &mut self.products, [x, y, z]);
+        let quality = vectorized!(simd => sums.judge(simd, problem, settings, [x, z], &gap));
+        if quality.excess <= 1.0 {
+            return quality;
+        }
+        refill(&mut self.exact, n + m, Compensated::default());
+        let gap = wide(
+            #[inline(always)]
+            || sums.add_exactly(problem, &mut self.exact, [x, y, z], &gap),
+        );
+        vectorized!(simd => sums.judge(simd, problem, settings, [x, z], &gap))
     }
 }
 
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn measure(work: &mut Verifier, problem: &Problem, x: &[f64], y: &[f64], z: &[f64]) -> Quality {
-    let (sign, Verifier { ax, px, stationarity }) = (problem.sign(), work);
-    multiply_symmetric(&problem.p, x, px);
-    ax.fill(Compensated::default());
-    let (mut xpx, mut qx) = (Compensated::default(), Compensated::default());
-    let mut dual_size = norm(&problem.q).max(norm(z));
-    multiply_both_ways(
-        &problem.a,
-        x,
-        y,
-        ax,
-        #[inline(always)]
-        |j, mut sum, _| {
-            dual_size = larger(dual_size, larger(sum.value().abs(), px[j].value().abs()));
-            sum.add_sum(sign, px[j]);
-            stationarity[j] = sum.plus(sign * problem.q[j]).plus(z[j]).value();
-            xpx.add_sum(sign * x[j], px[j]);
-            qx.add(sign * x[j], problem.q[j]);
-        },
-    );
-    let (mut primal, mut primal_size) = (0.0, norm(x));
-    for ((&x, &lb), &ub) in x.iter().zip(&problem.lb).zip(&problem.ub) {
-        primal = larger(primal, larger(lb - x, x - ub));
+impl Sums<'_> {
+    fn add_plainly(
+        &mut self,
+        problem: &Problem,
+        products: &mut Products,
+        [x, y, z]: [&[f64]; 3],
+    ) -> Gap {
+        let Self {
+            value: [aty, ax],
+            terms: [column_terms, row_terms],
+            residual: [dual, primal],
+            px,
+            p_terms,
+        } = self;
+        dual.iter_mut().zip(x).for_each(|(size, x)| *size = x.abs());
+        primal.iter_mut().zip(y).for_each(|(size, y)| *size = y.abs());
+        products.both::<true>(&problem.a, (dual, row_terms), (primal, column_terms));
+        products.both::<false>(&problem.a, (x, ax), (y, aty));
+        products.symmetric::<true>(&problem.p, (dual, p_terms));
+        products.symmetric::<false>(&problem.p, (x, px));
+        let (sign, threads) = (problem.sign(), products.threads);
+        let ([xpx, qx, terms], []) = pass(
+            threads,
+            x.len(),
+            [dual, column_terms],
+            #[inline(always)]
+            |range, [dual, column_terms]| {
+                let [x, z, q, px, p_terms, aty] =
+                    parts([x, z, &problem.q, px, p_terms, aty], &range);
+                for (j, (dual, terms)) in
+                    dual.iter_mut().zip(column_terms).enumerate().take(x.len())
+                {
+                    *dual = sign * (px[j] + q[j]) + aty[j] + z[j];
+                    *terms += p_terms[j] + q[j].abs() + z[j].abs();
+                }
+                vectorized!(simd => totals(simd, [x, q, px, p_terms], #[inline(always)] |[x, q, px, p_terms]| ([x * px, x * q, x.abs() * (p_terms + q.abs())], [])))
+            },
+        );
+        pass(
+            threads,
+            y.len(),
+            [primal],
+            #[inline(always)]
+            |range, [primal]| {
+                let [ax, l, u] = parts([ax, &problem.l, &problem.u], &range);
+                for (i, primal) in primal.iter_mut().enumerate().take(ax.len()) {
+                    *primal = larger(0.0, larger(l[i] - ax[i], ax[i] - u[i]));
+                }
+                NOTHING
+            },
+        );
+        let [xpx, qx] = [xpx, qx].map(|sum| Compensated::default().plus(sign * sum));
+        // A sum of k products is off by at most k half-units of its terms.
+        let doubt = f64::EPSILON * (x.len() + y.len() + 2) as f64;
+        Gap {
+            xpx,
+            qx,
+            support: wide(
+                #[inline(always)]
+                || Support::of(problem, y, z),
+            ),
+            doubt,
+            terms,
+        }
     }
-    for ((ax, &l), &u) in ax.iter().zip(&problem.l).zip(&problem.u) {
-        // An infinite bound gives NaN here, which `larger` passes over.
-        primal = larger(larger(primal, -ax.plus(-l).value()), ax.plus(-u).value());
-        primal_size = larger(primal_size, ax.value().abs());
+
+    #[inline(always)]
+    fn add_exactly(
+        &mut self,
+        problem: &Problem,
+        exact: &mut [Compensated],
+        [x, y, z]: [&[f64]; 3],
+        plain: &Gap,
+    ) -> Gap {
+        let (sign, (px, ax)) = (problem.sign(), exact.split_at_mut(x.len()));
+        add_symmetric(&problem.p, x, px);
+        let [mut xpx, mut qx] = [Compensated::default(); 2];
+        multiply_both_ways(
+            &problem.a,
+            x,
+            y,
+            ax,
+            #[inline(always)]
+            |j, mut sum, _| {
+                (self.value[0][j], self.px[j]) = (sum.value(), px[j].value());
+                sum.add_sum(sign, px[j]);
+                self.residual[0][j] = sum.plus(sign * problem.q[j]).plus(z[j]).value();
+                xpx.add_sum(sign * x[j], px[j]);
+                qx.add(sign * x[j], problem.q[j]);
+            },
+        );
+        for (i, ax) in ax.iter().enumerate() {
+            // An infinite bound gives NaN here, which `larger` passes over.
+            let violation = larger(
+                larger(0.0, -ax.plus(-problem.l[i]).value()),
+                ax.plus(-problem.u[i]).value(),
+            );
+            (self.value[1][i], self.residual[1][i]) = (ax.value(), violation);
+        }
+        Gap { xpx, qx, doubt: 0.0, ..*plain }
     }
-    let support = Support::of(problem, y, z);
-    let (mut gap, mut objective) = (support.sum, qx.plus(sign * problem.r));
-    gap.add_sum(1.0, xpx);
-    gap.add_sum(1.0, qx);
-    objective.add_sum(0.5, xpx);
-    let gap_size = xpx.value().abs().max(qx.value().abs()).max(support.sum.value().abs());
-    let finite = all_finite(x) && all_finite(stationarity) && all_finite(y);
-    Quality {
-        residuals: Residuals {
-            primal: if finite { primal } else { f64::NAN },
-            dual: norm(stationarity).max(support.stray),
-            gap: gap.value().abs() + GAP_RESOLUTION * gap_size,
-        },
-        sizes: Residuals { primal: primal_size, dual: dual_size, gap: gap_size },
-        objective: objective.value(),
-        signed_gap: gap.value(),
+
+    #[inline(always)]
+    fn judge<S: Simd>(
+        &self,
+        simd: S,
+        problem: &Problem,
+        settings: &Settings,
+        [x, z]: [&[f64]; 2],
+        gap: &Gap,
+    ) -> Quality {
+        let (eps_abs, eps_rel, doubt) = (settings.eps_abs + 1e-100, settings.eps_rel, gap.doubt);
+        let largest = [
+            norm(self.px).max(norm(&problem.q)).max(norm(self.value[0])).max(norm(z)),
+            norm(self.value[1]).max(norm(x)),
+        ];
+        let ([mut poison], [outside]) = totals(
+            simd,
+            [x, &problem.lb, &problem.ub],
+            #[inline(always)]
+            |[x, lb, ub]| ([x * 0.0], [(lb - x).max(x - ub)]),
+        );
+        let mut found = [[0.0; 5]; 2];
+        for kind in 0..2 {
+            // A multiplier carries the rounding of the largest column that it balances.
+            let least =
+                eps_abs + if kind == 0 { largest[0] * eps_rel.min(8.0 * ROUNDING) } else { 0.0 };
+            let sums = [&*self.residual[kind], &*self.terms[kind], &*self.value[kind]];
+            let ([not_finite], maxima) = totals(
+                simd,
+                sums,
+                #[inline(always)]
+                |[residual, terms, value]| {
+                    let (residual, largest) = (residual.abs(), Lanes::all(simd, largest[kind]));
+                    let excused =
+                        (terms * ROUNDING).min((largest + 1.0) * (CANCELLATION * eps_rel));
+                    let allowed = (terms * eps_rel).min((largest * eps_rel).max(excused)) + least;
+                    let for_its_sum = value.abs() * eps_rel + terms * (100.0 * ROUNDING) + eps_abs;
+                    let room = (allowed - residual).max(Lanes::all(simd, 0.0));
+                    (
+                        [(residual + terms) * 0.0],
+                        [
+                            residual,
+                            (residual + terms * doubt) / allowed,
+                            residual / (terms.min(largest) + 1.0),
+                            residual / for_its_sum,
+                            Lanes::all(simd, 1.0) / room,
+                        ],
+                    )
+                },
+            );
+            (poison, found[kind]) = (poison + not_finite, maxima);
+        }
+        let [
+            [dual, dual_excess, dual_error, _, dual_crowding],
+            [primal, primal_excess, primal_error, infeasibility, primal_crowding],
+        ] = found;
+        let Gap { xpx, qx, support, .. } = *gap;
+        let (mut sum, mut objective) = (support.sum, qx.plus(problem.sign() * problem.r));
+        sum.add_sum(1.0, xpx);
+        sum.add_sum(1.0, qx);
+        objective.add_sum(0.5, xpx);
+        let gap_size = xpx.value().abs().max(qx.value().abs()).max(support.sum.value().abs());
+        let residuals = Residuals {
+            primal: primal.max(outside) + poison,
+            dual: dual.max(support.stray),
+            gap: sum.value().abs() + GAP_RESOLUTION * gap_size,
+        };
+        let excess =
+            ratio(residuals.gap + doubt * gap.terms + poison, eps_abs + eps_rel * gap_size)
+                .max(primal_excess.max(dual_excess))
+                .max(support.stray.max(outside) / eps_abs);
+        Quality {
+            residuals,
+            excess,
+            infeasibility: ratio(infeasibility + poison, 1.0),
+            error: primal_error.max(dual_error),
+            room: [1.0 / primal_crowding, 1.0 / dual_crowding],
+            objective: objective.value(),
+            signed_gap: sum.value(),
+            gap_size,
+            objective_terms: gap.terms,
+        }
     }
 }

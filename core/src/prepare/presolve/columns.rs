@@ -1,9 +1,7 @@
 //! Columns whose value is known: fixed, unused, or pushed to a bound that no row resists.
 
-use multiversion::multiversion;
-
 use super::{Kind, Presolve, ROUNDING, Reduction};
-use crate::numeric::sums::{Compensated, Sum};
+use crate::numeric::sums::Compensated;
 use crate::{INFINITE_BOUND, Matrix, Problem};
 
 /// The entries of column `j` of the symmetric P, from its upper triangle and that one's transpose.
@@ -18,6 +16,7 @@ fn p_column<'a>(
 impl Presolve {
     /// Removes column `j` at the value `x`.
     pub(super) fn fix(&mut self, problem: &Problem, j: usize, x: f64) {
+        self.transpose_p(problem);
         self.column_alive[j] = false;
         (self.lb[j], self.ub[j]) = (x, x);
         self.stack.push(Reduction::Fixed { column: j as u32 });
@@ -26,7 +25,7 @@ impl Presolve {
             self.u[i] -= value * x;
             self.row_noise[i] += ROUNDING * (value * x).abs();
             self.row_count[i] -= 1;
-            self.row_pending[i] = true;
+            (self.row_pending[i], self.row_shortened[i]) = (true, true);
         }
         self.constant += self.q[j] * x;
         for (i, value) in p_column(&problem.p, &self.p_by_row, j) {
@@ -52,14 +51,13 @@ impl Presolve {
                 }
             }
         }
-        let mut curvature = 0.0;
-        for (i, value) in p_column(&problem.p, &self.p_by_row, j) {
-            if i == j {
-                curvature = problem.sign() * value;
-            } else if self.column_alive[i] && value != 0.0 {
-                return;
-            }
+        // Its own column and the next settle this for most, without the transpose of P.
+        let couples = |(i, value): (usize, f64), alive: &[bool]| i != j && alive[i] && value != 0.0;
+        let next = (j + 1 < problem.ncols()).then(|| (j + 1, problem.p.get(j, j + 1)));
+        if problem.p.column(j).chain(next).any(|entry| couples(entry, &self.column_alive)) {
+            return;
         }
+        let curvature = problem.sign() * problem.p.last_on_diagonal(j);
         let (q, lb, ub) = (self.q[j], self.lb[j], self.ub[j]);
         let wanted = match (may_fall, may_rise) {
             _ if curvature < 0.0 => return,
@@ -71,13 +69,16 @@ impl Presolve {
         let x = wanted.clamp(lb, ub);
         // An endless improvement is left for the driver, which finds the ray.
         if x.abs() < INFINITE_BOUND && (may_fall || x == ub) && (may_rise || x == lb) {
-            self.fix(problem, j, x);
+            self.transpose_p(problem);
+            if !self.p_by_row.column(j).any(|entry| couples(entry, &self.column_alive)) {
+                self.fix(problem, j, x);
+            }
         }
     }
 }
 
 /// The multiplier that makes a removed column stationary.
-#[multiversion(targets("x86_64+avx2+fma"))]
+#[inline(always)]
 pub(super) fn fixed_multiplier(
     presolve: &Presolve,
     problem: &Problem,

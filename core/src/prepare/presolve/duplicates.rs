@@ -1,6 +1,8 @@
 //! A row that is a multiple of another hands over its bounds.
 
+use super::survey::probes;
 use super::{Conflict, Presolve, ROUNDING, Reduction, Tightened, divide_bounds};
+use crate::Problem;
 use crate::numeric::vector::refill;
 
 const EMPTY: u32 = u32::MAX;
@@ -17,23 +19,27 @@ pub(super) struct Duplicate {
 }
 
 impl Presolve {
-    pub(super) fn merge_duplicate_rows(&mut self) -> Result<(), Conflict> {
+    pub(super) fn merge_duplicate_rows(&mut self, problem: &Problem) -> Result<(), Conflict> {
         let slots = (2 * self.row_alive.len()).next_power_of_two();
         refill(&mut self.buckets, slots, (0, EMPTY));
         for i in 0..self.row_alive.len() {
             if !self.row_alive[i] {
                 continue;
             }
-            let hash = self.direction_hash(i);
-            for slot in (0..MAX_PROBES).map(|probe| (hash as usize + probe) & (slots - 1)) {
+            let hash = self.direction_hash(problem, i);
+            for slot in
+                (0..MAX_PROBES).map(|probe| (hash as usize).wrapping_add(probe) & (slots - 1))
+            {
                 let (other_hash, other) = self.buckets[slot];
                 if other == EMPTY {
                     self.buckets[slot] = (hash, i as u32);
                     break;
                 }
-                if other_hash == hash
-                    && let Some(ratio) = self.ratio(i, other as usize)
-                {
+                if other_hash != hash {
+                    continue;
+                }
+                self.transpose_a(problem);
+                if let Some(ratio) = self.ratio(i, other as usize) {
                     self.merge(i, other as usize, ratio)?;
                     break;
                 }
@@ -42,14 +48,18 @@ impl Presolve {
         Ok(())
     }
 
-    /// A hash that multiples of a row share. Single precision hides the rounding of the ratios.
-    fn direction_hash(&self, i: usize) -> u32 {
-        let inverse = self.row(i).next().map_or(0.0, |entry| 1.0 / entry.1);
-        let hash = self.row(i).fold(0u64, |hash, (j, value)| {
-            let word = (j as u64) << 32 | u64::from(((value * inverse) as f32).to_bits());
-            (hash.rotate_left(23) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15)
-        });
-        (hash >> 33) as u32
+    /// A hash that multiples of a row share. Dropping the last bits hides their rounding.
+    fn direction_hash(&mut self, problem: &Problem, i: usize) -> u64 {
+        let mut ratio = self.survey.probe_ratio(i);
+        if self.row_shortened[i] {
+            self.transpose_a(problem);
+            let add = |[a, b]: [f64; 2], (j, value): (usize, f64)| {
+                [a + value * probes(j)[0], b + value * probes(j)[1]]
+            };
+            let [first, second] = self.row(i).fold([0.0; 2], add);
+            ratio = first / second;
+        }
+        (ratio.to_bits() >> 9).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(32)
     }
 
     fn ratio(&self, i: usize, kept: usize) -> Option<f64> {

@@ -8,9 +8,12 @@ mod columns;
 mod duplicates;
 mod forcing;
 mod singleton;
+mod survey;
 
+use crate::model::update::Changed;
+use crate::numeric::simd::wide;
 use crate::numeric::vector::{assign, refill};
-use crate::{Matrix, Problem};
+use crate::{Matrix, Problem, Resources};
 
 /// Bounds that differ by this share of the terms behind them differ by rounding alone.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
@@ -55,22 +58,59 @@ pub(crate) struct Presolve {
     /// The cost and the constant of the minimization.
     pub q: Vec<f64>,
     pub constant: f64,
-    /// Aᵀ, and the transpose of P's upper triangle.
-    pub by_row: Matrix,
+    /// Aᵀ and the transpose of P's upper triangle, each made when a rule first needs it.
+    by_row: Matrix,
     p_by_row: Matrix,
+    transposed: [bool; 2],
+    survey: survey::Survey,
     /// Nonzeros of each row in the remaining columns.
-    row_count: Vec<u32>,
+    pub row_count: Vec<u32>,
     /// By how much each row may be violated without a conflict; it grows with the rounding of
     /// the terms moved into its bounds.
     row_noise: Vec<f64>,
     /// Whether something that bears on a row or a column changed since it was last examined.
     row_pending: Vec<bool>,
     column_pending: Vec<bool>,
+    /// Whether a row has lost a column since the survey.
+    row_shortened: Vec<bool>,
     stack: Vec<Reduction>,
-    buckets: Vec<(u32, u32)>,
+    buckets: Vec<(u64, u32)>,
 }
 
 impl Presolve {
+    /// Forgets what was derived from data that an update replaced.
+    pub(crate) fn note(&mut self, changed: Changed) {
+        self.transposed[0] &= !changed.constraints;
+        self.transposed[1] &= !changed.quadratic;
+        self.survey.current &= !(changed.constraints || changed.column_bounds);
+    }
+
+    /// Makes now what a later run may need, so that it allocates nothing.
+    pub(crate) fn reserve(&mut self, problem: &Problem) {
+        self.transpose_a(problem);
+        self.transpose_p(problem);
+        self.buckets
+            .reserve((2 * problem.nrows()).next_power_of_two().saturating_sub(self.buckets.len()));
+    }
+
+    /// Frees all that only another run would need.
+    pub(crate) fn shed(&mut self) {
+        (self.by_row, self.survey, self.transposed[0]) = Default::default();
+        (self.buckets, self.row_noise) = Default::default();
+    }
+
+    fn transpose_a(&mut self, problem: &Problem) {
+        if !std::mem::replace(&mut self.transposed[0], true) {
+            problem.a.transpose_into(&mut self.by_row);
+        }
+    }
+
+    fn transpose_p(&mut self, problem: &Problem) {
+        if !std::mem::replace(&mut self.transposed[1], true) {
+            problem.p.transpose_into(&mut self.p_by_row);
+        }
+    }
+
     /// Removes only what the Newton system cannot hold: fixed columns and rows without bounds.
     pub(crate) fn run_minimal(&mut self, problem: &Problem) {
         self.reset(problem);
@@ -86,40 +126,47 @@ impl Presolve {
 
     /// Applies every rule. A row that is violated by a `negligible` amount counts as met.
     /// After a conflict the state still undoes what came before it.
-    pub(crate) fn run(&mut self, problem: &Problem, negligible: f64) -> Result<(), Conflict> {
+    pub(crate) fn run(
+        &mut self,
+        problem: &Problem,
+        negligible: f64,
+        resources: &Resources,
+    ) -> Result<(), Conflict> {
         self.run_minimal(problem);
         self.row_noise.iter_mut().for_each(|noise| *noise += negligible);
-        self.reduce(problem)?;
-        self.merge_duplicate_rows()
+        self.reduce(problem, resources)?;
+        self.merge_duplicate_rows(problem)
     }
 
     fn reset(&mut self, problem: &Problem) {
         let (n, m, sign) = (problem.ncols(), problem.nrows(), problem.sign());
-        self.l.clone_from(&problem.l);
-        self.u.clone_from(&problem.u);
-        self.lb.clone_from(&problem.lb);
-        self.ub.clone_from(&problem.ub);
+        for (to, from) in [
+            (&mut self.l, &problem.l),
+            (&mut self.u, &problem.u),
+            (&mut self.lb, &problem.lb),
+            (&mut self.ub, &problem.ub),
+        ] {
+            assign(to, from.iter().copied());
+        }
         assign(&mut self.q, problem.q.iter().map(|q| sign * q));
         self.constant = sign * problem.r;
-        problem.a.transpose_into(&mut self.by_row);
-        problem.p.transpose_into(&mut self.p_by_row);
-        let nonzeros = |i: usize| self.by_row.column(i).filter(|entry| entry.1 != 0.0).count();
-        assign(&mut self.row_count, (0..m).map(|i| nonzeros(i) as u32));
+        self.survey_rows(problem);
         refill(&mut self.row_noise, m, 0.0);
         refill(&mut self.row_alive, m, true);
-        refill(&mut self.row_pending, m, true);
+        refill(&mut self.row_shortened, m, false);
         refill(&mut self.column_alive, n, true);
         refill(&mut self.column_pending, n, true);
         self.stack.clear();
         self.stack.reserve(n + m);
     }
 
-    fn reduce(&mut self, problem: &Problem) -> Result<(), Conflict> {
+    fn reduce(&mut self, problem: &Problem, resources: &Resources) -> Result<(), Conflict> {
         for _ in 0..MAX_PASSES {
             let mut examined = false;
             for i in 0..problem.nrows() {
                 if std::mem::take(&mut self.row_pending[i]) && self.row_alive[i] {
                     examined = true;
+                    self.transpose_a(problem);
                     match self.row_count[i] {
                         1 => self.turn_into_bound(problem, i)?,
                         _ => self.examine_activity(problem, i)?,
@@ -132,7 +179,7 @@ impl Presolve {
                     self.examine_column(problem, j);
                 }
             }
-            if !examined {
+            if !examined || resources.must_stop() {
                 break;
             }
         }
@@ -182,6 +229,23 @@ impl Presolve {
     /// Completes vectors that are set on the remaining rows and columns and zero elsewhere.
     /// A Farkas certificate has no `x`.
     pub(crate) fn undo(
+        &self,
+        problem: &Problem,
+        kind: Kind,
+        x: &mut [f64],
+        y: &mut [f64],
+        z: &mut [f64],
+    ) {
+        if !self.stack.is_empty() {
+            wide(
+                #[inline(always)]
+                || self.undo_each(problem, kind, x, y, z),
+            );
+        }
+    }
+
+    #[inline(always)]
+    fn undo_each(
         &self,
         problem: &Problem,
         kind: Kind,

@@ -1,0 +1,370 @@
+//! The multifrontal part of the factorization: assembling a front, and eliminating its columns.
+
+use std::ops::Range;
+
+use logqp_core::internal::simd::{Simd, in_vectors};
+use logqp_core::internal::{stay_scalar, team};
+use logqp_core::{NewtonMatrix, vectorized};
+
+use super::structure::{Structure, Tail};
+use super::thin::diagonal;
+use crate::accepts;
+use crate::blocks::{Block, Packs, Product, Weights, eliminate};
+
+/// Thin columns in one dense product.
+pub(super) const BATCH: usize = 48;
+/// A shorter front is assembled by one thread.
+const LEAST_SHARED_HEIGHT: usize = 160;
+
+/// One thread's buffers.
+#[derive(Default)]
+pub(super) struct Tools {
+    pub packs: Packs,
+    /// Where each row lies in the present front.
+    pub place: Vec<u32>,
+    /// The same for the rows of one tail, or the runs of a child's rows.
+    pub relative: Vec<u32>,
+    pub batch: Vec<f64>,
+    /// Its own copy of a front.
+    pub copy: Vec<f64>,
+}
+
+impl AsMut<Packs> for Tools {
+    fn as_mut(&mut self) -> &mut Packs {
+        &mut self.packs
+    }
+}
+
+/// What the fronts are made from and stored in.
+#[derive(Clone, Copy)]
+pub(super) struct Fronts<'a> {
+    pub structure: &'a Structure,
+    pub matrix: &'a NewtonMatrix<'a>,
+    /// The thin columns' values and inverse pivots, the panels, and the updates.
+    pub values: Block,
+    pub inverse_d: Block,
+    pub panels: Block,
+    pub updates: Block,
+}
+
+/// A front's lower triangle: its own columns, and then those of its update.
+#[derive(Clone, Copy)]
+struct Target {
+    panel: Block,
+    update: Block,
+}
+
+impl Target {
+    /// Column `c`, to be indexed by rows of the front from `c` on.
+    #[inline(always)]
+    fn column(self, c: usize) -> *mut f64 {
+        match c.checked_sub(self.panel.columns) {
+            None => self.panel.at(0, c),
+            Some(later) => self.update.at(0, later).wrapping_sub(self.panel.columns),
+        }
+    }
+
+    /// Zeroes `columns`, and the few entries above their diagonal that the kernels compute on.
+    #[inline(always)]
+    unsafe fn clear(self, columns: Range<usize>) {
+        let (height, width) = (self.panel.rows, self.panel.columns);
+        // SAFETY: the ranges lie within the two blocks, which the caller may write.
+        unsafe {
+            if height <= 64 && columns.len() == height {
+                self.panel.at(0, 0).write_bytes(0, height * width);
+                return self.update.at(0, 0).write_bytes(0, (height - width).pow(2));
+            }
+            for c in columns {
+                let top = c.saturating_sub(24).max(if c < width { 0 } else { width });
+                self.column(c).wrapping_add(top).write_bytes(0, height - top);
+            }
+        }
+    }
+}
+
+/// Whether a front's tails are so much work that each thread should take some, into its own copy.
+pub(super) fn has_many_tails(structure: &Structure, f: usize, threads: usize) -> bool {
+    let length =
+        |tail: &Tail| f64::from(structure.columns.starts[tail.column as usize + 1] - tail.at);
+    let work: f64 = [2 * f, 2 * f + 1]
+        .iter()
+        .flat_map(|&list| structure.tails.get(list))
+        .map(|tail| 10.0 + length(tail).powi(2))
+        .sum();
+    let height = structure.fronts[f].shape().0 as f64;
+    threads > 1 && height < 1500.0 && work > 1e5 + threads as f64 * height * height
+}
+
+impl Fronts<'_> {
+    /// Factors front `f` on a thread for each of `tools`, and returns whether its pivots are good.
+    /// `many_tails` is what [`has_many_tails`] says.
+    ///
+    /// # Safety
+    /// The blocks are the factor's. All of the front's descendants are finished, and no other
+    /// thread works on it or on another front of its stacks.
+    pub(super) unsafe fn factor(&self, f: usize, tools: &mut [Tools], many_tails: bool) -> bool {
+        let (structure, threads) = (self.structure, tools.len());
+        let (front, (height, width)) = (&structure.fronts[f], structure.fronts[f].shape());
+        let panel = self.panels.carve(front.panel_at, height, width);
+        let target = Target {
+            panel,
+            update: self.updates.carve(front.update_at, height - width, height - width),
+        };
+        let [single, batched] = [2 * f, 2 * f + 1].map(|list| structure.tails.get(list));
+        let parts = if height < LEAST_SHARED_HEIGHT { 1 } else { threads };
+        // Columns cut so that the parts of the triangle are equally large.
+        let start = |part: usize| {
+            height - (height as f64 * (1.0 - part as f64 / parts as f64).sqrt()) as usize
+        };
+        // SAFETY: the caller's promise. Threads write different columns, or different copies.
+        unsafe {
+            team::for_each(parts, tools[..parts].iter_mut().enumerate(), |(part, tools)| {
+                let columns = if parts == 1 { 0..height } else { start(part)..start(part + 1) };
+                self.assemble(f, target, columns, if many_tails { &[] } else { single }, tools);
+            });
+            if many_tails {
+                let copy_in = |tools: &mut Tools| {
+                    let (panel, update) = tools.copy.split_at_mut(height * width);
+                    Target {
+                        panel: Block::new(panel, height, width),
+                        update: Block::new(update, height - width, height - width),
+                    }
+                };
+                team::for_each(threads, tools.iter_mut().enumerate(), |(part, tools)| {
+                    let own = if part == 0 { target } else { copy_in(tools) };
+                    let share = |len: usize| len * part / threads..len * (part + 1) / threads;
+                    if part > 0 {
+                        own.clear(0..height);
+                    }
+                    structure.place_rows(f, &mut tools.place);
+                    vectorized!(_simd => self.subtract_tails(own, 0..height, &single[share(single.len())], tools));
+                    self.subtract_batches(
+                        f,
+                        own,
+                        &batched[share(batched.len())],
+                        std::slice::from_mut(tools),
+                    );
+                });
+                let copies: Vec<Target> = tools[1..].iter_mut().map(copy_in).collect();
+                team::for_each(parts, 0..parts, |part| {
+                    for (c, copy) in (start(part)..start(part + 1))
+                        .flat_map(|c| copies.iter().map(move |copy| (c, copy)))
+                    {
+                        let (to, from) = (target.column(c), copy.column(c));
+                        (c..height).for_each(|i| *to.wrapping_add(i) += *from.wrapping_add(i));
+                    }
+                });
+            } else if !batched.is_empty() {
+                self.subtract_batches(f, target, batched, tools);
+            }
+            eliminate(panel, tools);
+            if height > width {
+                Product::symmetric(target.update, panel.below(width), panel.diagonal())
+                    .subtract(tools);
+            }
+            let columns = self.matrix.h.len() as u32;
+            structure.order[front.columns()]
+                .iter()
+                .enumerate()
+                .all(|(c, &e)| accepts(*panel.at(c, c), e < columns))
+        }
+    }
+
+    /// Sets `columns` of the front to K's entries, its children's updates, and those of `tails`.
+    unsafe fn assemble(
+        &self,
+        f: usize,
+        target: Target,
+        columns: Range<usize>,
+        tails: &[Tail],
+        tools: &mut Tools,
+    ) {
+        let (structure, (height, width)) = (self.structure, self.structure.fronts[f].shape());
+        // SAFETY: the promise of `factor`. The analysis placed each entry within the panel.
+        vectorized!(simd => unsafe {
+            target.clear(columns.clone());
+            let own = columns.start.min(width)..columns.end.min(width);
+            for c in own.clone() {
+                *target.panel.at(c, c) = diagonal(self.matrix, structure.order[structure.fronts[f].first as usize + c]).0;
+            }
+            for p in structure.entries.span(f) {
+                let at = structure.entries.items[p] as usize;
+                if (own.start * height..own.end * height).contains(&at) {
+                    *target.panel.at(at, 0) = *self.values.at(structure.entries_at + p, 0);
+                }
+            }
+            for &child in structure.children.get(f) {
+                self.add_update(simd, child as usize, target, &columns, &mut tools.relative);
+            }
+            if !tails.is_empty() {
+                structure.place_rows(f, &mut tools.place);
+                self.subtract_tails(target, columns, tails, tools);
+            }
+        });
+    }
+
+    /// Adds a child's update, by vectors if its rows come in runs.
+    #[inline(always)]
+    unsafe fn add_update<S: Simd>(
+        &self,
+        simd: S,
+        child: usize,
+        target: Target,
+        columns: &Range<usize>,
+        ends: &mut [u32],
+    ) {
+        let rows = &self.structure.relative[self.structure.below.span(child)];
+        let update =
+            self.updates.carve(self.structure.fronts[child].update_at, rows.len(), rows.len());
+        let mut runs = 0;
+        for p in 1..=rows.len() {
+            ends[runs] = p as u32;
+            runs += usize::from(p == rows.len() || rows[p] != rows[p - 1] + 1);
+        }
+        let (by_runs, mut run) = (4 * runs <= rows.len(), 0);
+        for (c, &column) in rows.iter().enumerate() {
+            run += usize::from(ends[run] as usize == c);
+            if !columns.contains(&(column as usize)) {
+                continue;
+            }
+            let (to, from) = (target.column(column as usize), update.at(0, c));
+            // SAFETY: a child's rows rise and lie among its parent's, so each is at or below `column`.
+            unsafe {
+                if !by_runs {
+                    for p in c..rows.len() {
+                        *to.wrapping_add(rows[p] as usize) += *from.add(p);
+                        stay_scalar();
+                    }
+                    continue;
+                }
+                let mut start = c;
+                for &end in &ends[run..runs] {
+                    let (to, from) = (to.wrapping_add(rows[start] as usize), from.add(start));
+                    in_vectors::<S>(
+                        end as usize - start,
+                        #[inline(always)]
+                        |i, count| {
+                            simd.store(
+                                to.add(i),
+                                count,
+                                simd.add(
+                                    simd.load(to.add(i), count),
+                                    simd.load(from.add(i), count),
+                                ),
+                            )
+                        },
+                    );
+                    start = end as usize;
+                }
+            }
+        }
+    }
+
+    /// A tail's rows, its values and its inverse pivot.
+    #[inline(always)]
+    unsafe fn read(&self, tail: &Tail) -> (&[u32], &[f64], f64) {
+        let span =
+            tail.at as usize..self.structure.columns.starts[tail.column as usize + 1] as usize;
+        // SAFETY: the column is finished, so nothing writes it, and the span lies within the values.
+        unsafe {
+            let values = std::slice::from_raw_parts(self.values.at(span.start, 0), span.len());
+            (
+                &self.structure.columns.items[span],
+                values,
+                *self.inverse_d.at(tail.column as usize, 0),
+            )
+        }
+    }
+
+    /// Subtracts each tail's outer product from `columns`. `tools.place` is the front's.
+    #[inline(always)]
+    unsafe fn subtract_tails(
+        &self,
+        target: Target,
+        columns: Range<usize>,
+        tails: &[Tail],
+        tools: &mut Tools,
+    ) {
+        let thin = self.structure.thin();
+        for tail in tails {
+            // SAFETY: a tail's rows rise and lie among the front's.
+            unsafe {
+                let (rows, values, inverse) = self.read(tail);
+                let relative = &mut tools.relative[..rows.len()];
+                for (relative, &i) in relative.iter_mut().zip(rows) {
+                    *relative = *tools.place.get_unchecked(i as usize - thin);
+                    stay_scalar();
+                }
+                // Two columns at a time share the loads of the rows and the values.
+                let mut c = relative.iter().take_while(|&&c| (c as usize) < columns.start).count();
+                let end = rows.len()
+                    - relative.iter().rev().take_while(|&&c| c as usize >= columns.end).count();
+                while c < end {
+                    let (first, a) = (target.column(relative[c] as usize), values[c] * inverse);
+                    if c + 1 == end {
+                        (c..rows.len()).for_each(|p| {
+                            *first.wrapping_add(relative[p] as usize) -= a * values[p]
+                        });
+                        break;
+                    }
+                    let (second, b) =
+                        (target.column(relative[c + 1] as usize), values[c + 1] * inverse);
+                    *first.wrapping_add(relative[c] as usize) -= a * values[c];
+                    for p in c + 1..rows.len() {
+                        let (i, value) =
+                            (*relative.get_unchecked(p) as usize, *values.get_unchecked(p));
+                        *first.wrapping_add(i) -= a * value;
+                        *second.wrapping_add(i) -= b * value;
+                        stay_scalar();
+                    }
+                    c += 2;
+                }
+            }
+        }
+    }
+
+    /// The same by dense products, on a thread for each of `tools`.
+    unsafe fn subtract_batches(
+        &self,
+        f: usize,
+        target: Target,
+        tails: &[Tail],
+        tools: &mut [Tools],
+    ) {
+        let (thin, (height, width)) = (self.structure.thin(), self.structure.fronts[f].shape());
+        self.structure.place_rows(f, &mut tools[0].place);
+        for tails in tails.chunks(BATCH) {
+            let (Tools { place, batch, .. }, mut weights, mut top) =
+                (&mut tools[0], [0.0; BATCH], height);
+            batch[..height * tails.len()].fill(0.0);
+            for ((tail, column), weight) in
+                tails.iter().zip(batch.chunks_exact_mut(height)).zip(&mut weights)
+            {
+                // SAFETY: the promise of `factor`.
+                let (rows, values, inverse) = unsafe { self.read(tail) };
+                rows.iter()
+                    .zip(values)
+                    .for_each(|(&i, &value)| column[place[i as usize - thin] as usize] = value);
+                (*weight, top) = (inverse, top.min(place[rows[0] as usize - thin] as usize));
+            }
+            let (batch, weights) = (
+                Block::new(batch, height, tails.len()),
+                Weights(Block::new(&mut weights, 1, BATCH)),
+            );
+            for (block, first) in [(target.panel, 0), (target.update, width)] {
+                let skipped = top.saturating_sub(first);
+                if skipped < block.columns {
+                    let c = block.part(
+                        (skipped, skipped),
+                        block.rows - skipped,
+                        block.columns - skipped,
+                    );
+                    // SAFETY: the batch and the weights are apart from the front, and from the packs.
+                    unsafe {
+                        Product::symmetric(c, batch.below(first + skipped), weights).subtract(tools)
+                    };
+                }
+            }
+        }
+    }
+}

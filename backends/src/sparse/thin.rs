@@ -1,0 +1,123 @@
+//! The thin columns of the factor, entry by entry.
+//!
+//! They are stored as L·D. A column that no other one changes is then K's own, and a factorization
+//! has nothing to do for it but its pivot.
+
+use std::ops::Range;
+
+use logqp_core::NewtonMatrix;
+use logqp_core::internal::stay_scalar;
+
+use super::graph::NONE;
+use super::structure::Structure;
+use crate::accepts;
+
+/// K's diagonal entry in row `e`, and whether its pivot must be positive.
+#[inline(always)]
+pub(super) fn diagonal(matrix: &NewtonMatrix<'_>, e: u32) -> (f64, bool) {
+    match matrix.h.get(e as usize) {
+        Some(&h) => (h, true),
+        None => (-matrix.g[e as usize - matrix.h.len()], false),
+    }
+}
+
+/// Left-looking: column j is K's, less the columns that have an entry in row j. Returns whether
+/// every pivot is good. `sums` has an entry for each row, and is zero before and after.
+///
+/// # Safety
+/// `values` and `inverse_d` are the factor's, and `columns` are whole subtrees that no other
+/// thread is working on.
+#[inline(always)]
+pub(super) unsafe fn factor(
+    structure: &Structure,
+    columns: Range<usize>,
+    matrix: &NewtonMatrix<'_>,
+    values: *mut f64,
+    inverse_d: *mut f64,
+    sums: &mut [f64],
+) -> bool {
+    let (row_of, sums, mut good) =
+        (structure.columns.items.as_ptr(), sums[..structure.order.len()].as_mut_ptr(), true);
+    for j in columns {
+        let (mut pivot, positive) = diagonal(matrix, structure.order[j]);
+        // SAFETY: the analysis made every position lie within the values and every row within the
+        // order. A row's entries belong to its descendants, which are in the same subtree.
+        unsafe {
+            for entry in structure.rows.get(j) {
+                let value = *values.add(entry.at as usize);
+                let scaled = value * *inverse_d.add(entry.column as usize);
+                pivot -= scaled * value;
+                for p in entry.at as usize + 1..entry.end as usize {
+                    *sums.add(*row_of.add(p) as usize) += scaled * *values.add(p);
+                    stay_scalar();
+                }
+            }
+            if structure.initial[j] != NONE {
+                for (p, from) in structure.columns.span(j).zip(structure.initial[j] as usize..) {
+                    *values.add(p) =
+                        *values.add(from) - sums.add(*row_of.add(p) as usize).replace(0.0);
+                    stay_scalar();
+                }
+            }
+            *inverse_d.add(j) = 1.0 / pivot;
+        }
+        good &= accepts(pivot, positive);
+    }
+    good
+}
+
+/// x ← L⁻¹x, as far as `columns` go.
+#[inline(always)]
+pub(super) fn forward<const R: usize>(
+    structure: &Structure,
+    columns: Range<usize>,
+    values: &[f64],
+    inverse_d: &[f64],
+    x: &mut [[f64; R]],
+) {
+    let (rows, x) = (&structure.columns.items, &mut x[..structure.order.len()]);
+    assert!(values.len() >= rows.len());
+    let ends = structure.columns.starts[columns.start..=columns.end].windows(2);
+    for ((j, ends), inverse) in columns.clone().zip(ends).zip(&inverse_d[columns]) {
+        // SAFETY: a column's span lies within the rows and the values, and each row within the order.
+        unsafe {
+            let from = x.get_unchecked(j).map(|x| x * inverse);
+            for p in ends[0] as usize..ends[1] as usize {
+                let (to, value) =
+                    (x.get_unchecked_mut(*rows.get_unchecked(p) as usize), values.get_unchecked(p));
+                *to = std::array::from_fn(|r| to[r] - value * from[r]);
+                stay_scalar();
+            }
+        }
+    }
+}
+
+/// x ← L⁻ᵀD⁻¹x, as far as `columns` go. Each result also goes to `emit`, with its position.
+#[inline(always)]
+pub(super) fn backward<const R: usize>(
+    structure: &Structure,
+    columns: Range<usize>,
+    values: &[f64],
+    inverse_d: &[f64],
+    x: &mut [[f64; R]],
+    emit: impl Fn(usize, [f64; R]),
+) {
+    let (rows, x) = (&structure.columns.items, &mut x[..structure.order.len()]);
+    assert!(values.len() >= rows.len());
+    let ends = structure.columns.starts[columns.start..=columns.end].windows(2);
+    for ((j, ends), inverse) in columns.clone().zip(ends).zip(&inverse_d[columns]).rev() {
+        // SAFETY: as in `forward`.
+        unsafe {
+            let mut sum = *x.get_unchecked(j);
+            for p in (ends[0] as usize..ends[1] as usize).rev() {
+                let (from, value) =
+                    (x.get_unchecked(*rows.get_unchecked(p) as usize), values.get_unchecked(p));
+                sum = std::array::from_fn(|r| sum[r] - value * from[r]);
+                stay_scalar();
+            }
+            sum = sum.map(|sum| sum * inverse);
+            *x.get_unchecked_mut(j) = sum;
+            emit(j, sum);
+        }
+    }
+}

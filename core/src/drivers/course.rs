@@ -1,0 +1,191 @@
+//! What the accelerated step and the safeguard do alike in each iteration: factoring, refining,
+//! and judging the new point.
+
+use super::regularization::{FIRST, Regularization};
+use crate::newton::linear::Accuracy;
+use crate::newton::point::Point;
+use crate::newton::system::{Newton, Proximal};
+use crate::verdict::limits::Stop;
+use crate::verdict::monitor::Monitor;
+
+/// A solve may leave errors that move the gap by this many μ. Asking for more only costs solves.
+const SOLVE_ERROR: f64 = 50.0;
+/// A long direction from a solve this many times too inaccurate is noise, not a direction.
+const HOPELESS_ERROR: f64 = 1e6;
+const LONG_DIRECTION: f64 = 35.0;
+/// Iterations without progress that end a run: in general, and once μ is below what the tolerance
+/// needs.
+const PATIENCE: [usize; 2] = [20, 4];
+/// After this many wasted factorizations, a run that is not advancing gets twice the digits.
+const WASTE: usize = 4;
+/// Larger matrices get them only in a second start, since they cost many factorizations' time.
+const PRECISE_SIZE: usize = 5_000;
+/// k stays above this, so that its square and its ratios remain ordinary numbers.
+pub(super) const LEAST_K: f64 = 1e-30;
+
+/// How a run ended, short of a verdict or a limit.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum End {
+    Goal,
+    Stalled,
+}
+
+/// The state of one attempt, from a start to its end.
+#[derive(Debug)]
+pub(super) struct Course {
+    /// √μ.
+    pub k: f64,
+    regularization: Regularization,
+    /// Whether the backend already holds the factors at the present weights.
+    pub factored: bool,
+    least_merit: f64,
+    least_k: f64,
+    /// Iterations since the point or k last improved markedly.
+    pub idle: usize,
+    /// If set, the run goes on until x is determined along a direction of this curvature.
+    curvature: Option<f64>,
+    /// If finite, x is drawn towards the origin, by a term that is μ/2 at this distance. Without it
+    /// the barrier pushes x along an unbounded optimal face for as long as μ is large.
+    pub reach: f64,
+}
+
+impl Course {
+    pub(super) fn new(k: f64) -> Self {
+        let regularization = Regularization(FIRST);
+        Self {
+            k,
+            regularization,
+            factored: false,
+            least_merit: f64::INFINITY,
+            least_k: k,
+            idle: 0,
+            curvature: None,
+            reach: f64::INFINITY,
+        }
+    }
+
+    /// A course that goes on from this one's goal, along a direction of `curvature`.
+    pub(super) fn along(self, curvature: f64) -> Self {
+        let proximal = Proximal { rho: FIRST.rho.min(0.01 * curvature), ..FIRST };
+        Self {
+            regularization: Regularization(proximal),
+            curvature: Some(curvature),
+            ..Self::new(self.k)
+        }
+    }
+
+    /// Forgets the progress so far, as when μ was raised.
+    pub(super) fn resume(&mut self) {
+        (self.least_merit, self.least_k, self.idle) = (f64::INFINITY, self.k, 0);
+    }
+
+    /// μm.
+    pub(super) fn gap(&self, newton: &Newton) -> f64 {
+        self.k * self.k * newton.len() as f64
+    }
+
+    pub(super) fn factor(
+        &mut self,
+        newton: &mut Newton,
+        monitor: &Monitor<'_>,
+    ) -> Result<(), Stop> {
+        if !std::mem::take(&mut self.factored) {
+            monitor.limits.check(newton.linear.effort.factorizations)?;
+            let linear = &mut newton.linear;
+            if linear.effort.wasted >= WASTE
+                && self.idle > 0
+                && linear.diagonal.len() < PRECISE_SIZE
+            {
+                linear.double_the_digits(monitor.scaled);
+            }
+            newton.pull = (self.k / self.reach).powi(2);
+            self.regularization.factor(newton, monitor.scaled)?;
+        }
+        Ok(())
+    }
+
+    /// Refines the step as far as `k` calls for. Returns `None` if the matrix must be factored
+    /// again, and otherwise the accuracy that further solves must be refined to, if any.
+    pub(super) fn refine(
+        &self,
+        newton: &mut Newton,
+        monitor: &Monitor<'_>,
+        k: f64,
+    ) -> Result<Option<Option<Accuracy>>, Stop> {
+        let error = if newton.len() > 0 { SOLVE_ERROR * k * k } else { 0.0 };
+        let [dual, primal] = monitor.standing.estimate.norms.map(|norm| error / (norm + 1e-8));
+        let (before, after) = newton.refine(monitor.scaled, Accuracy { dual, primal })?;
+        let noise = after > HOPELESS_ERROR
+            && newton.u_norm() > LONG_DIRECTION * k
+            && newton.linear.distrust_factors();
+        Ok((!noise).then_some((before > 1.0).then_some(Accuracy { dual, primal })))
+    }
+
+    /// Adapts ρ and δ to the step just solved for, and returns the least k that they allow.
+    pub(super) fn regularize(
+        &mut self,
+        newton: &mut Newton,
+        point: &Point,
+        monitor: &Monitor<'_>,
+        k: f64,
+    ) -> f64 {
+        if self.curvature.is_some() && newton.len() > 0 {
+            return LEAST_K;
+        }
+        let starved =
+            newton.len() == 0 || (self.idle > 0 && self.gap(newton) < monitor.gap_tolerance());
+        self.regularization.adapt(newton, point, monitor.scaled, k, starved).max(LEAST_K)
+    }
+
+    /// Judges and reports the new point, and says whether the run is over.
+    pub(super) fn review(
+        &mut self,
+        newton: &mut Newton,
+        point: &mut Point,
+        monitor: &mut Monitor<'_>,
+        d_norm: f64,
+    ) -> Result<Option<End>, Stop> {
+        let (last_merit, last_norms) = (monitor.standing.merit, monitor.standing.estimate.norms);
+        if self.curvature.is_some() && self.idle == 0 {
+            monitor.best.rank.merit = f64::INFINITY;
+        }
+        point.compensated |= newton.linear.is_precise();
+        let done = monitor.assess(point);
+        monitor.report(newton.linear.effort.factorizations, self.k, d_norm)?;
+        let merit = monitor.standing.merit;
+        let spent = match self.curvature {
+            Some(curvature) => {
+                super::flat::is_determined(newton, monitor, curvature, self.gap(newton))
+            }
+            None => {
+                done || monitor.is_at_rounding_level()
+                    || self.gap(newton) < 1e-4 * monitor.gap_tolerance()
+            }
+        };
+        if done && spent {
+            return Ok(Some(End::Goal));
+        }
+        // Once μ is spent, lowering it further is no progress.
+        if merit < if spent { 0.5 } else { 0.9 } * self.least_merit
+            || (!spent && self.k < 0.5 * self.least_k)
+        {
+            (self.least_merit, self.least_k, self.idle) =
+                (self.least_merit.min(merit), self.least_k.min(self.k), 0);
+        } else {
+            self.idle += 1;
+        }
+        // Without an optimum, the iterate runs away along a certificate.
+        let grew = monitor
+            .standing
+            .estimate
+            .norms
+            .iter()
+            .zip(last_norms)
+            .any(|(&norm, last)| norm > 4.0 * last);
+        if !done && merit > 0.5 * last_merit && (grew || self.idle > 0 || newton.len() == 0) {
+            monitor.seek_certificate(point, newton)?;
+        }
+        Ok((self.idle > PATIENCE[usize::from(spent || monitor.best.rank.acceptable)])
+            .then_some(End::Stalled))
+    }
+}

@@ -1,0 +1,124 @@
+//! Finds out whether a strictly convex problem is too flat for the tolerances to determine x.
+//!
+//! With a curvature σ of 1e-12, as from the damping in inverse kinematics, every point along a
+//! whole direction meets the tolerances, and the barrier decides where x ends up. The distance to
+//! the optimum is at most √(2·gap/σ), so the cure is to go on until the gap is small beside σ.
+
+use super::Workspace;
+use crate::BackendError;
+use crate::newton::system::Newton;
+use crate::numeric::simd::wide;
+use crate::numeric::sums::Compensated;
+use crate::numeric::vector::{dot, norm, scrambled, sum_of};
+use crate::prepare::scaled::Scaled;
+use crate::verdict::estimate::Estimate;
+use crate::verdict::monitor::Monitor;
+
+/// A direction is flat if its curvature is below this, where a typical one is 1.
+const FLAT: f64 = 1e-5;
+
+fn tolerance(monitor: &Monitor<'_>) -> f64 {
+    monitor.settings.eps_abs.max(monitor.settings.eps_rel).max(f64::EPSILON)
+}
+
+/// The error that x may keep, as scaled: like any minimizer, it has half the objective's digits.
+fn allowed_error(monitor: &Monitor<'_>) -> f64 {
+    let tolerance = tolerance(monitor);
+    0.1 * tolerance.sqrt()
+        * (monitor.standing.estimate.norms[0] + tolerance.sqrt() * monitor.scaled.typical_x)
+}
+
+/// Two steps of inverse iteration with the present factors, from a fixed vector. They leave the
+/// direction that resists least at the start of `step`. Returns its curvature in P, and in all.
+fn probe(newton: &mut Newton, problem: &Scaled) -> Result<[f64; 2], BackendError> {
+    let (n, (v, spare)) = (problem.n, newton.step.split_at_mut(problem.n + problem.m));
+    v.iter_mut().enumerate().for_each(|(j, v)| *v = scrambled(j) - 0.5);
+    let mut resistance = 0.0;
+    for _ in 0..2 {
+        v[n..].fill(0.0);
+        spare[..n].copy_from_slice(&v[..n]);
+        newton.linear.solve(problem, v)?;
+        let inverse = 1.0 / norm(&v[..n]);
+        v.iter_mut().for_each(|v| *v *= inverse);
+        resistance = inverse * dot(&v[..n], spare);
+    }
+    let x = &v[..n];
+    newton.linear.products.symmetric::<false>(&problem.p_upper, (x, &mut spare[..n]));
+    let bending = dot(x, spare) + sum_of(x, &problem.p_diagonal, |x, p| p * x * x);
+    Ok([bending, resistance].map(|sum| sum / dot(x, x)))
+}
+
+/// The curvature of a direction along which x may be far from the optimum, if there is one.
+/// `may_factor` allows one more factorization to tell.
+pub(super) fn curvature(
+    work: &mut Workspace,
+    monitor: &Monitor<'_>,
+    may_factor: bool,
+) -> Result<Option<f64>, BackendError> {
+    let (problem, Workspace { newton, point, k: weights }) = (monitor.scaled, work);
+    let (n, order) = (problem.n, problem.n + problem.m);
+    let least = problem.p_diagonal.iter().fold(f64::INFINITY, |least, &p| least.min(p));
+    if least <= 0.0
+        || (least > FLAT && problem.p_upper.nnz() == 0)
+        || newton.linear.effort.solves == 0
+    {
+        return Ok(None);
+    }
+    let [mut curvature, resistance] = probe(newton, problem)?;
+    if may_factor && resistance > 2.0 * curvature && resistance > FLAT * FLAT.sqrt() {
+        // The barrier of the last factors hides what P does, so the inactive sides are let go.
+        weights.clone_from(&newton.w);
+        newton.w.iter_mut().filter(|w| w.abs() < 1.0).for_each(|w| *w *= FLAT);
+        let factored = newton.factor(problem, super::regularization::FIRST);
+        newton.w.copy_from_slice(weights);
+        if factored == Err(BackendError::BadPivot) {
+            return Ok(None);
+        }
+        [curvature, _] = factored.and_then(|()| probe(newton, problem))?;
+    }
+    if curvature > FLAT {
+        // A very small objective meets the absolute tolerance while x still has few digits.
+        let Estimate { objective_error, sizes, .. } = monitor.standing.estimate;
+        let coarse =
+            may_factor && objective_error > tolerance(monitor) * (sizes.gap + tolerance(monitor));
+        return Ok(coarse.then_some(curvature));
+    }
+    let (x, y) = newton.step[..order].split_at(n);
+    let (diagonal, length) = (sum_of(x, &problem.p_diagonal, |x, p| p * x * x), dot(x, x));
+    let bending = wide(
+        #[inline(always)]
+        || {
+            let mut total = Compensated::default();
+            for j in 0..n {
+                let mut sum = Compensated::default();
+                sum.add(problem.p_diagonal[j], x[j]);
+                problem.p_upper.column(j).for_each(|(i, value)| sum.add(2.0 * value, x[i]));
+                total.add_sum(x[j], sum);
+            }
+            total.value()
+        },
+    );
+    // What pushes along the direction but would not at the optimum: the barrier, and the residual.
+    let columns = (0..n).map(|j| {
+        x[j].abs() * (point.multiplier[j].abs() + (point.gradient[j] + point.multiplier[j]).abs())
+    });
+    let rows = (n..order).filter(|&e| problem.lower[e] < problem.upper[e]);
+    let push = columns.sum::<f64>()
+        + rows
+            .map(|e| (point.multiplier[e] * newton.linear.diagonal[e] * y[e - n]).abs())
+            .sum::<f64>();
+    let doubtful = bending > 8.0 * f64::EPSILON * diagonal
+        && (may_factor || push > allowed_error(monitor) * bending);
+    Ok(doubtful.then_some(bending / length))
+}
+
+/// Whether the `gap` and the last step are small enough for a direction of this `curvature`.
+pub(super) fn is_determined(
+    newton: &Newton,
+    monitor: &Monitor<'_>,
+    curvature: f64,
+    gap: f64,
+) -> bool {
+    let allowed = allowed_error(monitor);
+    gap <= curvature * allowed * allowed && norm(&newton.step[..monitor.scaled.n]) <= allowed
+}

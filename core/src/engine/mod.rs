@@ -1,0 +1,320 @@
+//! The pipeline of one solve: check, presolve, scale, iterate, unscale, postsolve, verify.
+
+mod early;
+mod set_up;
+
+use std::time::{Duration, Instant};
+
+use crate::backend::{LinearBackend, Shortcut};
+use crate::drivers::{self, Guess, Workspace};
+use crate::error::{check_finite, check_size};
+use crate::newton::linear::MakePrecise;
+use crate::numeric::team;
+use crate::numeric::vector::{assign, refill};
+use crate::verdict::best::Best;
+use crate::verdict::certificate::Screen;
+use crate::verdict::delivery::{Delivery, record_status, verify};
+use crate::verdict::limits::{Callback, Limits, Stop};
+use crate::verdict::monitor::{Monitor, Standing};
+use crate::verdict::verify::Verifier;
+use crate::{
+    BackendError, Direction, Error, Interrupt, Method, Problem, Settings, Solution, Status, Update,
+};
+use early::Early;
+use set_up::{Prepared, Stage};
+
+/// The linear algebra of a solver.
+pub struct Parts {
+    /// Factors the Newton matrix.
+    pub backend: Box<dyn LinearBackend>,
+    /// Factors P for the convexity check; without one, `backend` does that too and analyzes again.
+    pub checker: Option<Box<dyn LinearBackend>>,
+    /// Takes over from `backend` where doubles are not enough.
+    pub make_precise: Option<MakePrecise>,
+    /// Is tried before the iteration.
+    pub shortcut: Option<Box<dyn Shortcut>>,
+}
+
+/// Everything that solving a problem needs but the problem itself, which each call is lent.
+/// It must be the same problem at each call, changed only by [`update`](Self::update).
+pub struct Engine {
+    settings: Settings,
+    expect_updates: bool,
+    checker: Option<Box<dyn LinearBackend>>,
+    early: Option<Early>,
+    prepared: Prepared,
+    workspace: Workspace,
+    verifier: Verifier,
+    screen: Screen,
+    best: Best,
+    guess: Guess,
+    /// A ray, while a feasible point is sought.
+    ray: Vec<f64>,
+    solution: Solution,
+    /// Seconds of set-up that no solve has reported yet.
+    set_up_time: f64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Run {
+    Cold,
+    Warm,
+    Feasibility,
+}
+
+impl Engine {
+    /// `expect_updates` keeps room in the pattern for what presolve removes.
+    pub fn new(
+        problem: &Problem,
+        settings: Settings,
+        parts: Parts,
+        expect_updates: bool,
+    ) -> Result<Self, Error> {
+        settings.validate()?;
+        let mut workspace = Workspace::new(parts.backend);
+        workspace.newton.linear.make_precise = parts.make_precise;
+        Ok(Self {
+            settings,
+            expect_updates,
+            checker: parts.checker,
+            early: parts.shortcut.map(Early::new),
+            prepared: Prepared::default(),
+            workspace,
+            verifier: Verifier::default(),
+            screen: Screen::default(),
+            best: Best::default(),
+            guess: Guess::default(),
+            ray: Vec::new(),
+            solution: Solution::default(),
+            set_up_time: problem.validation.0,
+        })
+    }
+
+    /// The settings in force.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// Replaces the settings, and the linear algebra if it is given.
+    pub fn set_settings(&mut self, settings: Settings, parts: Option<Parts>) -> Result<(), Error> {
+        settings.validate()?;
+        let layout = |s: &Settings| (s.threads, s.memory_limit, s.presolve, s.method, s.scaling);
+        if parts.is_some() || layout(&settings) != layout(&self.settings) {
+            self.prepared.forget_layout();
+        }
+        if let Some(parts) = parts {
+            let linear = &mut self.workspace.newton.linear;
+            (linear.backend, linear.make_precise) = (parts.backend, parts.make_precise);
+            self.early = parts.shortcut.map(Early::new);
+        }
+        (self.settings, self.prepared.stage) = (settings, Stage::Stale);
+        Ok(())
+    }
+
+    /// The last solve's result.
+    pub fn solution(&self) -> &Solution {
+        &self.solution
+    }
+
+    /// The last solve's result, without a copy.
+    pub fn take_solution(&mut self) -> Solution {
+        std::mem::take(&mut self.solution)
+    }
+
+    /// Changes `problem`, or refuses and changes nothing.
+    pub fn update(&mut self, problem: &mut Problem, update: &Update<'_>) -> Result<(), Error> {
+        let changed = update.apply(problem)?;
+        self.prepared.note(changed);
+        self.early.iter_mut().for_each(|early| early.note(changed));
+        Ok(())
+    }
+
+    /// Starts the next solve from a point in the user's terms.
+    pub fn warm_start(
+        &mut self,
+        problem: &Problem,
+        x: &[f64],
+        y: &[f64],
+        z: &[f64],
+    ) -> Result<(), Error> {
+        check_size("the length of x", problem.ncols(), x.len())?;
+        check_size("the length of y", problem.nrows(), y.len())?;
+        check_size("the length of z", problem.ncols(), z.len())?;
+        check_finite("x", x)?;
+        check_finite("y", y)?;
+        check_finite("z", z)?;
+        self.guess.set(x, y, z);
+        self.guess.requested = true;
+        Ok(())
+    }
+
+    fn clear_solution(&mut self, problem: &Problem) {
+        refill(&mut self.solution.x, problem.ncols(), 0.0);
+        refill(&mut self.solution.y, problem.nrows(), 0.0);
+        refill(&mut self.solution.z, problem.ncols(), 0.0);
+        (self.solution.status, self.solution.non_convexity) = (Status::Unsolved, None);
+        self.verifier.resize(problem);
+    }
+
+    /// Does all that comes before the iteration, unless it is done.
+    pub fn set_up(&mut self, problem: &Problem) -> Result<(), Error> {
+        let (_team, began) = (team::keep(), Instant::now());
+        self.prepare(problem, began)?;
+        self.set_up_time += began.elapsed().as_secs_f64();
+        Ok(())
+    }
+
+    /// Solves the problem as it stands.
+    pub fn solve(
+        &mut self,
+        problem: &Problem,
+        mut callback: Option<Callback<'_>>,
+    ) -> Result<&Solution, Error> {
+        let (_team, now) = (team::keep(), Instant::now());
+        let began = now
+            .checked_sub(Duration::from_secs_f64(std::mem::take(&mut self.set_up_time)))
+            .unwrap_or(now);
+        self.workspace.newton.linear.restart(self.settings.iteration_limit());
+        let requested = std::mem::take(&mut self.guess.requested);
+        let warm = requested || (self.settings.warm_start && self.guess.exists);
+        if self.solve_early(problem, lend(&mut callback), began, warm, requested) {
+            self.solution.backend = "dense";
+        } else {
+            self.prepare(problem, began)?;
+            log::debug!("set up after {:.6} s", began.elapsed().as_secs_f64());
+            match self.prepared.stage {
+                Stage::Decided(status) => record_status(&mut self.solution, problem, status),
+                Stage::Ready => self.decide(problem, callback, began, warm)?,
+                Stage::Stale => {
+                    verify(problem, &self.settings, &mut self.solution, &mut self.verifier);
+                    let interrupted = self.settings.interrupt.is_some_and(Interrupt::is_set);
+                    self.solution.status =
+                        if interrupted { Status::Interrupted } else { Status::TimeLimit };
+                }
+            }
+            self.solution.backend = self.workspace.newton.linear.backend.name();
+            log::debug!("{} after {:?}", self.solution.status, self.workspace.newton.linear.effort);
+        }
+        let (solution, effort) = (&mut self.solution, self.workspace.newton.linear.effort);
+        if solution.status == Status::Optimal && self.expect_updates {
+            self.guess.set(&solution.x, &solution.y, &solution.z);
+        }
+        solution.iterations = effort.factorizations;
+        (solution.factor_time, solution.solve_time) = (effort.factor_time, effort.solve_time);
+        solution.time = began.elapsed().as_secs_f64();
+        Ok(solution)
+    }
+
+    /// Iterates to a status. A ray shows unboundedness only if some point is feasible, so when
+    /// none was seen, a second run without the cost looks for one or for a proof of the opposite.
+    fn decide(
+        &mut self,
+        problem: &Problem,
+        mut callback: Option<Callback<'_>>,
+        began: Instant,
+        warm: bool,
+    ) -> Result<(), Error> {
+        let seen_feasible = self.iterate(
+            problem,
+            lend(&mut callback),
+            began,
+            if warm { Run::Warm } else { Run::Cold },
+        )?;
+        if self.solution.status == Status::DualInfeasible
+            && !seen_feasible
+            && self.settings.method == Method::Accelerated
+        {
+            assign(&mut self.ray, self.solution.x.iter().copied());
+            self.prepared.scaled.q.fill(0.0);
+            self.prepared.stage = Stage::Stale;
+            if self.iterate(problem, callback, began, Run::Feasibility)? {
+                self.solution.x.copy_from_slice(&self.ray);
+                record_status(&mut self.solution, problem, Status::DualInfeasible);
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns whether a feasible point was seen.
+    fn iterate(
+        &mut self,
+        problem: &Problem,
+        callback: Option<Callback<'_>>,
+        began: Instant,
+        run: Run,
+    ) -> Result<bool, Error> {
+        let (Prepared { scaled, presolve, .. }, settings) = (&self.prepared, &self.settings);
+        self.best.reset(scaled);
+        let mut monitor = Monitor {
+            scaled,
+            settings,
+            limits: Limits {
+                settings,
+                callback: callback.map(|callback| callback as Callback<'_>),
+                began,
+            },
+            delivery: Delivery {
+                problem,
+                presolve,
+                scaled,
+                settings,
+                solution: &mut self.solution,
+                verifier: &mut self.verifier,
+            },
+            best: &mut self.best,
+            screen: &mut self.screen,
+            feasibility_only: run == Run::Feasibility,
+            standing: Standing::new(self.prepared.largest_cost, settings),
+        };
+        let guess = (run == Run::Warm).then_some(&self.guess);
+        let status = match drivers::run(&mut self.workspace, &mut monitor, guess) {
+            Stop::With(status) => status,
+            Stop::Backend(BackendError::BadPivot) => {
+                match monitor.limits.check(self.workspace.newton.linear.effort.factorizations) {
+                    Err(Stop::With(limit)) => limit,
+                    _ => Status::NumericalError,
+                }
+            }
+            Stop::Backend(error) => {
+                monitor.conclude(Status::NumericalError);
+                return Err(error.into());
+            }
+        };
+        let seen_feasible = monitor.standing.seen_feasible;
+        monitor.conclude(status);
+        Ok(seen_feasible && self.solution.status != Status::PrimalInfeasible)
+    }
+
+    /// The paper's d(v, μ) and x(v, μ). The method must be one of the paper's.
+    pub fn newton_direction(
+        &mut self,
+        problem: &Problem,
+        v: &[f64],
+        mu: f64,
+    ) -> Result<Direction, Error> {
+        self.set_up(problem)?;
+        let Prepared { scaled, presolve, stage, .. } = &self.prepared;
+        if self.settings.method == Method::Accelerated || *stage != Stage::Ready {
+            let reason =
+                "the Newton direction needs one of the paper's methods and a convex problem".into();
+            return Err(Error::Setting { name: "method".into(), reason });
+        }
+        check_size("the length of v", self.workspace.newton.len(), v.len())?;
+        check_finite("v", v)?;
+        if !(mu.is_finite() && mu > 0.0) {
+            return Err(Error::Value { vector: "mu", index: 0, value: mu });
+        }
+        let d = drivers::paper::direction(&mut self.workspace, scaled, v, mu)?;
+        let mut x = presolve.lb.clone();
+        for (&j, &value) in scaled.origin[..scaled.n].iter().zip(&self.workspace.point.activity) {
+            if presolve.column_alive[j as usize] {
+                x[j as usize] = value;
+            }
+        }
+        Ok(Direction { d, x })
+    }
+}
+
+fn lend<'a>(callback: &'a mut Option<Callback<'_>>) -> Option<Callback<'a>> {
+    callback.as_mut().map(|callback| &mut **callback as Callback<'a>)
+}

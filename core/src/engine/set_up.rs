@@ -1,0 +1,222 @@
+//! The pipeline up to the iteration, and what of it an update leaves standing.
+
+use std::time::{Duration, Instant};
+
+use super::Engine;
+use crate::error::check_size;
+use crate::model::update::Changed;
+use crate::newton::linear::KRYLOV_DIMENSION;
+use crate::numeric::vector::norm;
+use crate::numeric::{memory, team};
+use crate::prepare::convexity::Convexity;
+use crate::prepare::presolve::Presolve;
+use crate::prepare::scaled::Scaled;
+use crate::prepare::scaling::Scaling;
+use crate::verdict::certificate::proves_infeasible;
+use crate::{BackendError, Error, Method, NonConvexity, Problem, Resources, Solution, Status};
+
+/// A problem with fewer rows, columns and entries together shares no pass among threads.
+const LEAST_SHARED_SIZE: usize = 40_000;
+
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub(super) enum Stage {
+    /// The data changed since the last set-up.
+    #[default]
+    Stale,
+    Ready,
+    /// The set-up itself ended the solve.
+    Decided(Status),
+}
+
+#[derive(Default)]
+pub(super) struct Prepared {
+    pub stage: Stage,
+    convexity: Convexity,
+    /// The result of the convexity check, while P is unchanged.
+    pub checked: Option<Option<NonConvexity>>,
+    pub presolve: Presolve,
+    scaling: Scaling,
+    pub scaled: Scaled,
+    /// Whether the scaled matrices are those of the present P and A.
+    pub matrices_loaded: bool,
+    /// Whether the workspace has been sized for the present patterns.
+    sized: bool,
+    largest_in_p: Option<f64>,
+    pub largest_cost: f64,
+}
+
+impl Prepared {
+    pub(super) fn note(&mut self, changed: Changed) {
+        if changed.quadratic {
+            (self.checked, self.largest_in_p) = (None, None);
+        }
+        if changed.pattern {
+            self.convexity.analyzed = false;
+            self.forget_layout();
+        }
+        self.matrices_loaded &= !(changed.quadratic || changed.constraints);
+        self.presolve.note(changed);
+        self.stage = Stage::Stale;
+    }
+
+    pub(super) fn forget_layout(&mut self) {
+        self.scaled.forget_layout();
+        self.sized = false;
+    }
+}
+
+impl Engine {
+    pub(super) fn resources(&self, began: Instant) -> Resources {
+        let limit = Duration::try_from_secs_f64(self.settings.time_limit).ok();
+        let deadline = limit.and_then(|limit| began.checked_add(limit));
+        Resources {
+            threads: self.settings.threads,
+            memory_limit: self.settings.memory_limit,
+            deadline,
+            interrupt: self.settings.interrupt,
+        }
+    }
+
+    pub(super) fn prepare(&mut self, problem: &Problem, began: Instant) -> Result<(), Error> {
+        if self.prepared.stage == Stage::Stale {
+            let stage = self.run_stages(problem, &self.resources(began));
+            match stage.inspect_err(|_| self.prepared.forget_layout()) {
+                // The stage stays stale, and the next solve tries again.
+                Err(Error::Backend(BackendError::Stopped)) => {}
+                stage => self.prepared.stage = stage?,
+            }
+        }
+        Ok(())
+    }
+
+    fn run_stages(&mut self, problem: &Problem, resources: &Resources) -> Result<Stage, Error> {
+        let (entities, entries) =
+            (problem.ncols() + problem.nrows(), problem.a.nnz() + problem.p.nnz());
+        if !self.prepared.sized {
+            let threads = if entities + entries < LEAST_SHARED_SIZE {
+                1
+            } else {
+                team::count(resources.threads)
+            };
+            self.prepared.scaled.threads = threads;
+            self.verifier.products.threads = threads;
+            self.workspace.newton.linear.products.threads = threads;
+            // The solution, presolve with its transposes, and the scaled copy.
+            memory::check((240 * entities as u64 + 24 * entries as u64) as f64)?;
+        }
+        self.clear_solution(problem);
+        if self.expect_updates {
+            self.reserve(problem);
+        }
+        if self.settings.check_convexity
+            && let Some(found) = self.check_convexity(problem, resources)?
+        {
+            self.solution.non_convexity = Some(found);
+            return Ok(Stage::Decided(Status::NonConvex));
+        }
+        let accelerated = self.settings.method == Method::Accelerated;
+        let presolve = &mut self.prepared.presolve;
+        if !(accelerated && self.settings.presolve) {
+            presolve.run_minimal(problem);
+        } else if let Err(conflict) =
+            presolve.run(problem, self.settings.negligible_violation(), resources)
+        {
+            let Solution { y, z, .. } = &mut self.solution;
+            presolve.certify(problem, conflict, y, z);
+            if proves_infeasible(problem, &self.settings, y, z) {
+                return Ok(Stage::Decided(Status::PrimalInfeasible));
+            }
+            // The conflict is too slight to prove, so the iteration decides.
+            presolve.run_minimal(problem);
+        }
+        if entities + entries >= LEAST_SHARED_SIZE && resources.must_stop() {
+            return Err(BackendError::Stopped.into());
+        }
+        self.load(problem, resources, accelerated && self.settings.scaling)?;
+        if !accelerated && let Some(v0) = &self.settings.paper.v0 {
+            check_size("the length of v0", self.workspace.newton.len(), v0.len())?;
+        }
+        Ok(Stage::Ready)
+    }
+
+    /// Makes room for whatever a later solve may need, so that it allocates nothing.
+    fn reserve(&mut self, problem: &Problem) {
+        if !self.prepared.sized {
+            self.guess.reserve(problem);
+            self.ray.reserve(problem.ncols().saturating_sub(self.ray.len()));
+            self.verifier.reserve(problem);
+            self.prepared.presolve.reserve(problem);
+        }
+    }
+
+    /// Scales what presolve left, and readies the backend and the workspace for it.
+    pub(super) fn load(
+        &mut self,
+        problem: &Problem,
+        resources: &Resources,
+        scale: bool,
+    ) -> Result<(), Error> {
+        let Prepared { presolve, scaling, scaled, matrices_loaded, sized, .. } = &mut self.prepared;
+        let linear = &mut self.workspace.newton.linear;
+        let new_pattern = scaled.lay_out(problem, presolve, self.expect_updates);
+        let reused =
+            *matrices_loaded && !new_pattern && scaled.has_the_same_entities(presolve) && {
+                scaled.load_vectors(problem, presolve);
+                !scale || scaling.reuse(scaled)
+            };
+        if !reused {
+            scaled.load_matrices(problem, presolve);
+            scaled.load_vectors(problem, presolve);
+            if scale {
+                scaling.equilibrate(scaled, presolve, &mut linear.products);
+            }
+            linear.note_new_values();
+            *matrices_loaded = true;
+        }
+        if !self.expect_updates {
+            *scaling = Scaling::default();
+            presolve.shed();
+        }
+        let order = scaled.n + scaled.m;
+        if new_pattern {
+            log::debug!("after presolve: {} columns, {} rows", scaled.n, scaled.m);
+            linear.analyze(scaled, resources)?;
+            let sides = if self.expect_updates { 2 * order } else { scaled.sides() };
+            let vectors = 24 + 2 * KRYLOV_DIMENSION + 3 * (scaled.threads - 1);
+            memory::check(8.0 * (vectors as f64 * order as f64 + 9.0 * sides as f64))?;
+        }
+        self.workspace.load(scaled, self.expect_updates);
+        self.screen.resize(order);
+        *sized = true;
+        let largest_in_p =
+            *self.prepared.largest_in_p.get_or_insert_with(|| norm(problem.p.values()));
+        self.prepared.largest_cost = largest_in_p.max(norm(&problem.q));
+        Ok(())
+    }
+
+    fn check_convexity(
+        &mut self,
+        problem: &Problem,
+        resources: &Resources,
+    ) -> Result<Option<NonConvexity>, Error> {
+        let prepared = &mut self.prepared;
+        if let Some(found) = &prepared.checked {
+            return Ok(found.clone());
+        }
+        let shared = self.checker.is_none();
+        let backend = self.checker.as_mut().unwrap_or(&mut self.workspace.newton.linear.backend);
+        let found = prepared.convexity.check(
+            problem,
+            &mut **backend,
+            resources,
+            self.expect_updates && !shared,
+        );
+        if shared && std::mem::take(&mut prepared.convexity.analyzed) {
+            prepared.forget_layout();
+        }
+        if !self.expect_updates {
+            (self.checker, prepared.convexity) = Default::default();
+        }
+        Ok(prepared.checked.insert(found?).clone())
+    }
+}

@@ -1,0 +1,152 @@
+//! Large allocations: refusing those that cannot succeed, and making the others cheap.
+
+use std::fs::read_to_string;
+use std::path::Path;
+
+/// Smaller needs are not checked: they are within what any allocation may take.
+const SMALL: f64 = 1e6;
+/// From here on the system's limits are read, which takes longer than smaller work is worth.
+const LARGE: f64 = 32e6;
+/// Room for the allocations that no estimate counts: messages, stacks, and the heap's own slack.
+const SPARE: f64 = 3e6;
+
+/// Bytes that were needed, and the bytes that could be had.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[allow(missing_docs)]
+pub struct Shortage {
+    pub needed: u64,
+    pub available: u64,
+}
+
+/// Fails unless the process can take `bytes` more, now.
+pub fn check(bytes: f64) -> Result<(), Shortage> {
+    if bytes < SMALL {
+        return Ok(());
+    }
+    let needed = (bytes + SPARE) as u64;
+    let limit = if bytes < LARGE { None } else { resident_room() };
+    if limit.is_none_or(|limit| needed <= limit) && can_allocate(needed) {
+        return Ok(());
+    }
+    let (mut granted, mut refused) = (0, limit.map_or(needed, |limit| limit.min(needed)));
+    while refused - granted > 1 << 16 {
+        let middle = granted.midpoint(refused);
+        *if can_allocate(middle) { &mut granted } else { &mut refused } = middle;
+    }
+    Err(Shortage { needed, available: granted })
+}
+
+/// Asks the allocator, which knows every limit on address space. No page is touched.
+fn can_allocate(bytes: u64) -> bool {
+    let mut probe = Vec::<u8>::new();
+    let granted = usize::try_from(bytes).is_ok_and(|bytes| probe.try_reserve_exact(bytes).is_ok());
+    std::hint::black_box(&mut probe);
+    granted
+}
+
+/// What Linux lets the process fill: the machine's available memory, and the room under the limit
+/// of its control group and of each group above that.
+fn resident_room() -> Option<u64> {
+    let machine =
+        number(Path::new("/proc/meminfo"), "MemAvailable:").map(|kilobytes| kilobytes << 10);
+    let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
+    machine.into_iter().chain(group_room(Path::new("/sys/fs/cgroup"), &groups)).min()
+}
+
+/// `groups` has lines of `id:controllers:path`. Cached files give way, so they do not count as used.
+fn group_room(root: &Path, groups: &str) -> Option<u64> {
+    let of_line = |line: &str| {
+        let (controllers, path) = line.split_once(':')?.1.split_once(':')?;
+        let (folder, limit, used) = match controllers {
+            "" => ("", "memory.max", "anon "),
+            _ if controllers.split(',').any(|name| name == "memory") => {
+                ("memory", "memory.limit_in_bytes", "total_rss ")
+            }
+            _ => return None,
+        };
+        let room = |group: &Path| {
+            let group = root.join(folder).join(group);
+            let limit = number(&group.join(limit), "")?;
+            Some(limit.saturating_sub(number(&group.join("memory.stat"), used).unwrap_or(0)))
+        };
+        Path::new(path.trim_start_matches('/')).ancestors().filter_map(room).min()
+    };
+    groups.lines().filter_map(of_line).min()
+}
+
+fn number(file: &Path, label: &str) -> Option<u64> {
+    let text = read_to_string(file).ok()?;
+    text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
+}
+
+/// Empties `vector`, and makes room for `len` entries.
+#[inline]
+pub fn make_room<T>(vector: &mut Vec<T>, len: usize) {
+    vector.clear();
+    if vector.capacity() < len {
+        *vector = Vec::new();
+        *vector = Vec::with_capacity(len);
+        prefer_huge_pages(vector);
+    }
+}
+
+/// `len` copies of `value`.
+pub fn filled<T: Clone>(len: usize, value: T) -> Vec<T> {
+    let mut vector = Vec::new();
+    make_room(&mut vector, len);
+    vector.resize(len, value);
+    vector
+}
+
+/// Zeros that take no memory until they are written.
+pub fn zeros(len: usize) -> Vec<f64> {
+    let vector = vec![0.0; len];
+    prefer_huge_pages(&vector);
+    vector
+}
+
+/// Faulting a large vector in by small pages takes longer than several passes over it.
+#[inline]
+#[allow(clippy::ptr_arg, unused_variables)]
+fn prefer_huge_pages<T>(vector: &Vec<T>) {
+    #[cfg(target_os = "linux")]
+    {
+        const HUGE_PAGE: usize = 2 << 20;
+        let (start, bytes) = (vector.as_ptr().cast::<u8>(), vector.capacity() * size_of::<T>());
+        let gap = start.align_offset(HUGE_PAGE);
+        if bytes >= HUGE_PAGE && gap <= bytes - HUGE_PAGE {
+            let len = (bytes - gap) / HUGE_PAGE * HUGE_PAGE;
+            // SAFETY: the range lies inside the vector's allocation, and the advice changes no content.
+            unsafe { libc::madvise(start.add(gap).cast_mut().cast(), len, libc::MADV_HUGEPAGE) };
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tightest_group_on_the_way_to_the_root_decides() {
+        let root = tempfile::tempdir().unwrap();
+        for (file, text) in [
+            ("jobs/memory.max", "1000\n"),
+            ("jobs/memory.stat", "file 500\nanon 300\n"),
+            ("jobs/mine/memory.max", "max\n"),
+            ("memory/old/memory.limit_in_bytes", "400\n"),
+        ] {
+            let file = root.path().join(file);
+            std::fs::create_dir_all(file.parent().unwrap()).unwrap();
+            std::fs::write(file, text).unwrap();
+        }
+        assert_eq!(group_room(root.path(), "0::/jobs/mine\n"), Some(700));
+        assert_eq!(group_room(root.path(), "3:cpu:/jobs\n4:memory:/old\n"), Some(400));
+        assert_eq!(group_room(root.path(), "0::/\n"), None);
+    }
+
+    #[test]
+    fn an_impossible_need_is_refused() {
+        assert!(check(1e18).is_err_and(|shortage| shortage.available < shortage.needed));
+        assert_eq!(check(2e6), Ok(()));
+    }
+}

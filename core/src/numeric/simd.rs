@@ -1,0 +1,378 @@
+//! Vector instructions, chosen at run time.
+//!
+//! A value of a [`Simd`] type proves that the processor has its instructions. [`vectorized!`]
+//! compiles an expression once for each type, and [`wide`] compiles plain loops for the compiler to
+//! vectorize. Whatever they call must be `#[inline(always)]` to be compiled along.
+
+/// One instruction set.
+#[allow(missing_docs)]
+pub trait Simd: Copy {
+    type Vector: Copy;
+    /// The numbers in a vector.
+    const LANES: usize;
+    /// Whether there are 32 vector registers, and not 16.
+    const ROOMY: bool;
+
+    fn splat(self, value: f64) -> Self::Vector;
+    fn add(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    fn mul(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// a·b + c.
+    fn mul_add(self, a: Self::Vector, b: Self::Vector, c: Self::Vector) -> Self::Vector;
+    fn sub(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    fn div(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    fn sqrt(self, a: Self::Vector) -> Self::Vector;
+    /// `then` where a < b, and `otherwise` elsewhere, as for NaN.
+    fn if_less(
+        self,
+        a: Self::Vector,
+        b: Self::Vector,
+        then: Self::Vector,
+        otherwise: Self::Vector,
+    ) -> Self::Vector;
+    /// `a` if either is NaN.
+    fn larger(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    fn abs(self, a: Self::Vector) -> Self::Vector;
+    fn sum(self, a: Self::Vector) -> f64;
+
+    /// Reads `count` numbers, at most a vector's, and makes the other lanes zero.
+    ///
+    /// # Safety
+    /// `from` points to `count` numbers.
+    unsafe fn load(self, from: *const f64, count: usize) -> Self::Vector;
+
+    /// Writes the first `count` lanes.
+    ///
+    /// # Safety
+    /// `to` points to `count` numbers that the caller may write.
+    unsafe fn store(self, to: *mut f64, count: usize, value: Self::Vector);
+}
+
+/// Pairs in plain Rust, which every processor has.
+#[derive(Debug, Clone, Copy)]
+pub struct Portable;
+
+impl Simd for Portable {
+    type Vector = [f64; 2];
+    const LANES: usize = 2;
+    const ROOMY: bool = cfg!(target_arch = "aarch64");
+
+    #[inline(always)]
+    fn splat(self, value: f64) -> [f64; 2] {
+        [value; 2]
+    }
+
+    #[inline(always)]
+    fn add(self, a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
+        [a[0] + b[0], a[1] + b[1]]
+    }
+
+    #[inline(always)]
+    fn mul(self, a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
+        [a[0] * b[0], a[1] * b[1]]
+    }
+
+    #[inline(always)]
+    fn mul_add(self, a: [f64; 2], b: [f64; 2], c: [f64; 2]) -> [f64; 2] {
+        if cfg!(target_arch = "aarch64") {
+            [a[0].mul_add(b[0], c[0]), a[1].mul_add(b[1], c[1])]
+        } else {
+            self.add(self.mul(a, b), c)
+        }
+    }
+
+    #[inline(always)]
+    fn sub(self, a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
+        [a[0] - b[0], a[1] - b[1]]
+    }
+
+    #[inline(always)]
+    fn div(self, a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
+        [a[0] / b[0], a[1] / b[1]]
+    }
+
+    #[inline(always)]
+    fn sqrt(self, a: [f64; 2]) -> [f64; 2] {
+        [a[0].sqrt(), a[1].sqrt()]
+    }
+
+    #[inline(always)]
+    fn if_less(self, a: [f64; 2], b: [f64; 2], then: [f64; 2], otherwise: [f64; 2]) -> [f64; 2] {
+        [
+            if a[0] < b[0] { then[0] } else { otherwise[0] },
+            if a[1] < b[1] { then[1] } else { otherwise[1] },
+        ]
+    }
+
+    #[inline(always)]
+    fn larger(self, a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
+        self.if_less(a, b, b, a)
+    }
+
+    #[inline(always)]
+    fn abs(self, a: [f64; 2]) -> [f64; 2] {
+        [a[0].abs(), a[1].abs()]
+    }
+
+    #[inline(always)]
+    fn sum(self, a: [f64; 2]) -> f64 {
+        a[0] + a[1]
+    }
+
+    #[inline(always)]
+    unsafe fn load(self, from: *const f64, count: usize) -> [f64; 2] {
+        // SAFETY: only lanes below `count` are read.
+        unsafe { [if count > 0 { *from } else { 0.0 }, if count > 1 { *from.add(1) } else { 0.0 }] }
+    }
+
+    #[inline(always)]
+    unsafe fn store(self, to: *mut f64, count: usize, value: [f64; 2]) {
+        for lane in 0..count.min(2) {
+            // SAFETY: the lane is below `count`.
+            unsafe { *to.add(lane) = value[lane] }
+        }
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+pub use x86::{Avx2, Avx512};
+
+#[cfg(target_arch = "x86_64")]
+// Every block here is safe for one reason: `self` exists only where `detect` found the instructions.
+#[allow(clippy::undocumented_unsafe_blocks)]
+mod x86 {
+    use std::arch::x86_64::*;
+
+    use super::Simd;
+
+    /// Defines an instruction set's type, and the operations that are one instruction in it.
+    macro_rules! instruction_set {
+        ($name:ident, $vector:ty, $lanes:literal, $features:literal, [$($feature:tt),*],
+         [$splat:ident, $add:ident, $mul:ident, $mul_add:ident, $and_not:ident],
+         [$sub:ident, $div:ident, $sqrt:ident, $max:ident], $($rest:item)*) => {
+            /// Proof that the processor has the instructions of this name.
+            #[derive(Debug, Clone, Copy)]
+            pub struct $name(());
+
+            impl $name {
+                /// Asks the processor.
+                #[inline]
+                pub fn detect() -> Option<Self> {
+                    ($(is_x86_feature_detected!($feature))&&*).then_some(Self(()))
+                }
+
+                /// Runs `work`, compiled for these instructions.
+                #[inline(always)]
+                pub fn enter<R>(self, work: impl FnOnce() -> R) -> R {
+                    #[target_feature(enable = $features)]
+                    fn compiled<R>(work: impl FnOnce() -> R) -> R {
+                        work()
+                    }
+                    unsafe { compiled(work) }
+                }
+            }
+
+            impl Simd for $name {
+                type Vector = $vector;
+                const LANES: usize = $lanes;
+                const ROOMY: bool = $lanes == 8;
+
+                #[inline(always)]
+                fn splat(self, value: f64) -> $vector {
+                    unsafe { $splat(value) }
+                }
+
+                #[inline(always)]
+                fn add(self, a: $vector, b: $vector) -> $vector {
+                    unsafe { $add(a, b) }
+                }
+
+                #[inline(always)]
+                fn mul(self, a: $vector, b: $vector) -> $vector {
+                    unsafe { $mul(a, b) }
+                }
+
+                #[inline(always)]
+                fn mul_add(self, a: $vector, b: $vector, c: $vector) -> $vector {
+                    unsafe { $mul_add(a, b, c) }
+                }
+
+                #[inline(always)]
+                fn abs(self, a: $vector) -> $vector {
+                    unsafe { $and_not($splat(-0.0), a) }
+                }
+
+                #[inline(always)]
+                fn sub(self, a: $vector, b: $vector) -> $vector {
+                    unsafe { $sub(a, b) }
+                }
+
+                #[inline(always)]
+                fn div(self, a: $vector, b: $vector) -> $vector {
+                    unsafe { $div(a, b) }
+                }
+
+                #[inline(always)]
+                fn sqrt(self, a: $vector) -> $vector {
+                    unsafe { $sqrt(a) }
+                }
+
+                #[inline(always)]
+                fn larger(self, a: $vector, b: $vector) -> $vector {
+                    unsafe { $max(b, a) }
+                }
+
+                $(#[inline(always)] $rest)*
+            }
+        };
+    }
+
+    #[inline(always)]
+    unsafe fn first_lanes(count: usize) -> __m256i {
+        unsafe {
+            _mm256_cmpgt_epi64(_mm256_set1_epi64x(count as i64), _mm256_set_epi64x(3, 2, 1, 0))
+        }
+    }
+
+    instruction_set! {
+        Avx2, __m256d, 4, "avx2,fma", ["avx2", "fma"],
+        [_mm256_set1_pd, _mm256_add_pd, _mm256_mul_pd, _mm256_fmadd_pd, _mm256_andnot_pd],
+        [_mm256_sub_pd, _mm256_div_pd, _mm256_sqrt_pd, _mm256_max_pd],
+
+        fn if_less(self, a: __m256d, b: __m256d, then: __m256d, otherwise: __m256d) -> __m256d {
+            unsafe { _mm256_blendv_pd(otherwise, then, _mm256_cmp_pd::<_CMP_LT_OQ>(a, b)) }
+        }
+
+        fn sum(self, a: __m256d) -> f64 {
+            unsafe {
+                let pair = _mm_add_pd(_mm256_castpd256_pd128(a), _mm256_extractf128_pd::<1>(a));
+                _mm_cvtsd_f64(_mm_add_sd(pair, _mm_unpackhi_pd(pair, pair)))
+            }
+        }
+
+        unsafe fn load(self, from: *const f64, count: usize) -> __m256d {
+            unsafe {
+                if count >= 4 {
+                    _mm256_loadu_pd(from)
+                } else {
+                    _mm256_maskload_pd(from, first_lanes(count))
+                }
+            }
+        }
+
+        unsafe fn store(self, to: *mut f64, count: usize, value: __m256d) {
+            unsafe {
+                if count >= 4 {
+                    _mm256_storeu_pd(to, value)
+                } else {
+                    _mm256_maskstore_pd(to, first_lanes(count), value)
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn mask(count: usize) -> u8 {
+        ((1u32 << count.min(8)) - 1) as u8
+    }
+
+    instruction_set! {
+        Avx512, __m512d, 8, "avx512f,avx512dq,avx512vl,avx2,fma,bmi2",
+        ["avx512f", "avx512dq", "avx512vl", "bmi2"],
+        [_mm512_set1_pd, _mm512_add_pd, _mm512_mul_pd, _mm512_fmadd_pd, _mm512_andnot_pd],
+        [_mm512_sub_pd, _mm512_div_pd, _mm512_sqrt_pd, _mm512_max_pd],
+
+        fn if_less(self, a: __m512d, b: __m512d, then: __m512d, otherwise: __m512d) -> __m512d {
+            unsafe { _mm512_mask_blend_pd(_mm512_cmp_pd_mask::<_CMP_LT_OQ>(a, b), otherwise, then) }
+        }
+
+        fn sum(self, a: __m512d) -> f64 {
+            unsafe { _mm512_reduce_add_pd(a) }
+        }
+
+        unsafe fn load(self, from: *const f64, count: usize) -> __m512d {
+            unsafe { _mm512_maskz_loadu_pd(mask(count), from) }
+        }
+
+        unsafe fn store(self, to: *mut f64, count: usize, value: __m512d) {
+            unsafe { _mm512_mask_storeu_pd(to, mask(count), value) }
+        }
+    }
+}
+
+/// Evaluates `$body` with `$simd` bound to the best instruction set that the processor has.
+#[macro_export]
+#[doc(hidden)]
+macro_rules! vectorized {
+    ($simd:ident => $body:expr) => {
+        'chosen: {
+            #[cfg(target_arch = "x86_64")]
+            if let Some($simd) = $crate::internal::simd::Avx512::detect() {
+                break 'chosen $simd.enter(
+                    #[inline(always)]
+                    || $body,
+                );
+            } else if let Some($simd) = $crate::internal::simd::Avx2::detect() {
+                break 'chosen $simd.enter(
+                    #[inline(always)]
+                    || $body,
+                );
+            }
+            let $simd = $crate::internal::simd::Portable;
+            break 'chosen $body;
+        }
+    };
+}
+
+/// Runs plain loops, compiled for wide vectors where the processor has them.
+#[inline(always)]
+pub fn wide<R>(work: impl FnOnce() -> R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(simd) = Avx2::detect() {
+        return simd.enter(work);
+    }
+    work()
+}
+
+/// Calls `step` with the start and the length of each vector's worth of `0..len`.
+#[inline(always)]
+pub fn in_vectors<S: Simd>(len: usize, mut step: impl FnMut(usize, usize)) {
+    let mut at = 0;
+    while at + S::LANES <= len {
+        step(at, S::LANES);
+        at += S::LANES;
+    }
+    if at < len {
+        step(at, len - at);
+    }
+}
+
+/// y += a·x, over the length of y.
+#[inline(always)]
+pub fn axpy<S: Simd>(simd: S, y: &mut [f64], a: f64, x: &[f64]) {
+    let (x, a, to) = (x[..y.len()].as_ptr(), simd.splat(a), y.as_mut_ptr());
+    in_vectors::<S>(
+        y.len(),
+        #[inline(always)]
+        // SAFETY: both slices have the length that is stepped through.
+        |i, count| unsafe {
+            let sum = simd.mul_add(a, simd.load(x.add(i), count), simd.load(to.add(i), count));
+            simd.store(to.add(i), count, sum);
+        },
+    );
+}
+
+/// aᵀb, over the length of a.
+#[inline(always)]
+pub fn dot<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
+    let (b, mut sums) = (b[..a.len()].as_ptr(), [simd.splat(0.0); 2]);
+    in_vectors::<S>(
+        a.len(),
+        #[inline(always)]
+        // SAFETY: both slices have the length that is stepped through.
+        |i, count| unsafe {
+            let (a, b) = (simd.load(a.as_ptr().add(i), count), simd.load(b.add(i), count));
+            sums = [sums[1], simd.mul_add(a, b, sums[0])];
+        },
+    );
+    simd.sum(simd.add(sums[0], sums[1]))
+}

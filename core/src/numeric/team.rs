@@ -1,0 +1,227 @@
+//! The threads that help a solve.
+//!
+//! Inside a rayon pool, they are that pool's. Anywhere else they start when first needed and end
+//! with the call into the library, so that none exists between calls and a process may fork. The
+//! caller takes work from the same queue as its helpers, and so never depends on one showing up.
+
+use std::any::Any;
+use std::cell::Cell;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+/// An idle helper looks for work this long before it sleeps: waking takes as long as a short job.
+const LINGER: Duration = Duration::from_micros(400);
+/// No work is cut into more shares than this, whatever the setting.
+const MOST_THREADS: usize = 256;
+
+/// The threads that the setting `threads` stands for. It may ask the system, which is slow.
+pub fn count(threads: usize) -> usize {
+    match threads {
+        0 if rayon_core::current_thread_index().is_some() => rayon_core::current_num_threads(),
+        0 => cores(),
+        _ => threads,
+    }
+    .min(MOST_THREADS)
+}
+
+fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// Calls `work` on each of `items`, on at most `threads` threads.
+#[inline]
+pub fn for_each<I>(threads: usize, items: I, work: impl Fn(I::Item) + Sync)
+where
+    I: Iterator + Send,
+{
+    let threads = threads.min(items.size_hint().1.unwrap_or(threads));
+    if threads <= 1 {
+        return items.for_each(work);
+    }
+    let queue = Mutex::new(items);
+    broadcast(threads, &|| std::iter::from_fn(|| take(&queue)).for_each(&work));
+}
+
+/// The same on one thread for each of `tools`, which it has to itself.
+pub fn for_each_with<T: Send, I>(tools: &mut [T], items: I, work: impl Fn(&mut T, I::Item) + Sync)
+where
+    I: Iterator + Send,
+{
+    let queue = Mutex::new(items);
+    for_each(tools.len(), tools.iter_mut(), |tool| {
+        std::iter::from_fn(|| take(&queue)).for_each(|item| work(tool, item));
+    });
+}
+
+fn take<I: Iterator>(queue: &Mutex<I>) -> Option<I::Item> {
+    queue.lock().unwrap_or_else(PoisonError::into_inner).next()
+}
+
+/// Runs `work` here, and on up to `threads − 1` others meanwhile.
+fn broadcast(threads: usize, work: &(dyn Fn() + Sync)) {
+    if rayon_core::current_thread_index().is_some() {
+        return rayon_core::in_place_scope(|scope| {
+            (1..threads.min(rayon_core::current_num_threads()))
+                .for_each(|_| scope.spawn(|_| work()));
+            work();
+        });
+    }
+    let mut team = TEAM.try_with(Cell::take).ok().flatten().unwrap_or_else(Team::new);
+    team.run(threads - 1, work);
+    if KEEPERS.get() > 0 {
+        TEAM.try_with(|kept| kept.set(Some(team))).unwrap_or_default();
+    }
+}
+
+thread_local! {
+    static TEAM: Cell<Option<Team>> = const { Cell::new(None) };
+    static KEEPERS: Cell<usize> = const { Cell::new(0) };
+}
+
+/// While one lives, this thread keeps its helpers from one job to the next.
+#[derive(Debug)]
+pub struct Keeper(std::marker::PhantomData<*const ()>);
+
+/// See [`Keeper`].
+#[must_use]
+pub fn keep() -> Keeper {
+    KEEPERS.set(KEEPERS.get() + 1);
+    Keeper(std::marker::PhantomData)
+}
+
+impl Drop for Keeper {
+    fn drop(&mut self) {
+        KEEPERS.set(KEEPERS.get() - 1);
+        if KEEPERS.get() == 0 {
+            drop(TEAM.try_with(Cell::take));
+        }
+    }
+}
+
+struct Job<'a> {
+    work: &'a (dyn Fn() + Sync),
+    helpers: usize,
+    panic: Mutex<Option<Box<dyn Any + Send>>>,
+}
+
+/// Where a team's jobs are posted.
+#[derive(Default)]
+struct Board {
+    /// The open [`Job`], or null.
+    job: AtomicPtr<()>,
+    posted: AtomicUsize,
+    /// Helpers that may have read `job`.
+    busy: AtomicUsize,
+    closed: AtomicBool,
+}
+
+struct Team {
+    board: Arc<Board>,
+    helpers: Vec<JoinHandle<()>>,
+    /// The most helpers: one for each other core, or as many as the system granted.
+    room: usize,
+    process: u32,
+}
+
+impl Team {
+    fn new() -> Self {
+        let (room, process) = (cores() - 1, std::process::id());
+        Self { board: Arc::default(), helpers: Vec::new(), room, process }
+    }
+
+    fn run(&mut self, helpers: usize, work: &(dyn Fn() + Sync)) {
+        while self.helpers.len() < helpers.min(self.room) {
+            let (board, index) = (self.board.clone(), self.helpers.len());
+            match std::thread::Builder::new().name("logqp".into()).spawn(move || board.serve(index))
+            {
+                Ok(helper) => self.helpers.push(helper),
+                Err(_) => self.room = index,
+            }
+        }
+        let (job, board) = (Job { work, helpers, panic: Mutex::new(None) }, &*self.board);
+        board.job.store(std::ptr::from_ref(&job).cast_mut().cast(), SeqCst);
+        board.posted.fetch_add(1, SeqCst);
+        self.helpers.iter().take(helpers).for_each(|helper| helper.thread().unpark());
+        let own = catch_unwind(AssertUnwindSafe(work));
+        board.job.store(std::ptr::null_mut(), SeqCst);
+        while !spin_until(|| board.busy.load(SeqCst) == 0) && self.process == std::process::id() {}
+        if let Some(panic) = own.err().or(job.panic.into_inner().unwrap_or_default()) {
+            resume_unwind(panic);
+        }
+    }
+}
+
+impl Drop for Team {
+    fn drop(&mut self) {
+        self.board.closed.store(true, SeqCst);
+        self.board.posted.fetch_add(1, SeqCst);
+        for helper in self.helpers.drain(..) {
+            helper.thread().unpark();
+            // A child forked from a callback has the handle, but not the thread.
+            if self.process == std::process::id() {
+                helper.join().unwrap_or_default();
+            } else {
+                std::mem::forget(helper);
+            }
+        }
+    }
+}
+
+/// Waits a few microseconds for `condition`, and then offers the core to other threads.
+fn spin_until(condition: impl Fn() -> bool) -> bool {
+    for _ in 0..256 {
+        if condition() {
+            return true;
+        }
+        std::hint::spin_loop();
+    }
+    std::thread::yield_now();
+    false
+}
+
+impl Board {
+    fn serve(&self, index: usize) {
+        let (mut seen, mut idle_since) = (0, Instant::now());
+        while !self.closed.load(SeqCst) {
+            if !spin_until(|| self.posted.load(SeqCst) != seen) {
+                if idle_since.elapsed() > LINGER {
+                    std::thread::park();
+                    idle_since = Instant::now();
+                }
+                continue;
+            }
+            seen = self.posted.load(SeqCst);
+            self.busy.fetch_add(1, SeqCst);
+            // SAFETY: `run` clears the pointer and then waits for `busy` to be zero before its job
+            // goes away. This thread counted itself before reading, so it sees null or a live job.
+            if let Some(job) = unsafe { self.job.load(SeqCst).cast::<Job<'_>>().as_ref() }
+                && index < job.helpers
+                && let Err(panic) = catch_unwind(AssertUnwindSafe(job.work))
+            {
+                *job.panic.lock().unwrap_or_else(PoisonError::into_inner) = Some(panic);
+            }
+            self.busy.fetch_sub(1, SeqCst);
+            idle_since = Instant::now();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_item_is_done_once_and_a_panic_reaches_the_caller() {
+        let _team = keep();
+        let mut counts = [0; 100];
+        for threads in (1..5).cycle().take(400) {
+            for_each(threads, counts.iter_mut(), |count| *count += 1);
+        }
+        assert_eq!(counts, [400; 100]);
+        assert!(catch_unwind(|| for_each(2, 0..100, |item| assert!(item < 99))).is_err());
+    }
+}
