@@ -9,9 +9,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from . import _data, _logqp
+from ._progress import Callback, watched
+from ._settings import Settings, Unpack, lists_settings
 from ._types import MatrixLike, Problem, Result
 
 
+@lists_settings
 def solve(
     P: MatrixLike | Problem | None,
     q: ArrayLike | None = None,
@@ -23,27 +26,34 @@ def solve(
     *,
     constant: float = 0.0,
     maximize: bool = False,
-    **settings: Any,
+ verbose: bool = False,
+ callback: Callback | None = None,
+    **settings: Unpack[Settings],
 ) -> Result:
     """Minimizes 1/2 x'Px + q'x + constant subject to l <= Ax <= u and lb <= x <= ub.
 
     P is full, one triangle, or None; a `Problem` may stand for all the data. A bound that is None
-    is infinite, and a single number holds for every entry. Settings include eps_abs, eps_rel,
-    max_iter, time_limit, backend, method, threads, presolve, polish and check_convexity.
+    is infinite, and a single number holds for every entry. `Settings` lists the settings.
+
+    `verbose` prints a line for each iteration. `callback` gets a `Progress` after each, and stops
+    the solve by returning true.
 
     Bad data or settings raise ValueError or TypeError. Every other outcome is a status.
     """
     data = _data.whole((P, q, A, l, u, lb, ub), constant, maximize)
-    return Result(**_logqp.solve(data, _data.settings(settings)))
+    if verbose or callback is not None:
+        return watched(lambda each: _logqp.solve(data, settings, each), verbose, callback)
+    return _logqp.solve(data, settings, None)
 
 
 class Solver:
     """A problem that is set up once and solved many times. It takes the arguments of `solve`.
 
     With `warm_start=True`, each solve starts from the last optimal one. A pickled solver keeps its
-    data and settings, but not that start.
+    data and settings, but not that start or its callback.
     """
 
+    @lists_settings
     def __init__(
         self,
         P: MatrixLike | Problem | None,
@@ -56,12 +66,14 @@ class Solver:
         *,
         constant: float = 0.0,
         maximize: bool = False,
-        **settings: Any,
+ verbose: bool = False,
+ callback: Callback | None = None,
+        **settings: Unpack[Settings],
     ) -> None:
         data = _data.whole((P, q, A, l, u, lb, ub), constant, maximize)
-        self._native = _logqp.Solver(data, _data.settings(settings))
-        self._settings = settings
-        self._n, self._m = data["q"].size, data["l"].size
+        self._native = _logqp.Solver(data, settings)
+        self._settings: dict[str, Any] = dict(settings)
+        self._verbose, self._callback = verbose, callback
 
     def update(
         self,
@@ -76,27 +88,30 @@ class Solver:
         constant: float | None = None,
     ) -> None:
         """Replaces the given data; the sizes stay. A refused update changes nothing."""
-        given = dict(zip(_data.ARGUMENTS, (P, q, A, l, u, lb, ub), strict=True), constant=constant)
-        self._native.update(_data.changes(given, self._n, self._m))
+        self._native.update((P, q, A, l, u, lb, ub), constant)
 
-    def update_settings(self, **settings: Any) -> None:
+    @lists_settings
+    def update_settings(self, *, verbose: bool | None = None, **settings: Unpack[Settings]) -> None:
         """Changes the given settings."""
-        self._native.configure(_data.settings(settings))
+        self._native.configure(settings)
         self._settings |= {name: value for name, value in settings.items() if value is not None}
+        self._verbose = self._verbose if verbose is None else verbose
 
     def warm_start(self, x: ArrayLike, y: ArrayLike = 0.0, z: ArrayLike = 0.0) -> None:
         """Starts the next solve from this point. A poor one costs iterations, never the answer."""
-        n, m = self._n, self._m
-        self._native.warm_start(
-            _data.vector("x", x, n), _data.vector("y", y, m), _data.vector("z", z, n)
-        )
+        self._native.warm_start(x, y, z)
 
-    def solve(self) -> Result:
-        """Solves the problem as it stands."""
-        return Result(**self._native.solve())
+    def solve(self, *, verbose: bool | None = None, callback: Callback | None = None) -> Result:
+        """Solves the problem as it stands. The arguments replace the solver's own for this solve."""
+        verbose = self._verbose if verbose is None else verbose
+        callback = self._callback if callback is None else callback
+        if verbose or callback is not None:
+            return watched(self._native.solve, verbose, callback)
+        return self._native.solve(None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (_data.problem(self._native.problem()), self._settings)
+        settings = self._settings | ({"verbose": True} if self._verbose else {})
+        return _restore, (_data.problem(self._native.problem()), settings)
 
 
 def _restore(problem: Problem, settings: dict[str, Any]) -> Solver:

@@ -38,7 +38,7 @@ class Result:
     `status` is "optimal", "primal_infeasible" (y and z are a Farkas certificate),
     "dual_infeasible" (x is a ray), "non_convex", or another word for no verdict, with the best
     point seen. The multipliers satisfy Px + q + A'y + z = 0, and are positive at an upper bound.
-    `iterations` counts factorizations.
+    `iterations` counts factorizations. With "non_convex", `message` says by how much.
     """
 
     status: str
@@ -52,3 +52,18 @@ class Result:
     dual_residual: float
     gap: float
     backend: str
+    message: str = ""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state of a solve after an iteration, as a callback gets it."""
+
+    iterations: int
+    objective: float
+    primal_residual: float
+    dual_residual: float
+    gap: float
+    mu: float
+    direction_norm: float
+    time: float

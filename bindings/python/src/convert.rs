@@ -1,75 +1,106 @@
-//! Between NumPy arrays and logqp's types.
+//! Problems, settings and results, between Python's form and logqp's.
 
-use logqp::{BackendError, Error, Matrix, Problem, Sense, Solution};
-use numpy::{IntoPyArray, PyReadonlyArray1, ToPyArray};
-use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
+use std::borrow::Cow;
+
+use logqp::{Matrix, Problem, Sense, Settings, Solution, Status, Update};
+use numpy::{IntoPyArray, ToPyArray};
+use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::sync::PyOnceLock;
+use pyo3::types::{PyBool, PyDict, PyFloat, PyString, PyType};
 
-pub(crate) type Vector<'py> = PyReadonlyArray1<'py, f64>;
-type Indices<'py> = PyReadonlyArray1<'py, usize>;
-/// The shape, and the three CSC arrays.
-type Csc<'py> = ((usize, usize), Indices<'py>, Indices<'py>, Vector<'py>);
+use crate::arrays::{Object, matrix, optional_vector, vector};
+use crate::errors::exception;
 
-pub(crate) fn exception(error: Error) -> PyErr {
-    match error {
-        Error::Backend(BackendError::TooLarge { .. }) => PyMemoryError::new_err(error.to_string()),
-        Error::Backend(BackendError::Failed(_)) => PyRuntimeError::new_err(error.to_string()),
-        _ => PyValueError::new_err(error.to_string()),
-    }
+/// P, q, A, l, u, lb and ub, as the user gave them.
+pub(crate) type Arguments<'py> =
+    (Object<'py>, Object<'py>, Object<'py>, Object<'py>, Object<'py>, Object<'py>, Object<'py>);
+
+/// Those with the constant, and whether to maximize.
+pub(crate) type Whole<'py> = (Arguments<'py>, f64, Object<'py>);
+
+pub(crate) fn sense(maximize: &Object<'_>) -> PyResult<Sense> {
+    Ok(if maximize.is_truthy()? { Sense::Maximize } else { Sense::Minimize })
 }
 
-/// A problem's data, or some of them.
-#[derive(FromPyObject)]
-#[pyo3(from_item_all)]
-pub(crate) struct Data<'py> {
-    #[pyo3(item("P"))]
-    p: Option<Csc<'py>>,
-    #[pyo3(item("A"))]
-    a: Option<Csc<'py>>,
-    q: Option<Vector<'py>>,
-    l: Option<Vector<'py>>,
-    u: Option<Vector<'py>>,
-    lb: Option<Vector<'py>>,
-    ub: Option<Vector<'py>>,
-    pub constant: Option<f64>,
-    maximize: bool,
+pub(crate) fn problem(
+    ((p, q, a, l, u, lb, ub), constant, maximize): &Whole<'_>,
+) -> PyResult<Problem> {
+    let q = vector("q", q, None)?;
+    let n = q.len();
+    let (p, a) = (matrix("P", p, n)?, matrix("A", a, n)?);
+    let a = a.map_or_else(|| Matrix::from_triplets(0, n, []), Ok).map_err(exception)?;
+    let bound = |name: &str, value: &Object<'_>, size: usize, absent: f64| -> PyResult<Vec<f64>> {
+        Ok(optional_vector(name, value, size)?.unwrap_or_else(|| vec![absent; size]))
+    };
+    let (m, most) = (a.nrows(), f64::INFINITY);
+    let builder = Problem::builder(q)
+        .rows(a, bound("l", l, m, -most)?, bound("u", u, m, most)?)
+        .bounds(bound("lb", lb, n, -most)?, bound("ub", ub, n, most)?)
+        .constant(*constant)
+        .sense(sense(maximize)?);
+    p.into_iter().fold(builder, |builder, p| builder.quadratic(p)).build().map_err(exception)
 }
 
-impl Data<'_> {
+/// Some of a problem's data.
+#[derive(Default)]
+pub(crate) struct Changes {
     /// P and A.
-    pub(crate) fn matrices(&self) -> PyResult<(Option<Matrix>, Option<Matrix>)> {
-        let convert = |((rows, columns), col_ptr, row_index, values): &Csc<'_>| {
-            Matrix::from_csc(
-                *rows,
-                *columns,
-                col_ptr.as_slice()?,
-                row_index.as_slice()?,
-                values.as_slice()?,
-            )
-            .map_err(exception)
-        };
-        Ok((self.p.as_ref().map(convert).transpose()?, self.a.as_ref().map(convert).transpose()?))
-    }
-
+    pub matrices: [Option<Matrix>; 2],
     /// q, l, u, lb and ub.
-    pub(crate) fn vectors(&self) -> PyResult<[Option<&[f64]>; 5]> {
-        let [q, l, u, lb, ub] = [&self.q, &self.l, &self.u, &self.lb, &self.ub]
-            .map(|vector| vector.as_ref().map(Vector::as_slice).transpose());
-        Ok([q?, l?, u?, lb?, ub?])
+    pub vectors: [Option<Vec<f64>>; 5],
+}
+
+impl Changes {
+    pub(crate) fn new(
+        (p, q, a, l, u, lb, ub): &Arguments<'_>,
+        problem: &Problem,
+    ) -> PyResult<Self> {
+        let (n, m) = (problem.ncols(), problem.nrows());
+        Ok(Self {
+            matrices: [matrix("P", p, n)?, matrix("A", a, n)?],
+            vectors: [
+                optional_vector("q", q, n)?,
+                optional_vector("l", l, m)?,
+                optional_vector("u", u, m)?,
+                optional_vector("lb", lb, n)?,
+                optional_vector("ub", ub, n)?,
+            ],
+        })
     }
 
-    /// The problem, when all vectors are given.
-    pub(crate) fn problem(&self) -> PyResult<Problem> {
-        let ((p, a), [q, l, u, lb, ub]) =
-            (self.matrices()?, self.vectors()?.map(Option::unwrap_or_default));
-        let sense = if self.maximize { Sense::Maximize } else { Sense::Minimize };
-        let mut builder =
-            Problem::builder(q).bounds(lb, ub).constant(self.constant.unwrap_or(0.0)).sense(sense);
-        builder = p.into_iter().fold(builder, |builder, p| builder.quadratic(p));
-        builder = a.into_iter().fold(builder, |builder, a| builder.rows(a, l, u));
-        builder.build().map_err(exception)
+    pub(crate) fn update(&self) -> Update<'_> {
+        let ([p, a], setters) =
+            (&self.matrices, [Update::q, Update::l, Update::u, Update::lb, Update::ub]);
+        let update = a.iter().fold(p.iter().fold(Update::new(), Update::p), Update::a);
+        self.vectors.iter().zip(setters).fold(update, |update, (vector, set)| {
+            vector.as_deref().map_or(update, |vector| set(update, vector))
+        })
     }
+}
+
+/// Applies the `given` keywords. None leaves a setting as it is.
+pub(crate) fn configure(mut settings: Settings, given: &Bound<'_, PyDict>) -> PyResult<Settings> {
+    for (name, value) in given.iter().filter(|entry| !entry.1.is_none()) {
+        let text = if let Ok(switch) = value.cast::<PyBool>() {
+            Cow::Borrowed(if switch.is_true() { "true" } else { "false" })
+        } else if let Ok(number) = value.cast::<PyFloat>() {
+            number.value().to_string().into()
+        } else if let Ok(word) = value.cast::<PyString>() {
+            word.to_cow()?
+        } else if let Ok(count) = value.extract::<u64>() {
+            count.to_string().into()
+        } else {
+            given
+                .py()
+                .import("logqp._data")?
+                .call_method1("text", (&value,))?
+                .extract::<String>()?
+                .into()
+        };
+        settings.set(&name.extract::<Cow<'_, str>>()?, &text).map_err(exception)?;
+    }
+    Ok(settings)
 }
 
 /// Matrices go as (values, (rows, columns)), and P as its upper triangle.
@@ -100,18 +131,41 @@ pub(crate) fn problem_to_dict<'py>(
     Ok(dict)
 }
 
-pub(crate) fn solution_to_dict(py: Python<'_>, solution: Solution) -> PyResult<Bound<'_, PyDict>> {
-    let dict = PyDict::new(py);
-    dict.set_item("status", solution.status.as_str())?;
-    dict.set_item("objective", solution.objective)?;
-    dict.set_item("iterations", solution.iterations)?;
-    dict.set_item("time", solution.time)?;
-    dict.set_item("primal_residual", solution.residuals.primal)?;
-    dict.set_item("dual_residual", solution.residuals.dual)?;
-    dict.set_item("gap", solution.residuals.gap)?;
-    dict.set_item("backend", solution.backend)?;
-    for (name, vector) in [("x", solution.x), ("y", solution.y), ("z", solution.z)] {
-        dict.set_item(name, vector.into_pyarray(py))?;
+pub(crate) fn message(solution: &Solution) -> String {
+    solution.non_convexity.as_ref().map_or_else(String::new, ToString::to_string)
+}
+
+/// A `logqp.Result`. Its fields are written directly: the dataclass's own `__init__` takes as long
+/// as a tiny solve.
+pub(crate) fn result<'py>(py: Python<'py>, solution: &Solution) -> PyResult<Object<'py>> {
+    static CLASS: PyOnceLock<Py<PyType>> = PyOnceLock::new();
+    static NEW: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    let class = CLASS.import(py, "logqp._types", "Result")?;
+    let result = NEW
+        .get_or_try_init(py, || class.getattr("__new__").map(Bound::unbind))?
+        .bind(py)
+        .call1((class,))?;
+    let fields = result.getattr(intern!(py, "__dict__"))?.cast_into::<PyDict>()?;
+    macro_rules! set {
+        ($($name:literal: $value:expr,)*) => { $(fields.set_item(intern!(py, $name), $value)?;)* };
     }
-    Ok(dict)
+    let status = match solution.status {
+        Status::Optimal => intern!(py, "optimal").clone(),
+        other => PyString::new(py, other.as_str()),
+    };
+    set! {
+        "status": status,
+        "objective": solution.objective,
+        "x": solution.x.to_pyarray(py),
+        "y": solution.y.to_pyarray(py),
+        "z": solution.z.to_pyarray(py),
+        "iterations": solution.iterations,
+        "time": solution.time,
+        "primal_residual": solution.residuals.primal,
+        "dual_residual": solution.residuals.dual,
+        "gap": solution.residuals.gap,
+        "backend": solution.backend,
+        "message": message(solution),
+    }
+    Ok(result)
 }

@@ -1,0 +1,39 @@
+"""What a call shows while it runs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from ._types import Progress, Result
+
+Callback: TypeAlias = Callable[[Progress], object]
+NativeCallback: TypeAlias = Callable[..., bool]
+
+HEADING = "iter         objective    primal      dual       gap        mu       |d|   seconds"
+
+
+def watched(
+    solve: Callable[[NativeCallback], Result], verbose: bool, callback: Callback | None
+) -> Result:
+    """Runs `solve` with the table on `sys.stdout` if it is `verbose`, and with the callback."""
+
+    def each(*fields: Any) -> bool:
+        p = Progress(*fields)
+        if verbose:
+            figures = (p.primal_residual, p.dual_residual, p.gap, p.mu, p.direction_norm)
+            cells = " ".join(f"{figure:9.1e}" for figure in figures)
+            print(f"{p.iterations:4} {p.objective:17.9e} {cells} {p.time:9.4f}", flush=True)
+        return callback is not None and bool(callback(p))
+
+    if verbose:
+        print(HEADING)
+    result = solve(each)
+    if verbose:
+        print(
+            f"logqp: {result.status} after {result.iterations} factorizations and "
+            f"{result.time:.6f} s, objective {result.objective:.10g}"
+            + (f"\n{result.message}" if result.message else ""),
+            flush=True,
+        )
+    return result

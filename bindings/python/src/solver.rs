@@ -1,0 +1,78 @@
+//! The native part of `logqp.Solver`.
+
+use std::sync::Mutex;
+
+use logqp::Settings;
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::arrays::{Object, vector};
+use crate::convert::{self, Arguments, Changes, Whole, configure};
+use crate::errors::exception;
+use crate::watch::Watch;
+
+#[pyclass(frozen)]
+pub(crate) struct Solver(Mutex<logqp::Solver>);
+
+impl Solver {
+    fn with<T>(&self, call: impl FnOnce(&mut logqp::Solver) -> PyResult<T>) -> PyResult<T> {
+        let mut solver = self
+            .0
+            .try_lock()
+            .map_err(|_| PyRuntimeError::new_err("this solver is in use by another call"))?;
+        call(&mut solver)
+    }
+}
+
+/// x, y and z, of the sizes that the solver's problem has.
+fn point(solver: &logqp::Solver, [x, y, z]: [&Object<'_>; 3]) -> PyResult<[Vec<f64>; 3]> {
+    let (n, m) = (Some(solver.problem().ncols()), Some(solver.problem().nrows()));
+    Ok([vector("x", x, n)?, vector("y", y, m)?, vector("z", z, n)?])
+}
+
+#[pymethods]
+impl Solver {
+    #[new]
+    fn new(py: Python<'_>, data: Whole<'_>, settings: &Bound<'_, PyDict>) -> PyResult<Self> {
+        let (problem, settings) =
+            (convert::problem(&data)?, configure(Settings::default(), settings)?);
+        let solver = Watch::over(py, |_| logqp::Solver::new(problem, settings))?;
+        Ok(Self(Mutex::new(solver.map_err(exception)?)))
+    }
+
+    fn update(&self, data: Arguments<'_>, constant: Option<f64>) -> PyResult<()> {
+        self.with(|solver| {
+            let changes = Changes::new(&data, solver.problem())?;
+            solver
+                .update(constant.into_iter().fold(changes.update(), logqp::Update::constant))
+                .map_err(exception)
+        })
+    }
+
+    fn configure(&self, settings: &Bound<'_, PyDict>) -> PyResult<()> {
+        self.with(|solver| {
+            solver.set_settings(configure(solver.settings().clone(), settings)?).map_err(exception)
+        })
+    }
+
+    fn warm_start(&self, x: Object<'_>, y: Object<'_>, z: Object<'_>) -> PyResult<()> {
+        self.with(|solver| {
+            let [x, y, z] = point(solver, [&x, &y, &z])?;
+            solver.warm_start(&x, &y, &z).map_err(exception)
+        })
+    }
+
+    fn solve<'py>(&self, py: Python<'py>, callback: Option<Py<PyAny>>) -> PyResult<Object<'py>> {
+        self.with(|solver| {
+            let solution = Watch::over(py, |watch| {
+                solver.solve_with(|progress| watch.iteration(progress, callback.as_ref()))
+            })?;
+            convert::result(py, solution.map_err(exception)?)
+        })
+    }
+
+    fn problem<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        self.with(|solver| convert::problem_to_dict(py, solver.problem()))
+    }
+}

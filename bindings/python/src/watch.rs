@@ -1,0 +1,134 @@
+//! What reaches Python while a call runs without the interpreter's lock: signals, the user's
+//! callback, and the log.
+
+use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
+
+use log::{Level, LevelFilter, Log, Metadata, Record};
+use logqp::Progress;
+use pyo3::intern;
+use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
+
+/// How often a call takes the interpreter's lock to look for Ctrl-C.
+const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
+
+/// The line back to Python. An exception from there stops the call, and is raised after it.
+pub(crate) struct Watch {
+    checked: Option<Instant>,
+    raised: Option<PyErr>,
+}
+
+impl Watch {
+    /// Runs `work` without the interpreter's lock.
+    pub(crate) fn over<T: Send>(
+        py: Python<'_>,
+        work: impl FnOnce(&mut Self) -> T + Send,
+    ) -> PyResult<T> {
+        follow_log_level(py)?;
+        let mut watch = Self { checked: None, raised: None };
+        let result = py.detach(|| work(&mut watch));
+        watch.raised.map_or(Ok(result), Err)
+    }
+
+    /// Looks for signals and calls `ask`, which says whether to stop.
+    pub(crate) fn ask(
+        &mut self,
+        ask: impl FnOnce(Python<'_>) -> PyResult<bool>,
+    ) -> ControlFlow<()> {
+        if self.raised.is_none() {
+            match Python::attach(|py| py.check_signals().and_then(|()| ask(py))) {
+                Ok(false) => return ControlFlow::Continue(()),
+                result => self.raised = result.err(),
+            }
+        }
+        ControlFlow::Break(())
+    }
+
+    /// The same, but only now and then.
+    pub(crate) fn poll(
+        &mut self,
+        ask: impl FnOnce(Python<'_>) -> PyResult<bool>,
+    ) -> ControlFlow<()> {
+        let now = Instant::now();
+        if now - *self.checked.get_or_insert(now) < SIGNAL_INTERVAL && self.raised.is_none() {
+            return ControlFlow::Continue(());
+        }
+        self.checked = Some(now);
+        self.ask(ask)
+    }
+
+    /// After an iteration. The callback gets the fields of `logqp.Progress`, in order.
+    pub(crate) fn iteration(
+        &mut self,
+        progress: &Progress,
+        callback: Option<&Py<PyAny>>,
+    ) -> ControlFlow<()> {
+        let Progress { iterations, objective, residuals: r, mu, direction_norm, time, .. } =
+            *progress;
+        match callback {
+            Some(callback) => self.ask(|py| {
+                callback
+                    .call1(
+                        py,
+                        (iterations, objective, r.primal, r.dual, r.gap, mu, direction_norm, time),
+                    )?
+                    .is_truthy(py)
+            }),
+            None if time < SIGNAL_INTERVAL.as_secs_f64() / 10.0 => ControlFlow::Continue(()),
+            None => self.poll(|_| Ok(false)),
+        }
+    }
+}
+
+fn logger(py: Python<'_>) -> PyResult<&Bound<'_, PyAny>> {
+    static LOGGER: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    let get = || py.import("logging")?.call_method1("getLogger", ("logqp",)).map(Bound::unbind);
+    Ok(LOGGER.get_or_try_init(py, get)?.bind(py))
+}
+
+/// Python's number for each level.
+const LEVELS: [(Level, u32); 5] = [
+    (Level::Trace, 5),
+    (Level::Debug, 10),
+    (Level::Info, 20),
+    (Level::Warn, 30),
+    (Level::Error, 40),
+];
+
+/// Lets through just the records that the logger `logqp` now wants, so that the others cost nothing.
+pub(crate) fn follow_log_level(py: Python<'_>) -> PyResult<()> {
+    let least: u32 = logger(py)?.call_method0(intern!(py, "getEffectiveLevel"))?.extract()?;
+    let wanted = LEVELS.iter().find(|level| level.1 >= least);
+    log::set_max_level(wanted.map_or(LevelFilter::Off, |level| level.0.to_level_filter()));
+    Ok(())
+}
+
+pub(crate) struct ToPython;
+
+impl Log for ToPython {
+    fn enabled(&self, _: &Metadata<'_>) -> bool {
+        true
+    }
+
+    fn log(&self, record: &Record<'_>) {
+        let number =
+            LEVELS.iter().find(|level| level.0 == record.level()).map_or(0, |level| level.1);
+        Python::attach(|py| {
+            let logged = logger(py)
+                .and_then(|logger| logger.call_method1("log", (number, record.args().to_string())));
+            match logged {
+                // Ctrl-C that lands in a handler is delivered again, to the next check for signals.
+                Err(error) if error.is_instance_of::<pyo3::exceptions::PyKeyboardInterrupt>(py) => {
+                    py.import("_thread")
+                        .and_then(|module| module.call_method0("interrupt_main"))
+                        .ok();
+                }
+                Err(error) => error.write_unraisable(py, None),
+                Ok(_) => {}
+            }
+        });
+    }
+
+    fn flush(&self) {}
+}
