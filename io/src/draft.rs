@@ -2,7 +2,7 @@
 
 use logqp_core::{Error, Matrix, Problem, Sense};
 
-use crate::error::{FileErrorKind, Parsed, fault, quoted};
+use crate::error::{FileErrorKind, Parsed, check_memory, fault, quoted};
 use crate::names::Names;
 use crate::{Model, Warning};
 
@@ -36,6 +36,8 @@ pub(crate) struct Draft {
     pub p: Vec<Entry>,
     pub relax_integers: bool,
     pub warnings: Warnings,
+    /// The size at which to ask for memory again.
+    pub granted: usize,
 }
 
 #[derive(Default)]
@@ -63,6 +65,18 @@ impl Warnings {
 }
 
 impl Draft {
+    /// Fails unless there is memory for the draft to grow on, and for the parser's own `rows`.
+    #[inline]
+    pub(crate) fn check_room(&mut self, rows: usize) -> Parsed<()> {
+        let size = 16 * (self.a.len() + self.p.len()) + 160 * (self.q.len() + rows);
+        if size >= self.granted {
+            // Each vector may double before the next look.
+            self.granted = size + size / 8 + (1 << 16);
+            check_memory(1.5 * size as f64)?;
+        }
+        Ok(())
+    }
+
     /// Adds a column with no cost and the bounds [0, ∞).
     pub(crate) fn add_column(&mut self, name: &[u8]) -> usize {
         self.q.push(0.0);
@@ -83,13 +97,15 @@ impl Draft {
 
     pub(crate) fn finish(self) -> Parsed<Model> {
         let (n, m) = (self.q.len(), self.row_bounds.len());
+        check_memory(100.0 * (n + m) as f64)?;
         let column_names = self.columns.to_strings();
         for (kind, bounds, names) in [
             ("row", &self.row_bounds, &self.row_names),
             ("column", &self.column_bounds, &column_names),
         ] {
             let empty = |b: &Bounds| {
-                !(b.lower <= b.upper && b.lower < f64::INFINITY && b.upper > f64::NEG_INFINITY)
+                logqp_core::internal::cross(b.lower, b.upper)
+                    || !(b.lower < f64::INFINITY && b.upper > f64::NEG_INFINITY)
             };
             if let Some((b, name)) = bounds.iter().zip(names).find(|(bounds, _)| empty(bounds)) {
                 let message = format!(
@@ -122,7 +138,7 @@ impl Draft {
                 Problem::builder(self.q).constant(self.constant).sense(self.sense).bounds(lb, ub);
             builder.quadratic(matrix(n, self.p)?).rows(matrix(m, self.a)?, l, u).build()
         };
-        let problem = build().map_err(|error| fault(FileErrorKind::Invalid, error.to_string()))?;
+        let problem = build()?;
         let mut warnings = self.warnings.kept;
         warnings.sort_by_key(|warning| warning.line);
         Ok(Model {

@@ -17,6 +17,8 @@ pub enum FileErrorKind {
     Limit,
     /// The text is well formed but its data are not valid, as when bounds cross.
     Invalid,
+    /// The deadline or the interrupt of the options ended the reading.
+    Stopped,
 }
 
 /// Why a file could not be read or written.
@@ -36,8 +38,8 @@ pub struct FileError {
 impl fmt::Display for FileError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.line {
-            Some(line) => write!(f, "{}: line {line}: {}", self.file, self.message),
-            None => write!(f, "{}: {}", self.file, self.message),
+            Some(line) => write!(f, "{}: line {line}: {}", printable(&self.file), self.message),
+            None => write!(f, "{}: {}", printable(&self.file), self.message),
         }
     }
 }
@@ -79,6 +81,35 @@ pub(crate) fn unsupported(what: &str) -> Box<Fault> {
     )
 }
 
+pub(crate) fn check_version(found: f64, known: u32) -> Parsed<()> {
+    if found > f64::from(known) {
+        return Err(fault(
+            FileErrorKind::Unsupported,
+            format!("format version {found} needs a later logqp"),
+        ));
+    }
+    Ok(())
+}
+
+pub(crate) fn check_memory(bytes: f64) -> Parsed<()> {
+    logqp_core::internal::memory::check(bytes)
+        .map_err(|shortage| logqp_core::Error::from(shortage).into())
+}
+
+impl From<logqp_core::Error> for Box<Fault> {
+    fn from(error: logqp_core::Error) -> Self {
+        let short = matches!(error, logqp_core::Error::OutOfMemory { .. });
+        fault(
+            if short {
+                FileErrorKind::Io(std::io::ErrorKind::OutOfMemory)
+            } else {
+                FileErrorKind::Invalid
+            },
+            error.to_string(),
+        )
+    }
+}
+
 impl Fault {
     /// Names the line, unless one is named already.
     pub(crate) fn at(mut self: Box<Self>, line: u64) -> Box<Self> {
@@ -91,7 +122,7 @@ impl Fault {
             file: file.as_ref().display().to_string(),
             line: self.line,
             kind: self.kind,
-            message: self.message,
+            message: printable(&self.message),
         }
     }
 }
@@ -110,7 +141,19 @@ impl From<std::io::Error> for Box<Fault> {
 pub(crate) fn quoted(word: &[u8]) -> String {
     const LONGEST: usize = 60;
     let text = crate::names::decode(word);
-    let shown: String =
-        text.chars().take(LONGEST).map(|c| if c.is_control() { '?' } else { c }).collect();
+    let shown = printable(&text.chars().take(LONGEST).collect::<String>());
     format!("'{shown}{}'", if text.chars().nth(LONGEST).is_some() { "..." } else { "" })
+}
+
+/// `text` with an escape for each character that would steer a terminal, or reorder what it shows.
+pub fn printable(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for c in text.chars() {
+        if c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
+            shown.extend(c.escape_default());
+        } else {
+            shown.push(c);
+        }
+    }
+    shown
 }

@@ -2,7 +2,7 @@
 //!
 //! This crate is a part of `logqp`, which re-exports it as `logqp::io`. Depend on that one.
 
-mod atomic;
+mod destination;
 mod draft;
 mod error;
 mod lines;
@@ -10,12 +10,20 @@ mod lp;
 mod model;
 mod mps;
 mod names;
+mod notes;
 mod number;
 mod read;
+mod save;
 mod solution;
+mod source;
 
+pub use destination::check_destination;
+#[doc(hidden)]
+pub use error::printable;
 pub use error::{FileError, FileErrorKind, Warning};
+pub use lp::write::write_lp;
 pub use model::Model;
-pub use mps::write::{save_qps, write_qps};
+pub use mps::write::write_qps;
 pub use read::{ReadOptions, read, read_from};
-pub use solution::{StoredSolution, csv_text, load_solution, save_solution};
+pub use save::{save, save_qps};
+pub use solution::{StoredSolution, csv_text, load_solution, save_solution, write_solution};

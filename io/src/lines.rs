@@ -1,41 +1,15 @@
-//! Bytes to lines: gzip, byte-order marks, UTF-16, every line ending, and the limits.
+//! Text to lines, with every line ending.
 
-use std::cell::Cell;
-use std::io::{self, Cursor, Read};
-use std::rc::Rc;
-
-use encoding_rs::{UTF_16BE, UTF_16LE};
-use encoding_rs_io::DecodeReaderBytesBuilder;
+use std::io::Read;
 
 use crate::ReadOptions;
-use crate::error::{FileErrorKind, Parsed, fault, syntax};
+use crate::error::{FileErrorKind, Parsed, check_memory, fault, syntax};
+use crate::source::Source;
 
 const BUFFER: usize = 1 << 16;
-/// Text this many times its compressed size is no model; real ones stay below 50.
-const LARGEST_EXPANSION: u64 = 200;
-/// The expansion is not judged before this many bytes.
-const EXPANSION_GRACE: u64 = 128 << 20;
-/// Containers that are known by their first bytes and not read.
-const FOREIGN: [(&[u8], &str); 4] =
-    [(b"BZh9", "bzip2"), (b"\xfd7zX", "xz"), (b"PK\x03\x04", "zip"), (b"\x28\xb5\x2f\xfd", "zstd")];
-
-struct Counted<R>(R, Rc<Cell<u64>>);
-
-impl<R: Read> Read for Counted<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).inspect(|&count| self.1.set(self.1.get() + count as u64))
-    }
-}
-
-/// The first four bytes, and a reader that still has them.
-fn peek<'a>(mut reader: impl Read + 'a) -> io::Result<(Vec<u8>, Box<dyn Read + 'a>)> {
-    let mut head = Vec::new();
-    reader.by_ref().take(4).read_to_end(&mut head)?;
-    Ok((head.clone(), Box::new(Cursor::new(head).chain(reader))))
-}
 
 pub(crate) struct Lines<'a> {
-    reader: Box<dyn Read + 'a>,
+    source: Source<'a>,
     buffer: Vec<u8>,
     /// The current line is `line_start..line_end`, and `start..end` is still unread.
     line_start: usize,
@@ -45,44 +19,13 @@ pub(crate) struct Lines<'a> {
     after_cr: bool,
     /// The current line's number.
     pub number: u64,
-    raw_bytes: Rc<Cell<u64>>,
-    text_bytes: u64,
     max_line: usize,
-    max_bytes: u64,
 }
 
 impl<'a> Lines<'a> {
     pub(crate) fn open(reader: impl Read + 'a, options: &ReadOptions) -> Parsed<Self> {
-        let raw_bytes = Rc::new(Cell::new(0));
-        let (mut head, mut reader) = peek(Counted(reader, Rc::clone(&raw_bytes)))?;
-        if head.starts_with(b"\x1f\x8b") {
-            (head, reader) = peek(flate2::read::MultiGzDecoder::new(reader))?;
-        }
-        if let Some((_, format)) = FOREIGN.iter().find(|(magic, _)| head == *magic) {
-            return Err(fault(
-                FileErrorKind::Unsupported,
-                format!("this is a {format} file: unpack it, or use gzip"),
-            ));
-        }
-        let wide = match head[..] {
-            [0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff] => {
-                return Err(fault(
-                    FileErrorKind::Unsupported,
-                    "this is UTF-32 text: save it as UTF-8",
-                ));
-            }
-            [0xff, 0xfe, ..] | [1..=255, 0, _, 0] => Some(UTF_16LE),
-            [0xfe, 0xff, ..] | [0, 1..=255, 0, _] => Some(UTF_16BE),
-            [0xef, 0xbb, 0xbf, ..] => reader.read_exact(&mut [0; 3]).map(|()| None)?,
-            _ => None,
-        };
-        if wide.is_some() {
-            reader = Box::new(
-                DecodeReaderBytesBuilder::new().encoding(wide).strip_bom(true).build(reader),
-            );
-        }
         Ok(Self {
-            reader,
+            source: Source::open(reader, options)?,
             buffer: vec![0; BUFFER],
             line_start: 0,
             line_end: 0,
@@ -90,10 +33,7 @@ impl<'a> Lines<'a> {
             end: 0,
             after_cr: false,
             number: 0,
-            raw_bytes,
-            text_bytes: 0,
             max_line: options.max_line_bytes,
-            max_bytes: options.max_text_bytes,
         })
     }
 
@@ -146,28 +86,11 @@ impl<'a> Lines<'a> {
             (self.start, self.end) = (0, self.end - self.start);
         }
         if self.end == self.buffer.len() {
+            check_memory(6.0 * self.end as f64)?;
             self.buffer.resize(2 * self.end, 0);
         }
-        let count = loop {
-            match self.reader.read(&mut self.buffer[self.end..]) {
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                result => break result?,
-            }
-        };
+        let count = self.source.read(&mut self.buffer[self.end..])?;
         self.end += count;
-        self.text_bytes += count as u64;
-        if self.text_bytes > self.max_bytes {
-            return Err(fault(
-                FileErrorKind::Limit,
-                format!("the text is larger than the limit of {} bytes", self.max_bytes),
-            ));
-        }
-        if self.text_bytes > EXPANSION_GRACE.max(LARGEST_EXPANSION * self.raw_bytes.get()) {
-            let message = format!(
-                "the decompressed size exceeds the limit of {LARGEST_EXPANSION} times the file's; unpack it first if it is a model"
-            );
-            return Err(fault(FileErrorKind::Limit, message));
-        }
         Ok(count > 0)
     }
 }

@@ -1,7 +1,7 @@
 //! Numbers as model files spell them.
 
 // A bound, right-hand side or range is infinite from the same size up as in any problem.
-pub(crate) use logqp_core::widen as bound;
+pub(crate) use logqp_core::internal::widen as bound;
 
 use crate::error::{Parsed, quoted, syntax};
 

@@ -3,6 +3,9 @@
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
+use std::time::Instant;
+
+use logqp_core::{Interrupt, Sense};
 
 use crate::draft::Draft;
 use crate::error::{Fault, Parsed, syntax};
@@ -19,15 +22,36 @@ pub struct ReadOptions {
     pub max_line_bytes: usize,
     /// The most text, after decompression. Default 8 GiB.
     pub max_text_bytes: u64,
+    /// Minimize or maximize, whatever the file says. Default none.
+    pub sense: Option<Sense>,
+    /// When to give up a long file, with [`Stopped`](crate::FileErrorKind::Stopped). Default never.
+    pub deadline: Option<Instant>,
+    /// Does the same once it is set.
+    pub interrupt: Option<Interrupt>,
+}
+
+impl ReadOptions {
+    /// Whether the deadline has passed or the interrupt is set.
+    pub fn must_stop(&self) -> bool {
+        self.interrupt.is_some_and(Interrupt::is_set)
+            || self.deadline.is_some_and(|end| Instant::now() >= end)
+    }
 }
 
 impl Default for ReadOptions {
     fn default() -> Self {
-        Self { relax_integers: false, max_line_bytes: 16 << 20, max_text_bytes: 8 << 30 }
+        Self {
+            relax_integers: false,
+            max_line_bytes: 16 << 20,
+            max_text_bytes: 8 << 30,
+            sense: None,
+            deadline: None,
+            interrupt: None,
+        }
     }
 }
 
-/// Reads an MPS, QPS or CPLEX LP file, gzipped or not, whatever its extension.
+/// Reads an MPS, QPS or CPLEX LP file, compressed or not, whatever its extension.
 pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Model, FileError> {
     let path = path.as_ref();
     let file = File::open(path).map_err(|error| Box::<Fault>::from(error).in_file(path))?;
@@ -49,7 +73,7 @@ pub fn read_from(
 
 fn parse(reader: &mut dyn Read, options: &ReadOptions) -> Parsed<Model> {
     let mut lines = Lines::open(reader, options)?;
-    while lines.current().trim_ascii().is_empty() {
+    while crate::names::decode(lines.current()).trim().is_empty() {
         if !lines.advance()? {
             return Err(syntax("the file is empty"));
         }
@@ -61,5 +85,6 @@ fn parse(reader: &mut dyn Read, options: &ReadOptions) -> Parsed<Model> {
         mps::parse(&mut lines, &mut draft)
     };
     parsed.map_err(|fault| fault.at(lines.number))?;
+    draft.sense = options.sense.unwrap_or(draft.sense);
     draft.finish()
 }

@@ -1,6 +1,7 @@
 //! Linear and quadratic expressions of an LP file. Repeated terms add up, as in algebra.
 
 use super::Parser;
+use super::doubts::Sighting;
 use super::tokens::Token;
 use crate::error::{Parsed, syntax, unsupported};
 use crate::number;
@@ -33,6 +34,11 @@ impl Parser<'_, '_> {
         }
     }
 
+    /// The same where a column may stand too. `inf` is then a column, unless it starts a range.
+    pub(super) fn leading_magnitude(&self) -> Option<f64> {
+        self.magnitude().filter(|_| self.tokens.token != Token::Name || self.tokens.opens_a_range())
+    }
+
     /// Reads a column's name, and adds the column if it is new.
     pub(super) fn column(&mut self) -> Parsed<usize> {
         let name = &self.tokens.word;
@@ -43,12 +49,19 @@ impl Parser<'_, '_> {
             return Err(syntax("'nan' is not a number"));
         }
         let column = self.draft.columns.find(name).unwrap_or_else(|| self.draft.add_column(name));
+        let ((before, after), line) = (self.tokens.surroundings(), self.tokens.line());
+        self.doubts
+            .see(Sighting { column, line, in_bounds: self.in_bounds, before, after }, self.draft)?;
+        self.draft.check_room(self.draft.row_bounds.len())?;
         self.tokens.advance().map(|()| column)
     }
 
     /// A term's number, with an optional `*` after it.
-    fn coefficient(&mut self) -> Parsed<Option<f64>> {
-        let Some(value) = self.magnitude() else { return Ok(None) };
+    fn coefficient(&mut self, may_be_infinite: bool) -> Parsed<Option<f64>> {
+        let value = self
+            .leading_magnitude()
+            .filter(|_| may_be_infinite || self.tokens.token != Token::Name);
+        let Some(value) = value else { return Ok(None) };
         self.tokens.advance()?;
         if self.tokens.accept(Token::Symbol(b'*'))? && self.tokens.token != Token::Name {
             return self.tokens.unexpected("a variable");
@@ -98,8 +111,10 @@ impl Parser<'_, '_> {
                 self.quadratic(sign)
             };
         }
-        let coefficient = self.coefficient()?;
+        let (line, coefficient) =
+            (self.tokens.line(), self.coefficient(row.is_some() && !expression.has_columns)?);
         if let Some(value) = coefficient.filter(|_| self.tokens.token != Token::Name) {
+            self.doubts.see_constant(value, line);
             expression.constant += sign * value;
             return Ok(());
         }
@@ -128,7 +143,8 @@ impl Parser<'_, '_> {
             let Some(sign) = self.sign()?.or(std::mem::take(&mut first).then_some(1.0)) else {
                 return self.tokens.unexpected("a sign or ]");
             };
-            let value = number::finite(outer_sign * sign * self.coefficient()?.unwrap_or(1.0))?;
+            let value =
+                number::finite(outer_sign * sign * self.coefficient(false)?.unwrap_or(1.0))?;
             let i = self.column()? as u32;
             let j = if self.tokens.accept(Token::Symbol(b'*'))? {
                 self.column()? as u32

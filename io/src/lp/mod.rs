@@ -1,7 +1,10 @@
 //! The CPLEX LP reader: sections, constraints and bounds.
 
+mod doubts;
 mod expression;
 mod tokens;
+mod typography;
+pub(crate) mod write;
 
 use logqp_core::Sense;
 
@@ -10,12 +13,15 @@ use crate::error::{Parsed, quoted, syntax, unsupported};
 use crate::lines::Lines;
 use crate::names::{Names, decode};
 use crate::number;
+use doubts::{Doubts, Sighting};
 use tokens::{Relation, Section, Token, Tokens};
 
 /// Whether a file whose first nonblank line is `line` is an LP file.
 pub(crate) fn begins(line: &[u8]) -> bool {
-    line.trim_ascii_start().starts_with(b"\\")
-        || matches!(tokens::section(line), Some((Section::Minimize | Section::Maximize, _)))
+    let mut plain = Vec::new();
+    typography::plain(line, &mut plain);
+    plain.trim_ascii_start().starts_with(b"\\")
+        || matches!(tokens::section(&plain), Some((Section::Minimize | Section::Maximize, _)))
 }
 
 struct Parser<'a, 'b> {
@@ -23,6 +29,8 @@ struct Parser<'a, 'b> {
     draft: &'a mut Draft,
     labels: Names,
     binaries: Vec<usize>,
+    doubts: Doubts,
+    in_bounds: bool,
 }
 
 /// Reads from the current line to the end of the text.
@@ -32,18 +40,14 @@ pub(crate) fn parse(lines: &mut Lines<'_>, draft: &mut Draft) -> Parsed<()> {
         draft,
         labels: Names::default(),
         binaries: Vec::new(),
+        doubts: Doubts::default(),
+        in_bounds: false,
     };
-    parser.objective()?;
-    parser.sections()?;
+    let is_empty = parser.objective()?;
+    parser.sections(is_empty)?;
+    parser.tokens.require_end()?;
     parser.finish();
-    // Reading on to the end also checks a compressed file's checksum.
-    let mut more =
-        lines.current().trim_ascii().len() > "end".len() && !lines.current().contains(&b'\\');
-    while !more && lines.advance()? {
-        more =
-            lines.current().trim_ascii().first().is_some_and(|&byte| byte > b' ' && byte != b'\\');
-    }
-    if more { Err(syntax("there is text after End")) } else { Ok(()) }
+    Ok(())
 }
 
 impl Bounds {
@@ -67,7 +71,8 @@ fn reversed(relation: Relation) -> Relation {
 }
 
 impl Parser<'_, '_> {
-    fn objective(&mut self) -> Parsed<()> {
+    /// Returns whether it has no term.
+    fn objective(&mut self) -> Parsed<bool> {
         self.draft.sense = match self.tokens.token {
             Token::Section(Section::Minimize) => Sense::Minimize,
             Token::Section(Section::Maximize) => Sense::Maximize,
@@ -75,11 +80,23 @@ impl Parser<'_, '_> {
         };
         self.tokens.advance()?;
         self.draft.objective_name = self.label()?.unwrap_or_else(|| "obj".into());
-        self.draft.constant = self.expression(None)?.constant;
-        Ok(())
+        let expression = self.expression(None)?;
+        self.draft.constant = expression.constant;
+        Ok(expression.is_empty)
     }
 
-    fn sections(&mut self) -> Parsed<()> {
+    /// Whether the first `section`, whose keyword was just passed, has nothing in it and comes out
+    /// of turn. The keyword is then a variable of the objective.
+    fn is_out_of_turn(&self, section: Section) -> bool {
+        match (section, self.tokens.token) {
+            (_, Token::Section(Section::Constraints)) => true,
+            (Section::Constraints, _) | (Section::Bounds, Token::Section(Section::End)) => false,
+            (_, next) => next == Token::Section(Section::Bounds),
+        }
+    }
+
+    fn sections(&mut self, objective_is_empty: bool) -> Parsed<()> {
+        let mut first = true;
         loop {
             let section = match self.tokens.token {
                 Token::Section(Section::End) => return Ok(()),
@@ -90,7 +107,24 @@ impl Parser<'_, '_> {
                 Token::Finished => return self.tokens.unexpected("End"),
                 _ => return self.tokens.unexpected("a sign or a section such as Subject To"),
             };
+            let (keyword, line) = (self.tokens.word.clone(), self.tokens.line());
             self.tokens.advance()?;
+            if std::mem::take(&mut first) && self.is_out_of_turn(section) {
+                if !objective_is_empty || keyword.contains(&b' ') {
+                    return Err(syntax(format!(
+                        "{} is a keyword at the start of a line; if it is a variable, move it up",
+                        quoted(&keyword)
+                    ))
+                    .at(line));
+                }
+                let column = self.draft.add_column(&keyword);
+                self.draft.q[column] = 1.0;
+                self.doubts.see(
+                    Sighting { column, line, in_bounds: false, before: b' ', after: [b' '; 2] },
+                    self.draft,
+                )?;
+            }
+            self.in_bounds = section == Section::Bounds;
             while !matches!(self.tokens.token, Token::Section(_) | Token::Finished) {
                 match section {
                     Section::Constraints => self.constraint()?,
@@ -164,6 +198,8 @@ impl Parser<'_, '_> {
             self.labels.push(label.as_bytes());
         }
         let mut bounds = Bounds { lower: f64::NEG_INFINITY, upper: f64::INFINITY, line };
+        self.draft.check_room(row as usize)?;
+        let first_entry = self.draft.a.len();
         let left = self.expression(Some(row))?;
         let relation = self.relation()?;
         if left.has_columns || left.is_empty {
@@ -175,15 +211,43 @@ impl Parser<'_, '_> {
                 bounds.restrict(second, self.last_value()? - middle.constant);
             }
         }
-        self.draft.row_names.push(label.unwrap_or_default());
-        self.draft.row_bounds.push(bounds);
+        if !label.as_ref().is_some_and(|label| self.join(label, first_entry, bounds)) {
+            self.draft.row_names.push(label.unwrap_or_default());
+            self.draft.row_bounds.push(bounds);
+        }
         Ok(())
+    }
+
+    /// Makes the constraint just read the upper bound of the row before it, if a note says that it
+    /// was written so and nobody has edited either since.
+    fn join(&mut self, label: &str, first_entry: usize, bounds: Bounds) -> bool {
+        let Draft { a, row_names, row_bounds, .. } = &mut *self.draft;
+        let Some(last) = row_bounds.last_mut().filter(|_| {
+            self.tokens.notes.get("joins", label) == row_names.last().map(String::as_str)
+        }) else {
+            return false;
+        };
+        let (earlier, own) = a.split_at(first_entry);
+        let before =
+            earlier.iter().rev().take_while(|entry| entry.0 as usize + 1 == row_names.len());
+        let same = before
+            .map(|entry| (entry.1, entry.2))
+            .eq(own.iter().rev().map(|entry| (entry.1, entry.2)));
+        let joins = same
+            && last.upper == f64::INFINITY
+            && bounds.lower == f64::NEG_INFINITY
+            && last.lower <= bounds.upper;
+        if joins {
+            last.upper = bounds.upper;
+            a.truncate(first_entry);
+        }
+        joins
     }
 
     /// `name free`, `name relation value`, or `value relation name [relation value]`.
     fn bound(&mut self) -> Parsed<()> {
         let line = self.tokens.line();
-        let leading = self.tokens.token != Token::Name || self.magnitude().is_some();
+        let leading = self.tokens.token != Token::Name || self.leading_magnitude().is_some();
         let first = if leading { Some((self.value()?, self.relation()?)) } else { None };
         let column = self.column()?;
         let mut bounds = Bounds { line, ..self.draft.column_bounds[column] };
@@ -203,8 +267,8 @@ impl Parser<'_, '_> {
         Ok(())
     }
 
-    /// Confines the binary columns, and names the constraints that have no label.
-    fn finish(&mut self) {
+    /// Confines the binary columns, names the constraints that have no label, and voices any doubts.
+    fn finish(self) {
         for &column in &self.binaries {
             let bounds = &mut self.draft.column_bounds[column];
             (bounds.lower, bounds.upper) = (bounds.lower.max(0.0), bounds.upper.min(1.0));
@@ -217,5 +281,7 @@ impl Parser<'_, '_> {
                 name.push('_');
             }
         }
+        self.doubts.warn(self.draft);
+        self.tokens.notes.apply(self.draft);
     }
 }

@@ -1,7 +1,9 @@
 //! The words of a CPLEX LP file.
 
+use super::typography::plain;
 use crate::error::{Parsed, quoted, syntax};
 use crate::lines::Lines;
+use crate::notes::{LP, Notes};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Relation {
@@ -77,22 +79,29 @@ fn in_name(byte: u8) -> bool {
         )
 }
 
-/// The length of the name that starts `text`. Brackets that open inside it, as in `x[1,2]`, are its own.
+/// The length of the name that starts `text`. Brackets that open inside it and close before a blank
+/// are its own, with whatever they hold, as in `x[1,2]` and `x[A+B]`.
 fn name_length(text: &[u8]) -> usize {
-    let mut depth = 0usize;
-    let ends = |&byte: &u8| {
+    let (mut depth, mut length) = (0usize, 0);
+    for (at, &byte) in text.iter().enumerate() {
         match byte {
             b'[' => depth += 1,
             b']' if depth > 0 => depth -= 1,
-            _ => return !(in_name(byte) || (depth > 0 && byte == b'-')),
+            _ if in_name(byte) || (depth > 0 && byte > b' ' && byte != b'\\') => {}
+            _ => break,
         }
-        false
-    };
-    text.iter().position(ends).unwrap_or(text.len())
+        if depth == 0 || (length == at && (in_name(byte) || matches!(byte, b'[' | b'-'))) {
+            length = at + 1;
+        }
+    }
+    length
 }
 
 pub(super) struct Tokens<'a, 'b> {
     lines: &'a mut Lines<'b>,
+    /// The current line in plain characters, unless it is ASCII as it stands.
+    plain: Option<Vec<u8>>,
+    pub notes: Notes,
     at: usize,
     pub token: Token,
     /// The text of `token`.
@@ -107,13 +116,67 @@ impl<'a, 'b> Tokens<'a, 'b> {
     pub(super) fn new(lines: &'a mut Lines<'b>) -> Parsed<Self> {
         let mut tokens = Self {
             lines,
+            plain: None,
+            notes: Notes::default(),
             at: 0,
             token: Token::Finished,
             word: Vec::new(),
             starts_line: true,
             in_term: false,
         };
+        tokens.open_line()?;
         tokens.advance().map(|()| tokens)
+    }
+
+    fn open_line(&mut self) -> Parsed<()> {
+        let line = self.lines.current();
+        if line.is_ascii() {
+            self.plain = None;
+        } else {
+            plain(line, self.plain.get_or_insert_default());
+        }
+        self.at = 0;
+        self.notes.take(&LP, line)
+    }
+
+    fn text(&self) -> &[u8] {
+        self.plain.as_deref().unwrap_or(self.lines.current())
+    }
+
+    /// The byte before a name, and the two after it.
+    pub(super) fn surroundings(&self) -> (u8, [u8; 2]) {
+        let byte = |at: usize| self.text().get(at).copied().unwrap_or(b' ');
+        (byte(self.at.wrapping_sub(self.word.len() + 1)), [byte(self.at), byte(self.at + 1)])
+    }
+
+    /// Whether a relation follows on this line, and then something other than one last number.
+    pub(super) fn opens_a_range(&self) -> bool {
+        let rest = self.text()[self.at..]
+            .split(|&byte| byte == b'\\')
+            .next()
+            .unwrap_or_default()
+            .trim_ascii_start();
+        let relation = rest.iter().take_while(|byte| b"<>=".contains(byte)).count();
+        let value: Vec<u8> =
+            rest[relation..].iter().copied().filter(|&byte| byte > b' ').take(400).collect();
+        relation > 0 && crate::number::parse(&value).is_none()
+    }
+
+    /// Fails if anything but comments follows. Reading on also checks a compressed file's checksum.
+    pub(super) fn require_end(&mut self) -> Parsed<()> {
+        loop {
+            if self.text()[self.at..]
+                .iter()
+                .find(|&&byte| byte > b' ')
+                .is_some_and(|&byte| byte != b'\\')
+            {
+                return Err(syntax("there is text after End"));
+            }
+            if !self.lines.advance()? {
+                return Ok(());
+            }
+            self.open_line()?;
+        }
     }
 
     pub(super) fn line(&self) -> u64 {
@@ -138,18 +201,20 @@ impl<'a, 'b> Tokens<'a, 'b> {
         self.in_term = matches!(self.token, Token::Symbol(b'+' | b'-' | b'*' | b'['));
         self.starts_line = self.at == 0;
         loop {
-            let line = self.lines.current();
+            let line = self.plain.as_deref().unwrap_or(self.lines.current());
             self.at += line[self.at..].iter().take_while(|&&byte| byte <= b' ').count();
             if line.get(self.at).is_some_and(|&byte| byte != b'\\') {
                 break;
             }
-            (self.at, self.starts_line) = (0, true);
-            if !self.lines.advance()? {
+            let more = self.lines.advance()?;
+            self.open_line()?;
+            self.starts_line = true;
+            if !more {
                 self.token = Token::Finished;
                 return Ok(());
             }
         }
-        let text = &self.lines.current()[self.at..];
+        let text = &self.plain.as_deref().unwrap_or(self.lines.current())[self.at..];
         let (token, length) = self.scan(text)?;
         self.word.clear();
         self.word.extend_from_slice(&text[..length]);

@@ -73,10 +73,9 @@ impl<'a> Fields<'a> {
         &self.words[..self.count]
     }
 
-    /// The words before a comment that starts with `$`, if there is one.
-    pub(super) fn before_comment(&self) -> Option<&[&'a [u8]]> {
-        let at = self.words().iter().rposition(|word| word[0] == b'$')?;
-        Some(&self.words[..at])
+    /// The words before each one that starts with `$`, and so may start a comment. The most come first.
+    pub(super) fn before_comments(&self) -> impl Iterator<Item = &[&'a [u8]]> {
+        (0..self.count).rev().filter(|&at| self.words[at][0] == b'$').map(|at| &self.words[..at])
     }
 }
 

@@ -6,7 +6,6 @@
 
 mod bounds;
 mod fields;
-mod notes;
 mod quadratic;
 mod rows;
 pub(crate) mod write;
@@ -17,6 +16,7 @@ use crate::draft::Draft;
 use crate::error::{Parsed, quoted, syntax, unsupported};
 use crate::lines::Lines;
 use crate::names::decode;
+use crate::notes::{Notes, QPS};
 use fields::{Fields, keyword};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -45,15 +45,17 @@ enum Layout {
     Free,
 }
 
-/// The first of several RHS, RANGES or BOUNDS sets, which is the one that counts.
+/// The first of several RHS, RANGES or BOUNDS sets, which is the one that counts, and whether the
+/// records now belong to another.
 #[derive(Default)]
-struct FirstSet(Option<Vec<u8>>);
+struct FirstSet(Option<Vec<u8>>, bool);
 
 impl FirstSet {
-    /// Whether a record of `set` counts. One that names no set always does.
+    /// Whether a record of `set` counts. One that names no set continues the last that was named.
     fn admits(&mut self, set: Option<&[u8]>, line: u64, draft: &mut Draft) -> bool {
-        let Some(set) = set else { return true };
+        let Some(set) = set else { return !self.1 };
         let admitted = self.0.get_or_insert_with(|| set.to_vec()) == set;
+        self.1 = !admitted;
         if !admitted {
             draft.warnings.add(
                 line,
@@ -73,7 +75,7 @@ struct Parser<'a> {
     rows: rows::Rows,
     bounds: bounds::Given,
     quadratic: quadratic::Entries,
-    notes: notes::Notes,
+    notes: Notes,
     /// The column that was last named.
     column: usize,
 }
@@ -88,11 +90,12 @@ pub(crate) fn parse(lines: &mut Lines<'_>, draft: &mut Draft) -> Parsed<()> {
         rows: rows::Rows::default(),
         bounds: bounds::Given::default(),
         quadratic: quadratic::Entries::default(),
-        notes: notes::Notes::default(),
+        notes: Notes::default(),
         column: 0,
     };
     loop {
         parser.line = lines.number;
+        parser.draft.check_room(parser.rows.names.len() + parser.quadratic.len() / 4)?;
         parser.take_line(lines.current())?;
         if !lines.advance()? {
             break;
@@ -112,7 +115,7 @@ impl Parser<'_> {
     #[inline]
     fn take_line(&mut self, line: &[u8]) -> Parsed<()> {
         if line.first() == Some(&b'*') {
-            return self.notes.take(line);
+            return self.take_comment(line);
         }
         let free = Fields::free(line);
         let words = free.words();
@@ -128,19 +131,59 @@ impl Parser<'_> {
             return Ok(());
         }
         let fixed = if self.layout == Layout::Free { None } else { Fields::fixed(line) };
-        if self.layout == Layout::Undecided && fixed.is_none() && free.before_comment().is_none() {
+        if self.layout == Layout::Undecided
+            && fixed.is_none()
+            && free.before_comments().next().is_none()
+        {
             self.layout = Layout::Free;
+        }
+        if self.layout != Layout::Free
+            && line.starts_with(&[b' '; 14])
+            && self.continue_column(&free, fixed.as_ref())
+        {
+            return Ok(());
         }
         let spaced = fixed.as_ref().map(Fields::words).filter(|fixed| fixed.len() != words.len());
         let result = match spaced {
             None => self.take_record(words, true),
             Some(spaced) => self.take_either(words, spaced),
         };
-        result.or_else(|fault| match free.before_comment() {
-            _ if words[0][0] == b'*' => Ok(()),
-            Some([]) => Ok(()),
-            Some(words) => self.take_record(words, true).map_err(|_| fault),
-            None => Err(fault),
+        result.or_else(|fault| {
+            let taken = words[0][0] == b'*'
+                || free
+                    .before_comments()
+                    .any(|words| words.is_empty() || self.take_record(words, true).is_ok());
+            if taken { Ok(()) } else { Err(fault) }
+        })
+    }
+
+    /// PuLP states the sense in a comment before the sections. OBJSENSE, which comes later, wins.
+    fn take_comment(&mut self, line: &[u8]) -> Parsed<()> {
+        if let Some(colon) = line.iter().take(12).position(|&byte| byte == b':')
+            && self.section == Section::Name
+            && line[1..colon].trim_ascii().eq_ignore_ascii_case(b"SENSE")
+        {
+            self.set_sense(line[colon + 1..].trim_ascii()).unwrap_or_default();
+        }
+        self.notes.take(&QPS, line)
+    }
+
+    /// In fixed format, a blank first name repeats that of the record before. Returns whether the
+    /// line was such a record.
+    #[cold]
+    fn continue_column(&mut self, free: &Fields<'_>, fixed: Option<&Fields<'_>>) -> bool {
+        let previous = match self.section {
+            Section::Columns => (self.column < self.draft.columns.len()).then_some(self.column),
+            Section::Quadratic { .. } => self.quadratic.last_first(),
+            _ => None,
+        };
+        let Some(name) = previous.map(|column| self.draft.columns.get(column).to_vec()) else {
+            return false;
+        };
+        let mut readings = fixed.map(Fields::words).into_iter().chain(free.before_comments());
+        readings.any(|words| {
+            matches!(words.len(), 2 | 4)
+                && self.take_record(&[&[&name[..]], words].concat(), false).is_ok()
         })
     }
 

@@ -21,6 +21,17 @@ struct Entry {
 #[derive(Default)]
 pub(super) struct Entries(Vec<Entry>);
 
+impl Entries {
+    pub(super) fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// The column that the last entry named first.
+    pub(super) fn last_first(&self) -> Option<usize> {
+        self.0.last().map(|last| if last.swapped { last.pair.1 } else { last.pair.0 } as usize)
+    }
+}
+
 impl Parser<'_> {
     pub(super) fn take_quadratic(
         &mut self,

@@ -2,45 +2,30 @@
 
 use std::borrow::Cow;
 use std::io::{self, Write};
-use std::path::Path;
 
-use flate2::write::GzEncoder;
-use hashbrown::HashSet;
 use logqp_core::{INFINITE_BOUND, Problem, Sense};
 
-use super::notes::{HEADER, PREFIX, VERSION};
-use crate::{FileError, Model, atomic};
+use crate::Model;
+use crate::notes::QPS;
 
 /// Words that some readers take for a header or a marker wherever they stand.
 const RESERVED: [&str; 9] =
     ["NAME", "OBJSENSE", "QSECTION", "QCMATRIX", "CSECTION", "'MARKER'", "RHS", "RNG", "BND"];
-
-/// Writes `model` as QPS to `path`, atomically, and gzipped if the name ends in `.gz`.
-pub fn save_qps(path: impl AsRef<Path>, model: &Model) -> Result<(), FileError> {
-    let path = path.as_ref();
-    atomic::write(path, |out| {
-        if !atomic::has_extension(path, "gz") {
-            return write_qps(out, model);
-        }
-        let mut encoder = GzEncoder::new(out, flate2::Compression::default());
-        write_qps(&mut encoder, model)?;
-        encoder.try_finish()
-    })
-}
 
 /// Writes `model` as free-format QPS. A name that the format cannot hold is replaced, and kept
 /// in a comment from which this reader restores it.
 pub fn write_qps(out: impl Write, model: &Model) -> io::Result<()> {
     model.check_names()?;
     let (problem, out) = (&model.problem, &mut io::BufWriter::new(out));
-    writeln!(out, "{HEADER}{VERSION}")?;
+    QPS.write_header(out)?;
     let all_rows = model
         .row_names
         .iter()
         .map(|name| ("row", name))
         .chain([("objective", &model.objective_name)]);
-    let rows = legal_names(out, all_rows)?;
-    let columns = legal_names(out, model.column_names.iter().map(|name| ("column", name)))?;
+    let rows = QPS.legal_names(out, all_rows, replacement)?;
+    let columns =
+        QPS.legal_names(out, model.column_names.iter().map(|name| ("column", name)), replacement)?;
     let objective = &rows[problem.nrows()];
     writeln!(out, "NAME {}", model.name.replace(char::is_control, " "))?;
     if problem.sense() == Sense::Maximize {
@@ -80,43 +65,12 @@ pub fn write_qps(out: impl Write, model: &Model) -> io::Result<()> {
     out.flush()
 }
 
-/// Distinct names without blanks, with a note for each that had to change.
-fn legal_names<'a>(
-    out: &mut impl Write,
-    names: impl Iterator<Item = (&'a str, &'a String)> + Clone,
-) -> io::Result<Vec<Cow<'a, str>>> {
+/// `None` if `name` can stand in a field, and otherwise the nearest that can.
+pub(crate) fn replacement(name: &str) -> Option<String> {
     let is_blank = |c: char| c.is_whitespace() || c.is_control();
-    let originals: HashSet<&str> = names.clone().map(|(_, name)| name.as_str()).collect();
-    let mut used: HashSet<Cow<'a, str>> = HashSet::new();
-    let mut legal = Vec::new();
-    for (kind, name) in names {
-        let reserved = RESERVED.iter().any(|word| word.eq_ignore_ascii_case(name));
-        let mut written = Cow::Borrowed(name.as_str());
-        if reserved
-            || name.is_empty()
-            || name.contains(is_blank)
-            || name.starts_with(['*', '$'])
-            || used.contains(&written)
-        {
-            let mut replacement = format!(
-                "{}_{}",
-                name.replace(is_blank, "_").trim_start_matches(['*', '$']),
-                legal.len()
-            );
-            while originals.contains(replacement.as_str()) || used.contains(replacement.as_str()) {
-                replacement.push('_');
-            }
-            writeln!(
-                out,
-                "{PREFIX}{kind} {replacement} {}",
-                serde_json::Value::from(name.as_str())
-            )?;
-            written = Cow::Owned(replacement);
-        }
-        used.insert(written.clone());
-        legal.push(written);
-    }
-    Ok(legal)
+    let reserved = RESERVED.iter().any(|word| word.eq_ignore_ascii_case(name));
+    let legal = name.replace(is_blank, "_").trim_start_matches(['*', '$']).to_owned();
+    (reserved || name.is_empty() || legal != name).then(|| legal + "_")
 }
 
 /// A row as MPS states it.
@@ -160,7 +114,7 @@ fn write_row_values(
     for (i, form) in forms.iter().enumerate().filter(|(_, form)| form.range > 0.0) {
         writeln!(out, "    RNG  {}  {:?}", rows[i], form.range)?;
         if !form.exact {
-            writeln!(out, "{PREFIX}upper {} {:?}", rows[i], problem.u()[i])?;
+            QPS.write_note(out, "upper", &rows[i], format_args!("{:?}", problem.u()[i]))?;
         }
     }
     Ok(())

@@ -1,17 +1,15 @@
-//! Solution files: JSON, which can be read back, and CSV for spreadsheets.
+//! Writes a solution.
 
 use std::borrow::Cow;
 use std::io::{self, Write};
 use std::path::Path;
 
 use logqp_core::Solution;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
-use crate::error::{FileErrorKind, Parsed, fault, syntax};
-use crate::{FileError, Model, atomic};
-
-/// The version of both formats. Later versions may add fields, and must read this one.
-const VERSION: u32 = 1;
+use super::{VERSION, is_formula};
+use crate::notes::SOL;
+use crate::{FileError, Model, destination};
 
 /// JSON has no infinity or NaN, so those become `null`.
 #[derive(Serialize)]
@@ -33,56 +31,40 @@ struct Written<'a> {
     z: &'a [f64],
 }
 
-/// A solution read from a JSON file. Only `x` must be there; what is absent is empty.
-#[derive(Debug, Clone, PartialEq, Deserialize)]
-#[non_exhaustive]
-pub struct StoredSolution {
-    /// The status's name.
-    #[serde(default)]
-    pub status: String,
-    /// The objective, if it was finite.
-    pub objective: Option<f64>,
-    /// The variables.
-    pub x: Vec<f64>,
-    /// The rows' multipliers.
-    #[serde(default)]
-    pub y: Vec<f64>,
-    /// The bounds' multipliers.
-    #[serde(default)]
-    pub z: Vec<f64>,
-    /// The names that go with `x` and `z`.
-    #[serde(default)]
-    pub column_names: Vec<String>,
-    /// The names that go with `y`.
-    #[serde(default)]
-    pub row_names: Vec<String>,
-}
-
-/// Writes the solution of `model` atomically: as CSV if the name ends in `.csv`, otherwise as JSON.
+/// Writes the solution of `model` atomically. The name chooses the format: `.csv`, `.sol`, or else
+/// JSON. A further `.gz`, `.bz2` or `.xz` compresses it.
 pub fn save_solution(
     path: impl AsRef<Path>,
     model: &Model,
     solution: &Solution,
 ) -> Result<(), FileError> {
     let path = path.as_ref();
-    atomic::write(path, |out| {
-        model.check_names()?;
-        let (n, m) = (model.column_names.len(), model.row_names.len());
-        if (solution.x.len(), solution.y.len(), solution.z.len()) != (n, m, n) {
-            return Err(io::Error::new(
-                io::ErrorKind::InvalidInput,
-                "the solution does not have the model's size",
-            ));
-        }
-        if atomic::has_extension(path, "csv") {
-            write_csv(out, model, solution)
-        } else {
-            write_json(out, model, solution)
+    destination::write(path, |out| {
+        check_sizes(model, solution)?;
+        match ["csv", "sol"].map(|extension| destination::has_extension(path, extension)) {
+            [true, _] => write_csv(out, model, solution),
+            [_, true] => write_sol(out, model, solution),
+            _ => write_solution(out, model, solution),
         }
     })
 }
 
-fn write_json(out: &mut dyn Write, model: &Model, solution: &Solution) -> io::Result<()> {
+fn check_sizes(model: &Model, solution: &Solution) -> io::Result<()> {
+    model.check_names()?;
+    let (n, m) = (model.column_names.len(), model.row_names.len());
+    if (solution.x.len(), solution.y.len(), solution.z.len()) != (n, m, n) {
+        return Err(io::Error::new(
+            io::ErrorKind::InvalidInput,
+            "the solution does not have the model's size",
+        ));
+    }
+    Ok(())
+}
+
+/// Writes the solution of `model` as JSON.
+pub fn write_solution(out: impl Write, model: &Model, solution: &Solution) -> io::Result<()> {
+    check_sizes(model, solution)?;
+    let mut out = io::BufWriter::new(out);
     let written = Written {
         version: VERSION,
         name: &model.name,
@@ -100,8 +82,29 @@ fn write_json(out: &mut dyn Write, model: &Model, solution: &Solution) -> io::Re
         y: &solution.y,
         z: &solution.z,
     };
-    serde_json::to_writer_pretty(&mut *out, &written)?;
-    writeln!(out)
+    serde_json::to_writer_pretty(&mut out, &written)?;
+    writeln!(out)?;
+    out.flush()
+}
+
+/// A name and a value on each line. A certificate is no point, and is left out.
+fn write_sol(out: &mut dyn Write, model: &Model, solution: &Solution) -> io::Result<()> {
+    SOL.write_header(out)?;
+    writeln!(out, "# Status = {}", solution.status)?;
+    if !solution.objective.is_finite() {
+        return Ok(());
+    }
+    writeln!(out, "# Objective value = {:?}", solution.objective)?;
+    let replacement = |name: &str| {
+        if name.starts_with('#') {
+            Some(format!("_{}", name.replace(char::is_whitespace, "_")))
+        } else {
+            crate::mps::write::replacement(name)
+        }
+    };
+    let names =
+        SOL.legal_names(out, model.column_names.iter().map(|name| ("column", name)), replacement)?;
+    names.iter().zip(&solution.x).try_for_each(|(name, value)| writeln!(out, "{name} {value:?}"))
 }
 
 fn write_csv(out: &mut dyn Write, model: &Model, solution: &Solution) -> io::Result<()> {
@@ -120,33 +123,9 @@ fn write_csv(out: &mut dyn Write, model: &Model, solution: &Solution) -> io::Res
 
 /// `text` as a CSV field. An apostrophe goes before what a spreadsheet would run as a formula.
 pub fn csv_text(text: &str) -> Cow<'_, str> {
-    let formula = text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r']);
+    let formula = is_formula(text);
     if !formula && !text.contains([',', ';', '"', '\n', '\r']) {
         return Cow::Borrowed(text);
     }
     Cow::Owned(format!("\"{}{}\"", if formula { "'" } else { "" }, text.replace('"', "\"\"")))
-}
-
-/// Reads a JSON solution, as for a warm start.
-pub fn load_solution(path: impl AsRef<Path>) -> Result<StoredSolution, FileError> {
-    parse_json(path.as_ref()).map_err(|fault| fault.in_file(path))
-}
-
-fn parse_json(path: &Path) -> Parsed<StoredSolution> {
-    #[derive(Deserialize)]
-    struct Versioned {
-        version: Option<u32>,
-    }
-    let bytes = std::fs::read(path)?;
-    let text = encoding_rs::UTF_8.decode(&bytes).0;
-    let explain = |error: serde_json::Error| {
-        syntax(format!("not a JSON solution: {error}")).at(error.line() as u64)
-    };
-    match serde_json::from_str::<Versioned>(&text).map_err(explain)?.version {
-        Some(version) if version > VERSION => Err(fault(
-            FileErrorKind::Unsupported,
-            format!("format version {version} needs a later logqp"),
-        )),
-        _ => serde_json::from_str(&text).map_err(explain),
-    }
 }
