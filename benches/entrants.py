@@ -29,7 +29,7 @@ def stacked(p: logqp.Problem) -> tuple[Any, Vector, Vector]:
     return F, np.r_[p.l, p.lb], np.r_[p.u, p.ub]
 
 
-def run_logqp(p: logqp.Problem, backend: str, threads: int) -> Answer | None:
+def run_logqp(p: logqp.Problem, backend: Any, threads: int) -> Answer | None:
     r = logqp.solve(p, backend=backend, threads=threads, eps_abs=TOLERANCE, eps_rel=TOLERANCE)
     return Answer(r.x, np.r_[r.y, r.z], r.iterations, r.time) if r.status == "optimal" else None
 

@@ -79,6 +79,7 @@ fn peak_megabytes() -> Option<f64> {
     Some(kilobytes * 1024.0 / 1e6)
 }
 
+/// Prints a row of the table, with the factorization's rate in Gflop/s as its last cell.
 fn measure(name: &str, size: usize) -> Result<(), Box<dyn Error>> {
     let problem = FAMILIES.iter().find(|family| family.0 == name).ok_or("no such family")?.1(size)?;
     let (variables, (sender, receiver)) = (problem.ncols(), channel());
@@ -90,7 +91,7 @@ fn measure(name: &str, size: usize) -> Result<(), Box<dyn Error>> {
         analysis.flops * solution.iterations as f64 / solution.factor_time,
     );
     println!(
-        "| {name} | {variables} | {} | {} | {:.3} | {peak:.0} | {:.1e} | {:.1e} | {:.0}% | {:.0}% | {:.0}% |",
+        "| {name} | {variables} | {} | {} | {:.3} | {peak:.0} | {:.1e} | {:.1e} | {:.0}% | {:.0}% | {:.1} |",
         solution.status,
         solution.iterations,
         solution.time,
@@ -98,7 +99,7 @@ fn measure(name: &str, size: usize) -> Result<(), Box<dyn Error>> {
         analysis.entries,
         100.0 * solution.factor_time / solution.time,
         100.0 * solution.solve_time / solution.time,
-        100.0 * rate / product_rate(),
+        rate / 1e9,
     );
     Ok(())
 }
@@ -108,9 +109,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     if let [name, size] = &args[..] {
         return measure(name, size.parse::<usize>()?.max(1500));
     }
-    println!("faer's matrix product: {:.0} Gflop/s\n", product_rate() / 1e9);
+    let mut best = product_rate();
     println!(
-        "| family | variables | status | factorizations | seconds | peak MB | flops | fill | in factor | in solve | rate of product |\n|{}",
+        "| family | variables | status | factorizations | seconds | peak MB | flops | fill | in factor | in solve | factor Gflop/s |\n|{}",
         "---|".repeat(11)
     );
     for (name, _, sizes) in FAMILIES {
@@ -123,6 +124,8 @@ fn main() -> Result<(), Box<dyn Error>> {
                 return Err(format!("{name} failed at {size} variables").into());
             }
         }
+        best = best.max(product_rate());
     }
+    println!("\nfaer's matrix product, at its best in this run: {:.0} Gflop/s", best / 1e9);
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! Whatever the bytes, reading gives an error or a model that survives a round trip.
 #![no_main]
 
-use logqp_io::{ReadOptions, read_from, write_qps};
+use logqp_io::{ReadOptions, read_from, write_lp, write_qps};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut options = ReadOptions::default();
@@ -11,10 +11,12 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Ok(model) = read_from(&[start.as_bytes(), bytes].concat()[..], "input", &options) else {
         return;
     };
-    let mut text = Vec::new();
-    if write_qps(&mut text, &model).is_ok() {
+    let (mut qps, mut lp) = (Vec::new(), Vec::new());
+    let written =
+        [write_qps(&mut qps, &model).map(|()| qps), write_lp(&mut lp, &model).map(|()| lp)];
+    for text in written.into_iter().flatten() {
         let back = read_from(&text[..], "written", &ReadOptions::default()).unwrap();
         assert_eq!(back.problem, model.problem);
-        assert_eq!((back.row_names, back.column_names), (model.row_names, model.column_names));
+        assert_eq!((&back.row_names, &back.column_names), (&model.row_names, &model.column_names));
     }
 });

@@ -19,7 +19,8 @@
 //! ```
 //!
 //! [`solve`] is for one problem. A [`Solver`] takes updates, warm starts and a
-//! [`LinearBackend`] of your own.
+//! [`LinearBackend`] of your own, and differentiates its solution. [`solve_batch`] solves many
+//! problems at once. Where there is no solution, [`explain`] says why and [`repair`] moves bounds.
 //!
 //! | cargo feature | adds |
 //! |---|---|
@@ -29,14 +30,31 @@
 //! | `cli` (default) | `io`, and the `logqp` command |
 
 pub mod backends;
+mod batch;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
+mod diagnosis;
 mod solver;
 
+pub use batch::{solve_batch, solve_variants};
+pub use diagnosis::{
+    Explanation, Penalty, Repair, RepairOptions, Search, Side, explain, explain_with, repair,
+    repair_with,
+};
 pub use logqp_core::{
-    Analysis, Backend, BackendError, Direction, Error, INFINITE_BOUND, Interrupt, LinearBackend,
-    Matrix, Method, NewtonMatrix, NonConvexity, Order, PaperSettings, PathPoint, Polish, Problem,
-    ProblemBuilder, Progress, Residuals, Resources, Sense, Settings, Solution, Status, Update,
+    Analysis, Backend, BackendError, Direction, Error, Gradients, INFINITE_BOUND, Interrupt,
+    LinearBackend, Matrix, Method, NewtonMatrix, NonConvexity, Order, PaperSettings, PathPoint,
+    Polish, Problem, ProblemBuilder, Progress, Residuals, Resources, Sense, Settings, Solution,
+    Status, Tangent, Update,
 };
 #[cfg(feature = "io")]
 #[doc(inline)]
 pub use logqp_io as io;
 pub use solver::{Solver, solve, solve_with};
+
+/// What the bindings of logqp share with this crate. None of it is stable.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::batch::{Member, Worker, run};
+}

@@ -4,7 +4,8 @@ use std::ops::ControlFlow;
 
 use logqp_core::internal::Parts;
 use logqp_core::{
-    Direction, Engine, Error, LinearBackend, Problem, Progress, Settings, Solution, Update,
+    Direction, Engine, Error, Gradients, LinearBackend, Problem, Progress, Settings, Solution,
+    Tangent, Update,
 };
 
 use crate::backends;
@@ -115,6 +116,28 @@ impl Solver {
     /// The last solve's result.
     pub fn solution(&self) -> &Solution {
         self.engine.solution()
+    }
+
+    /// A loss's gradients with respect to the data, from those with respect to the last solve's `x`,
+    /// `y` and `z`. An empty slice stands for zeros.
+    ///
+    /// With `smoothing` 0 it differentiates the optimum, and a bound whose slack and multiplier are
+    /// both zero counts as inactive. The first call after a solve costs one factorization. With a
+    /// positive `smoothing` it differentiates the central point at that μ.
+    pub fn vjp(
+        &mut self,
+        x: &[f64],
+        y: &[f64],
+        z: &[f64],
+        smoothing: f64,
+    ) -> Result<Gradients, Error> {
+        self.engine.vjp(&self.problem, [x, y, z], smoothing)
+    }
+
+    /// The rates at which x, y and z change when the data change at the rates in `change`. What it
+    /// does not name stays. See [`vjp`](Self::vjp).
+    pub fn jvp(&mut self, change: Update<'_>, smoothing: f64) -> Result<Tangent, Error> {
+        self.engine.jvp(&self.problem, &change, smoothing)
     }
 
     /// The paper's Newton direction d(v, μ) and point x(v, μ), for studying its algorithms.

@@ -87,6 +87,9 @@ pub enum Error {
         /// The bytes that could be had.
         available: u64,
     },
+    /// There is no optimum to differentiate, or no central point to smooth it with.
+    #[error("there is no derivative: {0}")]
+    NoDerivative(String),
     /// The linear algebra is unavailable or cannot take the problem.
     #[error(transparent)]
     Backend(#[from] BackendError),

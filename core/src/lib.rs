@@ -20,6 +20,7 @@ pub use backend::{Analysis, LinearBackend, NewtonMatrix, Resources};
 #[doc(hidden)]
 pub use engine::Engine;
 pub use error::{BackendError, Error};
+pub use model::derivative::{Gradients, Tangent};
 pub use model::problem::{INFINITE_BOUND, Problem, ProblemBuilder, Sense};
 pub use model::settings::{Backend, Interrupt, Method, PaperSettings, Polish, Settings};
 pub use model::solution::{

@@ -1,7 +1,12 @@
 //! The `logqp` command.
 
+mod diagnose;
+mod habits;
+#[cfg(target_os = "linux")]
+mod system;
+
 use std::fs;
-use std::io::{BufRead, BufReader, Write};
+use std::io::Write;
 use std::process::{Command, Stdio};
 
 use serde_json::Value;
@@ -190,26 +195,4 @@ fn info_convert_and_standard_input() {
         desk.command("info -").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
     child.stdin.take().unwrap().write_all(desk.run("convert a.qps -", 0).0.as_bytes()).unwrap();
     assert_eq!(child.wait_with_output().unwrap().stdout, info.as_bytes());
-}
-
-#[test]
-#[cfg(unix)]
-fn ctrl_c_still_writes_the_best_point() {
-    let desk = Desk::new();
-    // These short steps print far more than a pipe holds, so the solve waits for the reader.
-    let args = "solve a.qps --method shortstep --theta 1e-6 --epsilon 1e-4 --solution s.json";
-    let mut child = desk.command(args).stdout(Stdio::piped()).spawn().unwrap();
-    let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
-    lines.nth(10).unwrap().unwrap();
-    assert!(
-        Command::new("sh")
-            .args(["-c", &format!("kill -INT {}", child.id())])
-            .status()
-            .unwrap()
-            .success()
-    );
-    lines.for_each(drop);
-    assert_eq!(child.wait().unwrap().code(), Some(4));
-    let json = desk.json("s.json");
-    assert!(json["status"] == "interrupted" && json["x"][0].as_f64().unwrap() > 0.0);
 }

@@ -3,6 +3,7 @@
 mod encodings;
 mod lp;
 mod mps;
+mod odd;
 mod refusals;
 mod round_trip;
 mod solutions;

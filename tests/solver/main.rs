@@ -1,10 +1,13 @@
 //! The library as its users see it, one behaviour a module.
 
 mod accuracy;
+mod batch;
 mod check;
 mod conformance;
 mod control;
 mod convexity;
+mod derivatives;
+mod diagnosis;
 mod field;
 mod generate;
 mod hard;

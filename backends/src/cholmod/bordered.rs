@@ -65,11 +65,12 @@ impl Bordered {
         }
         let mut full = Upper::new();
         (0..border.len()).for_each(|j| full.push_column(0..j));
-        let schur =
-            (!border.is_empty()).then(|| Factor::analyze(full, Kind::Supernodal)).transpose()?;
+        let schur = (!border.is_empty())
+            .then(|| Factor::analyze(full, Kind::Supernodal(resources)))
+            .transpose()?;
         let (influence, border_y) = (vec![0.0; n * border.len()], vec![0.0; border.len()]);
         split.border = border;
-        let h = Factor::analyze(pattern, Kind::Supernodal)?;
+        let h = Factor::analyze(pattern, Kind::Supernodal(resources))?;
         Ok(Self {
             split,
             by_row,

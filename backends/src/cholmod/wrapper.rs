@@ -2,7 +2,7 @@
 
 use std::ptr::{from_mut, null_mut};
 
-use logqp_core::{Analysis, BackendError};
+use logqp_core::{Analysis, BackendError, Matrix, Resources};
 use suitesparse_sys as sys;
 
 /// One triangle of a symmetric matrix in CHOLMOD's form. Its indices are valid by construction.
@@ -37,6 +37,18 @@ impl Upper {
         self.rows[span.clone()].iter().map(|&i| i as usize).zip(&mut self.values[span])
     }
 
+    fn elimination_order(&self, resources: &Resources) -> Result<Vec<i64>, BackendError> {
+        let above = |j: usize| {
+            self.rows[self.starts[j] as usize..self.starts[j + 1] as usize - 1]
+                .iter()
+                .map(move |&i| (i as usize, j, 1.0))
+        };
+        let pattern =
+            Matrix::from_triplets(self.order(), self.order(), (0..self.order()).flat_map(above))
+                .map_err(|error| BackendError::Failed(error.to_string()))?;
+        Ok(crate::sparse::order(&pattern, resources)?.into_iter().map(i64::from).collect())
+    }
+
     /// A header over the vectors, valid until they change.
     fn header(&mut self) -> sys::cholmod_sparse {
         sys::cholmod_sparse {
@@ -59,12 +71,13 @@ impl Upper {
 }
 
 /// Which of CHOLMOD's factorizations to use.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Kind {
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Kind<'a> {
     /// LDLᵀ, which allows negative pivots, ordered by AMD.
     Simplicial,
-    /// LLᵀ, ordered by AMD or, where that fills in much, by METIS.
-    Supernodal,
+    /// LLᵀ, in the sparse backend's order. CHOLMOD's own choice would call METIS, which reseeds
+    /// `rand()` and replaces the host's signal handlers.
+    Supernodal(&'a Resources),
 }
 
 /// A matrix with its factor and CHOLMOD's workspace, all freed on drop.
@@ -84,7 +97,7 @@ pub(super) struct Factor {
 unsafe impl Send for Factor {}
 
 impl Factor {
-    pub(super) fn analyze(matrix: Upper, kind: Kind) -> Result<Self, BackendError> {
+    pub(super) fn analyze(matrix: Upper, kind: Kind<'_>) -> Result<Self, BackendError> {
         // SAFETY: cholmod_common is plain data, for which zero is valid, and `start` fills it in.
         let common = unsafe {
             let mut common: Box<sys::cholmod_common> = Box::new(std::mem::zeroed());
@@ -103,16 +116,26 @@ impl Factor {
         };
         this.common.print = 0;
         this.common.quick_return_if_not_posdef = 1;
-        if kind == Kind::Simplicial {
-            this.common.supernodal = sys::CHOLMOD_SIMPLICIAL as i32;
-            this.common.nmethods = 1;
-            this.common.method[0].ordering = sys::CHOLMOD_AMD as i32;
-        } else {
-            this.common.supernodal = sys::CHOLMOD_SUPERNODAL as i32;
-        }
-        // SAFETY: the header describes a valid matrix that outlives the call.
+        let (supernodal, ordering, mut order) = match kind {
+            Kind::Simplicial => (sys::CHOLMOD_SIMPLICIAL, sys::CHOLMOD_AMD, None),
+            Kind::Supernodal(resources) => (
+                sys::CHOLMOD_SUPERNODAL,
+                sys::CHOLMOD_GIVEN,
+                Some(this.matrix.elimination_order(resources)?),
+            ),
+        };
+        (this.common.supernodal, this.common.nmethods) = (supernodal as i32, 1);
+        this.common.method[0].ordering = ordering as i32;
+        let order = order.as_mut().map_or(null_mut(), Vec::as_mut_ptr);
+        // SAFETY: the header describes a valid matrix, and `order` is null or a permutation of its size.
         this.factor = unsafe {
-            sys::cholmod_l_analyze(from_mut(&mut this.matrix.header()), &raw mut *this.common)
+            sys::cholmod_l_analyze_p(
+                from_mut(&mut this.matrix.header()),
+                order,
+                null_mut(),
+                0,
+                &raw mut *this.common,
+            )
         };
         this.check(!this.factor.is_null())?;
         this.cost = Analysis::new(this.common.fl, this.common.lnz);
@@ -132,6 +155,15 @@ impl Factor {
             )
         });
         self.check(done != 0)?;
+        // LAPACK may let a NaN pivot pass. The estimate is 0 if any pivot is NaN or infinite.
+        // SAFETY: `factor` is live and numeric.
+        if unsafe {
+            (*self.factor).is_super != 0
+                && !(f64::MIN_POSITIVE..)
+                    .contains(&sys::cholmod_l_rcond(self.factor, &raw mut *self.common))
+        } {
+            return Err(BackendError::BadPivot);
+        }
         self.factored = true;
         Ok(())
     }
@@ -221,6 +253,40 @@ impl Drop for Factor {
             }
             sys::cholmod_l_free_factor(&raw mut self.factor, &raw mut *self.common);
             sys::cholmod_l_finish(&raw mut *self.common);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_supernodal_factor_refuses_nan_and_leaves_rand_alone() {
+        let mut full = Upper::new();
+        (0..600).for_each(|j| full.push_column(0..j));
+        // SAFETY: no other test of this crate uses the C library's generator.
+        let first = || unsafe { libc::rand() };
+        // SAFETY: likewise.
+        let seed = || unsafe { libc::srand(7) };
+        seed();
+        let expected = first();
+        seed();
+        let mut factor = Factor::analyze(full, Kind::Supernodal(&Resources::default())).unwrap();
+        assert_eq!(first(), expected);
+        for (pivot, result) in [(1.0, Ok(())), (f64::NAN, Err(BackendError::BadPivot))] {
+            for j in 0..600 {
+                factor.matrix.column_mut(j).for_each(|(i, value)| {
+                    *value = if i != j {
+                        0.0
+                    } else if j == 5 {
+                        pivot
+                    } else {
+                        1.0
+                    }
+                });
+            }
+            assert_eq!(factor.factorize(), result);
         }
     }
 }

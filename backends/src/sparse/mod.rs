@@ -31,6 +31,8 @@ use crate::blocks::{Block, Packs};
 use crate::{memory, not_analyzed};
 use fronts::{BATCH, Fronts, Tools, has_many_tails};
 use graph::Graph;
+#[cfg(feature = "cholmod")]
+pub(crate) use ordering::of_upper as order;
 use plan::{Groups, Plan};
 pub use precise::Precise;
 use structure::Structure;

@@ -58,6 +58,20 @@ pub(super) fn choose(graph: &Graph, resources: &Resources) -> Result<Tree, Backe
     Ok(if other.cost().flops < tree.cost().flops { other } else { tree })
 }
 
+/// The elimination order for a symmetric matrix whose entries above the diagonal are `upper`'s.
+#[cfg(feature = "cholmod")]
+pub(crate) fn of_upper(
+    upper: &logqp_core::Matrix,
+    resources: &Resources,
+) -> Result<Vec<u32>, BackendError> {
+    let no_rows = logqp_core::Matrix::from_triplets(0, upper.ncols(), [])
+        .map_err(|error| BackendError::Failed(error.to_string()))?;
+    let diagonal = vec![1.0; upper.ncols()];
+    let graph =
+        Graph::new(&logqp_core::NewtonMatrix::new(upper, &no_rows, &diagonal, &[]), resources)?;
+    Ok(choose(&graph, resources)?.order)
+}
+
 struct Layers {
     /// The nodes that go first, in order.
     order: Vec<u32>,

@@ -18,7 +18,7 @@ extern "C" {
 enum {
     LOGQP_OK = 0,
     LOGQP_ERROR_INPUT = 1,   /* bad data, a bad setting or a null pointer; nothing was changed */
-    LOGQP_ERROR_BACKEND = 2, /* the linear algebra is not compiled in, or refused the problem */
+    LOGQP_ERROR_BACKEND = 2, /* the linear algebra is not compiled in, or memory is short */
     LOGQP_ERROR_INTERNAL = 3 /* a bug in logqp; free the solver */
 };
 
@@ -39,6 +39,32 @@ typedef struct {
     const double *values;    /* col_ptr[ncols] entries */
 } logqp_csc;
 
+/* The layouts of a logqp_matrix. */
+enum {
+    LOGQP_CSC_SIZE_T = 0, /* compressed sparse columns with size_t indices */
+    LOGQP_CSC_INT32 = 1,  /* the same with int32_t indices, as in Eigen */
+    LOGQP_CSC_INT64 = 2,
+    LOGQP_ROW_MAJOR = 3, /* dense: nrows * ncols values, and no indices */
+    LOGQP_COLUMN_MAJOR = 4
+};
+
+/* A matrix in any layout. */
+typedef struct {
+    int layout;
+    size_t nrows, ncols;
+    const double *values;
+    const void *col_ptr, *row_index;
+} logqp_matrix;
+
+/* The state after an iteration. Later releases may add fields at the end. */
+typedef struct {
+    size_t iterations;
+    double objective, primal_residual, dual_residual, gap, mu, direction_norm, time;
+} logqp_progress;
+
+/* Returns 0 to go on. It must not use the solver, throw or jump. */
+typedef int (*logqp_callback)(const logqp_progress *progress, void *context);
+
 typedef struct logqp_solver logqp_solver;
 
 /* Sets up a problem with n variables and as many rows as A has.
@@ -52,6 +78,17 @@ int logqp_setup(logqp_solver **solver, size_t n, const logqp_csc *P, const doubl
 /* Replaces the data that are not NULL. The sizes stay. */
 int logqp_update(logqp_solver *solver, const logqp_csc *P, const double *q, const logqp_csc *A,
                  const double *l, const double *u, const double *lb, const double *ub);
+
+/* The same two, with matrices in any layout. */
+int logqp_setup_matrices(logqp_solver **solver, size_t n, const logqp_matrix *P, const double *q,
+                         const logqp_matrix *A, const double *l, const double *u, const double *lb,
+                         const double *ub, const char *settings);
+int logqp_update_matrices(logqp_solver *solver, const logqp_matrix *P, const double *q,
+                          const logqp_matrix *A, const double *l, const double *u,
+                          const double *lb, const double *ub);
+
+/* Has every later solve call back after each iteration. NULL removes the callback. */
+int logqp_set_callback(logqp_solver *solver, logqp_callback callback, void *context);
 
 /* Changes the named settings, given as for logqp_setup. */
 int logqp_set(logqp_solver *solver, const char *settings);
@@ -70,9 +107,28 @@ const char *logqp_status_name(const logqp_solver *solver);
 double logqp_objective(const logqp_solver *solver);
 size_t logqp_iterations(const logqp_solver *solver);
 double logqp_time(const logqp_solver *solver);
+double logqp_primal_residual(const logqp_solver *solver);
+double logqp_dual_residual(const logqp_solver *solver);
+double logqp_gap(const logqp_solver *solver);
 const double *logqp_x(const logqp_solver *solver); /* n entries */
 const double *logqp_y(const logqp_solver *solver); /* one for each row */
 const double *logqp_z(const logqp_solver *solver); /* n entries */
+
+/* After an optimal solve: a loss's gradients for the data, from those for x, y and z.
+ * A NULL input is zero, and a NULL output is not wanted. dP and dA get an entry for each value of P
+ * and A, which are needed only for their layout. With a positive smoothing, it differentiates the
+ * central point at that mu. */
+int logqp_vjp(logqp_solver *solver, double smoothing, const double *x, const double *y,
+              const double *z, const logqp_matrix *P, const logqp_matrix *A, double *dP, double *dq,
+              double *dA, double *dl, double *du, double *dlb, double *dub);
+
+/* Likewise, the rates at which x, y and z change when the data change at the given rates. */
+int logqp_jvp(logqp_solver *solver, double smoothing, const logqp_matrix *P, const double *q,
+              const logqp_matrix *A, const double *l, const double *u, const double *lb,
+              const double *ub, double *dx, double *dy, double *dz);
+
+/* The library's version, such as "0.1.0". */
+const char *logqp_version(void);
 
 /* The cause of this thread's last failure, or "". It lasts until the thread's next failure. */
 const char *logqp_last_error(void);

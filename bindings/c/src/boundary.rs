@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::ffi::{CStr, CString, c_char, c_int};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use logqp::{Error, Matrix, Settings};
+use logqp::{Error, Settings};
 
 const INPUT: c_int = 1;
 const BACKEND: c_int = 2;
@@ -21,8 +21,25 @@ pub(crate) struct Failure(c_int, String);
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        Self(if matches!(error, Error::Backend(_)) { BACKEND } else { INPUT }, error.to_string())
+        Self(
+            if matches!(error, Error::Backend(_) | Error::OutOfMemory { .. }) {
+                BACKEND
+            } else {
+                INPUT
+            },
+            error.to_string(),
+        )
     }
+}
+
+impl Failure {
+    pub(crate) fn about(self, name: &str) -> Self {
+        Self(self.0, format!("{name}: {}", self.1))
+    }
+}
+
+pub(crate) fn input(message: String) -> Failure {
+    Failure(INPUT, message)
 }
 
 pub(crate) fn null(name: &str) -> Failure {
@@ -63,37 +80,6 @@ pub(crate) unsafe fn array<'a, T>(
     }
     // SAFETY: the caller's promise.
     Ok((!pointer.is_null()).then(|| unsafe { std::slice::from_raw_parts(pointer, len) }))
-}
-
-/// The header's `logqp_csc`.
-#[repr(C)]
-pub struct Csc {
-    nrows: usize,
-    ncols: usize,
-    col_ptr: *const usize,
-    row_index: *const usize,
-    values: *const f64,
-}
-
-/// # Safety
-/// `csc` is null, or its arrays are null or have the lengths that the header states.
-pub(crate) unsafe fn matrix(name: &str, csc: *const Csc) -> Result<Option<Matrix>, Failure> {
-    // SAFETY: the caller's promise.
-    let (csc, col_ptr, row_index, values) = unsafe {
-        let Some(csc) = csc.as_ref() else { return Ok(None) };
-        let col_ptr = array(name, csc.col_ptr, csc.ncols.saturating_add(1))?
-            .ok_or_else(|| null(&format!("{name}->col_ptr")))?;
-        let entries = col_ptr[csc.ncols];
-        (csc, col_ptr, array(name, csc.row_index, entries)?, array(name, csc.values, entries)?)
-    };
-    let matrix = Matrix::from_csc(
-        csc.nrows,
-        csc.ncols,
-        col_ptr,
-        row_index.unwrap_or_default(),
-        values.unwrap_or_default(),
-    );
-    matrix.map(Some).map_err(|error| Failure(INPUT, format!("{name}: {error}")))
 }
 
 /// Applies `name=value` pairs to `settings`.

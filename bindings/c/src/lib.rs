@@ -4,19 +4,72 @@
 #![allow(clippy::missing_safety_doc)]
 
 mod boundary;
+mod derivatives;
+mod matrices;
 
-use std::ffi::{c_char, c_int};
+use std::ffi::{c_char, c_int, c_void};
+use std::ops::ControlFlow;
 
-use logqp::{Problem, Settings, Solution, Solver, Status, Update};
+use logqp::{Matrix, Problem, Progress, Settings, Solution, Solver, Status, Update};
 
-pub use boundary::Csc;
-use boundary::{Failure, array, configure, guard, matrix, null};
+use boundary::{Failure, array, configure, guard, null};
+use matrices::matrix;
+pub use matrices::{Csc, View};
 
 /// The header's `logqp_solver`.
 pub struct Handle {
     solver: Solver,
     /// The last status as a C string.
     status_name: Vec<u8>,
+    callback: Option<(Callback, *mut c_void)>,
+}
+
+/// The header's `logqp_progress`: the iterations, and then its seven numbers in order.
+#[repr(C)]
+pub struct Report(usize, [f64; 7]);
+
+type Callback = unsafe extern "C" fn(*const Report, *mut c_void) -> c_int;
+
+/// P and A, and q, l, u, lb and ub, where they are given.
+struct Data<'a>([Option<Matrix>; 2], [Option<&'a [f64]>; 5]);
+
+impl Data<'_> {
+    unsafe fn read(
+        problem: &Problem,
+        [p, a]: [*const View; 2],
+        [q, l, u, lb, ub]: [*const f64; 5],
+    ) -> Result<Self, Failure> {
+        let (n, m) = (problem.ncols(), problem.nrows());
+        // SAFETY: the crate's contract.
+        unsafe {
+            Ok(Self(
+                [matrix("P", p)?, matrix("A", a)?],
+                [
+                    array("q", q, n)?,
+                    array("l", l, m)?,
+                    array("u", u, m)?,
+                    array("lb", lb, n)?,
+                    array("ub", ub, n)?,
+                ],
+            ))
+        }
+    }
+
+    fn update(&self) -> Update<'_> {
+        let update =
+            self.0[1].iter().fold(self.0[0].iter().fold(Update::new(), Update::p), Update::a);
+        let setters = [Update::q, Update::l, Update::u, Update::lb, Update::ub];
+        self.1.iter().zip(setters).fold(update, |update, (vector, set)| {
+            vector.map_or(update, |vector| set(update, vector))
+        })
+    }
+}
+
+/// Calls `call` with `logqp_matrix`es for two `logqp_csc`s.
+unsafe fn viewed(matrices: [*const Csc; 2], call: impl FnOnce([*const View; 2]) -> c_int) -> c_int {
+    // SAFETY: the crate's contract.
+    let views = matrices.map(|csc| unsafe { csc.as_ref() }.map(Csc::view));
+    call(views.each_ref().map(|view| view.as_ref().map_or(std::ptr::null(), std::ptr::from_ref)))
 }
 
 impl Handle {
@@ -64,6 +117,26 @@ pub unsafe extern "C" fn logqp_setup(
     settings: *const c_char,
 ) -> c_int {
     // SAFETY: the crate's contract.
+    unsafe {
+        viewed([p, a], |[p, a]| logqp_setup_matrices(solver, n, p, q, a, l, u, lb, ub, settings))
+    }
+}
+
+/// The same, with matrices in any layout.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn logqp_setup_matrices(
+    solver: *mut *mut Handle,
+    n: usize,
+    p: *const View,
+    q: *const f64,
+    a: *const View,
+    l: *const f64,
+    u: *const f64,
+    lb: *const f64,
+    ub: *const f64,
+    settings: *const c_char,
+) -> c_int {
+    // SAFETY: the crate's contract.
     guard(|| unsafe {
         if solver.is_null() {
             return Err(null("solver"));
@@ -86,7 +159,8 @@ pub unsafe extern "C" fn logqp_setup(
             );
         }
         let inner = Solver::new(builder.build()?, configure(Settings::default(), settings)?)?;
-        let mut handle = Box::new(Handle { solver: inner, status_name: Vec::with_capacity(32) });
+        let mut handle =
+            Box::new(Handle { solver: inner, status_name: Vec::with_capacity(32), callback: None });
         handle.name_status();
         solver.write(Box::into_raw(handle));
         Ok(())
@@ -106,20 +180,43 @@ pub unsafe extern "C" fn logqp_update(
     ub: *const f64,
 ) -> c_int {
     // SAFETY: the crate's contract.
+    unsafe { viewed([p, a], |[p, a]| logqp_update_matrices(solver, p, q, a, l, u, lb, ub)) }
+}
+
+/// The same, with matrices in any layout.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn logqp_update_matrices(
+    solver: *mut Handle,
+    p: *const View,
+    q: *const f64,
+    a: *const View,
+    l: *const f64,
+    u: *const f64,
+    lb: *const f64,
+    ub: *const f64,
+) -> c_int {
+    // SAFETY: the crate's contract.
     unsafe {
         with(solver, |solver| {
-            let (n, m) = (solver.problem().ncols(), solver.problem().nrows());
-            let (p, a) = (matrix("P", p)?, matrix("A", a)?);
-            let mut update = p.iter().fold(Update::new(), Update::p);
-            update = a.iter().fold(update, Update::a);
-            update = array("q", q, n)?.into_iter().fold(update, Update::q);
-            update = array("l", l, m)?.into_iter().fold(update, Update::l);
-            update = array("u", u, m)?.into_iter().fold(update, Update::u);
-            update = array("lb", lb, n)?.into_iter().fold(update, Update::lb);
-            update = array("ub", ub, n)?.into_iter().fold(update, Update::ub);
-            Ok(solver.update(update)?)
+            let data = Data::read(solver.problem(), [p, a], [q, l, u, lb, ub])?;
+            Ok(solver.update(data.update())?)
         })
     }
+}
+
+/// Sets or removes the callback.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn logqp_set_callback(
+    solver: *mut Handle,
+    callback: Option<Callback>,
+    context: *mut c_void,
+) -> c_int {
+    guard(|| {
+        // SAFETY: the crate's contract.
+        unsafe { solver.as_mut() }.ok_or_else(|| null("solver"))?.callback =
+            callback.map(|callback| (callback, context));
+        Ok(())
+    })
 }
 
 /// Changes settings.
@@ -156,7 +253,26 @@ pub unsafe extern "C" fn logqp_warm_start(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn logqp_solve(solver: *mut Handle) -> c_int {
     // SAFETY: the crate's contract.
-    unsafe { with(solver, |solver| Ok(solver.solve().map(drop)?)) }
+    unsafe {
+        let Some((callback, context)) = solver.as_ref().and_then(|handle| handle.callback) else {
+            return with(solver, |solver| Ok(solver.solve().map(drop)?));
+        };
+        let each =
+            |&Progress {
+                 iterations, objective, residuals: r, mu, direction_norm, time, ..
+             }: &Progress| {
+                let report = Report(
+                    iterations,
+                    [objective, r.primal, r.dual, r.gap, mu, direction_norm, time],
+                );
+                if callback(&report, context) == 0 {
+                    ControlFlow::Continue(())
+                } else {
+                    ControlFlow::Break(())
+                }
+            };
+        with(solver, |solver| Ok(solver.solve_with(each).map(drop)?))
+    }
 }
 
 /// Defines a function that reads one thing from the last result.
@@ -207,6 +323,25 @@ getter!(
     /// The bounds' multipliers.
     logqp_z -> *const f64, std::ptr::null(), |solution| solution.z.as_ptr()
 );
+
+getter!(
+    /// The primal residual.
+    logqp_primal_residual -> f64, f64::NAN, |solution| solution.residuals.primal
+);
+getter!(
+    /// The dual residual.
+    logqp_dual_residual -> f64, f64::NAN, |solution| solution.residuals.dual
+);
+getter!(
+    /// The gap.
+    logqp_gap -> f64, f64::NAN, |solution| solution.residuals.gap
+);
+
+/// The library's version.
+#[unsafe(no_mangle)]
+pub extern "C" fn logqp_version() -> *const c_char {
+    concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
+}
 
 /// The status's name.
 #[unsafe(no_mangle)]

@@ -6,16 +6,40 @@ minimize 1/2 x'Px + q'x   subject to   l <= Ax <= u,   lb <= x <= ub
 from importlib import import_module
 from typing import Any
 
+from ._batch import solve_batch
+from ._diagnosis import explain, repair
+from ._files import read, write
 from ._logqp import VERSION
-from ._solver import Solver, read, solve
-from ._types import Problem, Result
+from ._settings import Settings
+from ._solver import Solver, solve
+from ._types import BatchResult, Explanation, Gradients, Problem, Progress, Repair, Result, Tangent
 
-__all__ = ["Problem", "Result", "Solver", "read", "solve"]
+__all__ = [
+    "BatchResult",
+    "Explanation",
+    "Gradients",
+    "Problem",
+    "Progress",
+    "Repair",
+    "Result",
+    "Settings",
+    "Solver",
+    "Tangent",
+    "explain",
+    "read",
+    "repair",
+    "solve",
+    "solve_batch",
+    "write",
+]
 __version__ = VERSION
 
 
 def __getattr__(name: str) -> Any:
-    """Imports `logqp.cvxpy` on first use, so that CVXPY stays optional."""
-    if name == "cvxpy":
-        return import_module(".cvxpy", __name__)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    """Imports the module for another package on first use, so that the package stays optional."""
+    if name not in ("cvxpy", "cvxpylayers", "jax", "qpsolvers", "torch"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    try:
+        return import_module(f".{name}", __name__)
+    except ImportError as error:
+        raise AttributeError(f"logqp.{name} needs `pip install logqp[{name}]`: {error}") from error

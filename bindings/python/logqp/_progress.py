@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TextIO, TypeAlias
 
 from ._types import Progress, Result
 
@@ -37,3 +38,22 @@ def watched(
             flush=True,
         )
     return result
+
+
+@contextmanager
+def bar(count: int, out: TextIO | None) -> Iterator[Callable[[int], None] | None]:
+    """Gives a function that draws how many of `count` are done, if there is an `out`."""
+    if out is None:
+        yield None
+        return
+
+    def show(done: int) -> None:
+        full = 30 * done // max(count, 1)
+        print(f"\r[{'#' * full:-<30}] {done}/{count}", end="", file=out, flush=True)
+
+    show(0)
+    try:
+        yield show
+        show(count)
+    finally:
+        print(file=out)

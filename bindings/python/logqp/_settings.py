@@ -24,9 +24,7 @@ class Settings(TypedDict, total=False):
     eps_rel: float | None
     max_iter: int | None
     time_limit: float | None
-    method: (
-        Literal["accelerated", "longstep", "shortstep", "primal-barrier", "dual-barrier"] | None
-    )
+    method: Literal["accelerated", "longstep", "shortstep", "primal-barrier", "dual-barrier"] | None
     backend: Literal["auto", "dense", "sparse", "cholmod"] | None
     threads: int | None
     memory_limit: int | None

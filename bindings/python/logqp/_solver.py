@@ -1,17 +1,15 @@
-"""Solving once, solving again, and reading files."""
+"""Solving once, solving again, and differentiating."""
 
 from __future__ import annotations
 
-import warnings
-from os import PathLike
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from . import _data, _logqp
+from . import _data, _gradients, _logqp
 from ._progress import Callback, watched
 from ._settings import Settings, Unpack, lists_settings
-from ._types import MatrixLike, Problem, Result
+from ._types import Gradients, MatrixLike, Problem, Result, Tangent
 
 
 @lists_settings
@@ -26,8 +24,8 @@ def solve(
     *,
     constant: float = 0.0,
     maximize: bool = False,
- verbose: bool = False,
- callback: Callback | None = None,
+    verbose: bool = False,
+    callback: Callback | None = None,
     **settings: Unpack[Settings],
 ) -> Result:
     """Minimizes 1/2 x'Px + q'x + constant subject to l <= Ax <= u and lb <= x <= ub.
@@ -66,14 +64,16 @@ class Solver:
         *,
         constant: float = 0.0,
         maximize: bool = False,
- verbose: bool = False,
- callback: Callback | None = None,
+        verbose: bool = False,
+        callback: Callback | None = None,
         **settings: Unpack[Settings],
     ) -> None:
         data = _data.whole((P, q, A, l, u, lb, ub), constant, maximize)
         self._native = _logqp.Solver(data, settings)
         self._settings: dict[str, Any] = dict(settings)
         self._verbose, self._callback = verbose, callback
+        # The gradients of P and A take the form of these.
+        self._P, self._A = data[0][0], data[0][2]
 
     def update(
         self,
@@ -89,6 +89,7 @@ class Solver:
     ) -> None:
         """Replaces the given data; the sizes stay. A refused update changes nothing."""
         self._native.update((P, q, A, l, u, lb, ub), constant)
+        self._P, self._A = self._P if P is None else P, self._A if A is None else A
 
     @lists_settings
     def update_settings(self, *, verbose: bool | None = None, **settings: Unpack[Settings]) -> None:
@@ -102,29 +103,60 @@ class Solver:
         self._native.warm_start(x, y, z)
 
     def solve(self, *, verbose: bool | None = None, callback: Callback | None = None) -> Result:
-        """Solves the problem as it stands. The arguments replace the solver's own for this solve."""
+        """Solves the problem as it stands. The arguments hold for this solve only."""
         verbose = self._verbose if verbose is None else verbose
         callback = self._callback if callback is None else callback
         if verbose or callback is not None:
             return watched(self._native.solve, verbose, callback)
         return self._native.solve(None)
 
+    def vjp(
+        self,
+        x: ArrayLike | None = None,
+        y: ArrayLike | None = None,
+        z: ArrayLike | None = None,
+        *,
+        smoothing: float | None = None,
+    ) -> Gradients:
+        """A loss's gradients for the data, from those for the last solve's x, y and z.
+
+        With `smoothing`, it differentiates the central point at that mu. Without an optimum it
+        raises ValueError.
+        """
+        x, y, z = (0.0 if seed is None else seed for seed in (x, y, z))
+        parts = self._native.vjp(x, y, z, smoothing or 0.0)
+        P, A = _gradients.of_matrix("P", parts, self._P), _gradients.of_matrix("A", parts, self._A)
+        return Gradients(P=P, q=parts[0], A=A, l=parts[1], u=parts[2], lb=parts[3], ub=parts[4])
+
+    def jvp(
+        self,
+        *,
+        P: MatrixLike | None = None,
+        q: ArrayLike | None = None,
+        A: MatrixLike | None = None,
+        l: ArrayLike | None = None,
+        u: ArrayLike | None = None,
+        lb: ArrayLike | None = None,
+        ub: ArrayLike | None = None,
+        smoothing: float | None = None,
+    ) -> Tangent:
+        """The rates at which x, y and z change when the data change at the given rates.
+
+        P's change is read as P was given: as a triangle, or whole. See `vjp` for the rest.
+        """
+        if P is not None:
+            P = _gradients.change_of_p(P, self._P)
+        x, y, z = self._native.jvp((P, q, A, l, u, lb, ub), smoothing or 0.0)
+        return Tangent(x=x, y=y, z=z)
+
+    def problem(self) -> Problem:
+        """A copy of the problem, with all updates."""
+        return _data.problem(self._native.problem())
+
     def __reduce__(self) -> tuple[Any, ...]:
         settings = self._settings | ({"verbose": True} if self._verbose else {})
-        return _restore, (_data.problem(self._native.problem()), settings)
+        return _restore, (self.problem(), settings)
 
 
 def _restore(problem: Problem, settings: dict[str, Any]) -> Solver:
     return Solver(problem, **settings)
-
-
-def read(path: str | PathLike[str], *, relax_integers: bool = False) -> Problem:
-    """Reads an MPS, QPS or CPLEX LP file, gzipped or not.
-
-    A malformed file raises ValueError with the line and the cause. What readers disagree on is
-    reported through `warnings`.
-    """
-    native = _logqp.read(path, relax_integers)
-    for warning in native.pop("warnings"):
-        warnings.warn(f"{path}: {warning}", stacklevel=2)
-    return _data.problem(native)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -67,3 +67,82 @@ class Progress:
     mu: float
     direction_norm: float
     time: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BatchResult:
+    """The members' results, with the batch axis first. Where sizes differ, x, y and z are lists.
+
+    A refused member has the status "error", its cause in `message`, and NaN for numbers.
+    """
+
+    status: NDArray[np.object_]
+    objective: Vector
+    x: Any
+    y: Any
+    z: Any
+    iterations: NDArray[np.int64]
+    message: list[str]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Gradients:
+    """A loss's gradients. P's and A's have the form and pattern of the matrix that was given.
+
+    Of an equality's two bounds, the one that its multiplier presses on has the whole gradient.
+    """
+
+    P: Any
+    q: Vector
+    A: Any
+    l: Vector
+    u: Vector
+    lb: Vector
+    ub: Vector
+
+    def __getitem__(self, name: str) -> Any:
+        return vars(self)[name]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Tangent:
+    """The rates at which a solution changes. It unpacks as x, y, z."""
+
+    x: Vector
+    y: Vector
+    z: Vector
+
+    def __getitem__(self, key: str | int) -> Any:
+        return vars(self)[key] if isinstance(key, str) else (self.x, self.y, self.z)[key]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Explanation:
+    """The cause of `status`. The lists are empty for a problem with an optimum.
+
+    The sides in `rows` and `columns` cannot all hold, which the Farkas certificate (y, z) proves.
+    `irreducible` says that without any one of them, the rest were seen to hold. For an unbounded
+    or non-convex problem, `direction` has a few (column, rate) pairs that show it.
+    """
+
+    status: str
+    rows: list[tuple[int, Literal["lower", "upper"]]]
+    columns: list[tuple[int, Literal["lower", "upper"]]]
+    irreducible: bool
+    y: Vector
+    z: Vector
+    direction: list[tuple[int, float]]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Repair(Result):
+    """The moved bounds, their weighted total `change`, and the result with them.
+
+    The status "primal_infeasible" says that the hard part alone cannot hold.
+    """
+
+    l: Vector
+    u: Vector
+    lb: Vector
+    ub: Vector
+    change: float

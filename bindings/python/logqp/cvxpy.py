@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any
 
 import cvxpy.settings as s
 import numpy as np
 import scipy.sparse as sp
+from cvxpy import Constraint, Problem
+from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
 
-from ._solver import Solver
+from . import _diagnosis
+from ._solver import Solver, solve
 from ._types import Result
 
-__all__ = ["LOGQP"]
+__all__ = ["LOGQP", "explain"]
 
 # A status that is not listed is a solver error.
 _STATUSES = {
@@ -23,19 +27,48 @@ _STATUSES = {
     "dual_infeasible": s.UNBOUNDED,
     "iteration_limit": s.USER_LIMIT,
     "time_limit": s.USER_LIMIT,
+    "interrupted": s.USER_LIMIT,
 }
 # Options that CVXPY itself uses and still hands on.
 _CVXPY_OPTIONS = ("use_quad_obj",)
 
 
+def _problem(data: dict[str, Any]) -> dict[str, Any]:
+    """CVXPY's data as the arguments of `solve`."""
+    n = len(data[s.Q])
+    lb, ub = data.get(s.LOWER_BOUNDS), data.get(s.UPPER_BOUNDS)
+    lb = np.full(n, -np.inf) if lb is None else lb
+    ub = np.full(n, np.inf) if ub is None else ub
+    # logqp refuses bounds that cross, where CVXPY expects "infeasible". A row gets that verdict.
+    crossed = np.flatnonzero(lb > ub)
+    extra = [sp.eye(n, format="csr")[crossed]] if crossed.size else []
+    return {
+        # A quadratic form is its symmetric part, however CVXPY stores it.
+        "P": (data[s.P] + data[s.P].T) / 2,
+        "q": data[s.Q],
+        "A": sp.vstack([data[s.A], data[s.F], *extra]),
+        "l": np.concatenate([data[s.B], np.full(len(data[s.G]) + crossed.size, -np.inf)]),
+        "u": np.concatenate([data[s.B], data[s.G], ub[crossed]]),
+        "lb": lb,
+        "ub": np.where(lb > ub, np.inf, ub),
+    }
+
+
 class LOGQP(QpSolver):
-    """Further keywords of `problem.solve` are logqp's settings."""
+    """Keywords here, and further ones of `problem.solve`, are logqp's settings.
+
+    CVXPY keeps `method=` for itself, so give logqp's here or as `logqp_method=`.
+    """
 
     BOUNDED_VARIABLES = True
 
+    def __init__(self, **settings: Any) -> None:
+        super().__init__()
+        self._settings = settings
+
     def __eq__(self, other: object) -> bool:
         # CVXPY drops its cache, and with it the warm start, when the solver compares unequal.
-        return type(other) is type(self)
+        return isinstance(other, LOGQP) and repr(other._settings) == repr(self._settings)
 
     def __hash__(self) -> int:
         return hash(type(self))
@@ -60,19 +93,13 @@ class LOGQP(QpSolver):
         solver_opts: dict[str, Any],
         solver_cache: dict[str, Any] | None = None,
     ) -> Result:
-        lb, ub = data.get(s.LOWER_BOUNDS), data.get(s.UPPER_BOUNDS)
-        A = sp.vstack([data[s.A], data[s.F]])
-        problem = {
-            # A quadratic form is its symmetric part, however CVXPY stores it.
-            "P": (data[s.P] + data[s.P].T) / 2,
-            "q": data[s.Q],
-            "A": A,
-            "l": np.concatenate([data[s.B], np.full(len(data[s.G]), -np.inf)]),
-            "u": np.concatenate([data[s.B], data[s.G]]),
-            "lb": -np.inf if lb is None else lb,
-            "ub": np.inf if ub is None else ub,
+        problem = _problem(data)
+        A = problem["A"]
+        given = {key.removeprefix("logqp_"): value for key, value in solver_opts.items()}
+        settings = self._settings | {
+            key: value for key, value in given.items() if key not in _CVXPY_OPTIONS
         }
-        settings = {key: value for key, value in solver_opts.items() if key not in _CVXPY_OPTIONS}
+        callback = settings.pop("callback", None)
         cache = {} if solver_cache is None else solver_cache
         solver, key = cache.get(self.name(), (None, None))
         if warm_start and solver is not None and key == (A.shape, repr(settings)):
@@ -80,10 +107,10 @@ class LOGQP(QpSolver):
         else:
             solver = Solver(**problem, **settings, warm_start=True)
             cache[self.name()] = (solver, (A.shape, repr(settings)))
-        result: Result = solver.solve()
-        if verbose:
-            print(f"logqp: {result.status} after {result.iterations} factorizations")
-        return result
+        result: Result = solver.solve(verbose=verbose or None, callback=callback)
+        if result.status == "non_convex":
+            raise SolverError(f"LOGQP: {result.message}")
+        return dataclasses.replace(result, y=result.y[: len(data[s.B]) + len(data[s.G])])
 
     def invert(self, solution: Result, inverse_data: Any) -> Solution:
         status = _STATUSES.get(solution.status, s.SOLVER_ERROR)
@@ -92,11 +119,34 @@ class LOGQP(QpSolver):
             s.NUM_ITERS: solution.iterations,
             s.EXTRA_STATS: solution,
         }
-        constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
-        duals = utilities.get_dual_values(solution.y, utilities.extract_dual_value, constraints)
+        try:
+            constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
+            duals = utilities.get_dual_values(solution.y, utilities.extract_dual_value, constraints)
+        except (AttributeError, KeyError):
+            # Before 1.8, CVXPY splits one vector itself.
+            duals = {self.DUAL_VAR_ID: solution.y}
         if status not in s.SOLUTION_PRESENT:
             failure = failure_solution(status, stats)
             failure.dual_vars = duals if status == s.INFEASIBLE else {}
             return failure
         value = solution.objective + inverse_data[s.OFFSET]
         return Solution(status, value, {inverse_data[self.VAR_ID]: solution.x}, duals, stats)
+
+
+def explain(problem: Problem, **settings: Any) -> list[Constraint]:
+    """The constraints of `problem` that hold an irreducible conflict; none if it is feasible.
+
+    Bounds that are a variable's attributes can take part too, but are not constraints to list.
+    """
+    data, chain, inverse = problem.get_problem_data(LOGQP())
+    arguments: dict[str, Any] = _problem(data) | {"P": None, "q": np.zeros(len(data[s.Q]))}
+    found = _diagnosis.explain(**arguments, **settings)
+    if found.status == "optimal":
+        return []
+    if found.status != "primal_infeasible":
+        raise SolverError(f"LOGQP reached no verdict: {found.status}")
+    # CVXPY carries multipliers back to the user's constraints, so the members go as multipliers.
+    members = (found.y != 0).astype(float)[: len(data[s.B]) + len(data[s.G])]
+    marked = dataclasses.replace(solve(None, arguments["q"]), y=members)
+    duals = chain.invert(marked, inverse).dual_vars
+    return [c for c in problem.constraints if np.any(duals.get(c.id, 0))]

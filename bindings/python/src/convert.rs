@@ -131,6 +131,11 @@ pub(crate) fn problem_to_dict<'py>(
     Ok(dict)
 }
 
+/// The gradients for q, l, u, lb and ub, and the x and y from which those for P and A are formed.
+pub(crate) fn gradient_parts(found: &logqp::Gradients) -> [&[f64]; 7] {
+    [&found.q, &found.l, &found.u, &found.lb, &found.ub, &found.point[0], &found.point[1]]
+}
+
 pub(crate) fn message(solution: &Solution) -> String {
     solution.non_convexity.as_ref().map_or_else(String::new, ToString::to_string)
 }

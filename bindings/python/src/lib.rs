@@ -1,7 +1,9 @@
 //! The native part of the Python package.
 
 mod arrays;
+mod batch;
 mod convert;
+mod diagnosis;
 mod errors;
 mod solver;
 mod watch;
@@ -9,7 +11,7 @@ mod watch;
 use std::path::PathBuf;
 
 use logqp::Settings;
-use logqp::io::ReadOptions;
+use logqp::io::{Model, ReadOptions};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -51,12 +53,41 @@ fn read(py: Python<'_>, path: PathBuf, relax_integers: bool) -> PyResult<Bound<'
     Ok(dict)
 }
 
+/// An empty list of names leaves those to the writer.
+#[pyfunction]
+fn write(
+    py: Python<'_>,
+    path: PathBuf,
+    data: Whole<'_>,
+    name: String,
+    names: [Vec<String>; 2],
+) -> PyResult<()> {
+    let mut model = Model::new(convert::problem(&data)?);
+    model.name = name;
+    for (own, given) in [&mut model.row_names, &mut model.column_names].into_iter().zip(names) {
+        if !given.is_empty() {
+            *own = given;
+        }
+    }
+    py.detach(|| logqp::io::save(path, &model)).map_err(file_exception)
+}
+
+#[pyfunction]
+fn command(py: Python<'_>, arguments: Vec<std::ffi::OsString>) -> u8 {
+    py.detach(|| logqp::cli::run(arguments))
+}
+
 #[pymodule]
 fn _logqp(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    // The logger belongs to this module's own copy of `log`, so nobody else can have set one.
-    log::set_logger(&watch::ToPython).ok();
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(solve, module)?)?;
     module.add_function(wrap_pyfunction!(read, module)?)?;
+    module.add_function(wrap_pyfunction!(write, module)?)?;
+    module.add_function(wrap_pyfunction!(command, module)?)?;
+    module.add_function(wrap_pyfunction!(diagnosis::explain, module)?)?;
+    module.add_function(wrap_pyfunction!(diagnosis::repair, module)?)?;
+    module.add_function(wrap_pyfunction!(batch::solve_related, module)?)?;
+    module.add_function(wrap_pyfunction!(batch::solve_unrelated, module)?)?;
+    module.add_function(wrap_pyfunction!(batch::vjp_related, module)?)?;
     module.add_class::<solver::Solver>()
 }

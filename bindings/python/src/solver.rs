@@ -3,6 +3,7 @@
 use std::sync::Mutex;
 
 use logqp::Settings;
+use numpy::ToPyArray;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -69,6 +70,36 @@ impl Solver {
                 solver.solve_with(|progress| watch.iteration(progress, callback.as_ref()))
             })?;
             convert::result(py, solution.map_err(exception)?)
+        })
+    }
+
+    fn vjp<'py>(
+        &self,
+        py: Python<'py>,
+        x: Object<'py>,
+        y: Object<'py>,
+        z: Object<'py>,
+        smoothing: f64,
+    ) -> PyResult<[Object<'py>; 7]> {
+        self.with(|solver| {
+            let [x, y, z] = point(solver, [&x, &y, &z])?;
+            let found =
+                Watch::over(py, |_| solver.vjp(&x, &y, &z, smoothing))?.map_err(exception)?;
+            Ok(convert::gradient_parts(&found).map(|part| part.to_pyarray(py).into_any()))
+        })
+    }
+
+    fn jvp<'py>(
+        &self,
+        py: Python<'py>,
+        change: Arguments<'py>,
+        smoothing: f64,
+    ) -> PyResult<[Object<'py>; 3]> {
+        self.with(|solver| {
+            let change = Changes::new(&change, solver.problem())?;
+            let found =
+                Watch::over(py, |_| solver.jvp(change.update(), smoothing))?.map_err(exception)?;
+            Ok([found.x, found.y, found.z].map(|part| part.to_pyarray(py).into_any()))
         })
     }
 

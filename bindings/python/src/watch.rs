@@ -98,13 +98,16 @@ const LEVELS: [(Level, u32); 5] = [
 
 /// Lets through just the records that the logger `logqp` now wants, so that the others cost nothing.
 pub(crate) fn follow_log_level(py: Python<'_>) -> PyResult<()> {
+    // It is set here and not on import, so that the command can have its own.
+    static SET: std::sync::Once = std::sync::Once::new();
+    SET.call_once(|| log::set_logger(&ToPython).unwrap_or_default());
     let least: u32 = logger(py)?.call_method0(intern!(py, "getEffectiveLevel"))?.extract()?;
     let wanted = LEVELS.iter().find(|level| level.1 >= least);
     log::set_max_level(wanted.map_or(LevelFilter::Off, |level| level.0.to_level_filter()));
     Ok(())
 }
 
-pub(crate) struct ToPython;
+struct ToPython;
 
 impl Log for ToPython {
     fn enabled(&self, _: &Metadata<'_>) -> bool {

@@ -81,3 +81,26 @@ def test_warm_start_saves_factorizations():
     cold_value = problem.solve(solver=logqp.cvxpy.LOGQP(), warm_start=False)
     assert warm_value == pytest.approx(cold_value, rel=1e-7)
     assert warm < problem.solver_stats.num_iters
+
+
+def test_method_verbose_and_crossed_bounds(capsys):
+    problem = portfolio(np.random.default_rng(0))
+    problem.solve(solver=logqp.cvxpy.LOGQP(), verbose=True)
+    usual = problem.solver_stats.num_iters
+    assert "|d|" in capsys.readouterr().out
+    problem.solve(solver=logqp.cvxpy.LOGQP(method="longstep"))
+    assert problem.solver_stats.num_iters > usual
+    problem.solve(solver=logqp.cvxpy.LOGQP(), logqp_method="longstep")
+    assert problem.solver_stats.num_iters > usual
+    x = cp.Variable(nonneg=True, bounds=[-2, -1])
+    problem = cp.Problem(cp.Minimize(cp.square(x)))
+    problem.solve(solver=logqp.cvxpy.LOGQP())
+    assert problem.status == cp.INFEASIBLE
+
+
+def test_explain_returns_the_users_constraints():
+    x = cp.Variable(3)
+    constraints = [x[2] <= 7, cp.norm1(x) <= 1, x[0] - x[1] <= 9, x[0] + x[1] == 4]
+    conflict = logqp.cvxpy.explain(cp.Problem(cp.Minimize(cp.sum_squares(x)), constraints))
+    assert [c.id for c in conflict] == [constraints[1].id, constraints[3].id]
+    assert logqp.cvxpy.explain(cp.Problem(cp.Minimize(0), constraints[:3])) == []

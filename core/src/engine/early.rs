@@ -49,6 +49,9 @@ impl Engine {
         let settings = &self.settings;
         let wanted = settings.method == Method::Accelerated
             && settings.polish != Polish::Off
+            && settings.memory_limit.is_none_or(|limit| {
+                8 * (problem.ncols() * (3 * problem.ncols() + problem.nrows())) as u64 <= limit
+            })
             && settings.iteration_limit() >= LEAST_LIMIT
             && Limits { settings, callback: None, began }.check(0).is_ok();
         let Some(early) = &mut self.early else { return false };

@@ -1,5 +1,7 @@
 //! The pipeline of one solve: check, presolve, scale, iterate, unscale, postsolve, verify.
 
+mod central;
+mod derivative;
 mod early;
 mod set_up;
 
@@ -51,6 +53,10 @@ pub struct Engine {
     /// A ray, while a feasible point is sought.
     ray: Vec<f64>,
     solution: Solution,
+    /// Whether `solution` is that of the problem as it stands.
+    solved: bool,
+    /// Where the backend's factors stand, if they serve derivatives.
+    linearization: Option<derivative::Linearization>,
     /// Seconds of set-up that no solve has reported yet.
     set_up_time: f64,
 }
@@ -86,8 +92,16 @@ impl Engine {
             guess: Guess::default(),
             ray: Vec::new(),
             solution: Solution::default(),
+            solved: false,
+            linearization: None,
             set_up_time: problem.validation.0,
         })
+    }
+
+    /// Makes each result independent of the solves before it. Only what P and A determine is kept.
+    pub fn without_history(mut self) -> Self {
+        self.prepared.scaled.without_history = true;
+        self
     }
 
     /// The settings in force.
@@ -107,7 +121,7 @@ impl Engine {
             (linear.backend, linear.make_precise) = (parts.backend, parts.make_precise);
             self.early = parts.shortcut.map(Early::new);
         }
-        (self.settings, self.prepared.stage) = (settings, Stage::Stale);
+        (self.settings, self.prepared.stage, self.linearization) = (settings, Stage::Stale, None);
         Ok(())
     }
 
@@ -125,6 +139,7 @@ impl Engine {
     pub fn update(&mut self, problem: &mut Problem, update: &Update<'_>) -> Result<(), Error> {
         let changed = update.apply(problem)?;
         self.prepared.note(changed);
+        (self.solved, self.linearization) = (false, None);
         self.early.iter_mut().for_each(|early| early.note(changed));
         Ok(())
     }
@@ -159,6 +174,7 @@ impl Engine {
     /// Does all that comes before the iteration, unless it is done.
     pub fn set_up(&mut self, problem: &Problem) -> Result<(), Error> {
         let (_team, began) = (team::keep(), Instant::now());
+        self.linearization = None;
         self.prepare(problem, began)?;
         self.set_up_time += began.elapsed().as_secs_f64();
         Ok(())
@@ -175,6 +191,7 @@ impl Engine {
             .checked_sub(Duration::from_secs_f64(std::mem::take(&mut self.set_up_time)))
             .unwrap_or(now);
         self.workspace.newton.linear.restart(self.settings.iteration_limit());
+        (self.solved, self.linearization) = (true, None);
         let requested = std::mem::take(&mut self.guess.requested);
         let warm = requested || (self.settings.warm_start && self.guess.exists);
         if self.solve_early(problem, lend(&mut callback), began, warm, requested) {

@@ -159,8 +159,11 @@ impl Engine {
         let Prepared { presolve, scaling, scaled, matrices_loaded, sized, .. } = &mut self.prepared;
         let linear = &mut self.workspace.newton.linear;
         let new_pattern = scaled.lay_out(problem, presolve, self.expect_updates);
-        let reused =
-            *matrices_loaded && !new_pattern && scaled.has_the_same_entities(presolve) && {
+        let reused = *matrices_loaded
+            && !scaled.without_history
+            && !new_pattern
+            && scaled.has_the_same_entities(presolve)
+            && {
                 scaled.load_vectors(problem, presolve);
                 !scale || scaling.reuse(scaled)
             };

@@ -1,5 +1,6 @@
 //! What the user states and gets back: problems, updates, settings and solutions.
 
+pub(crate) mod derivative;
 pub(crate) mod problem;
 pub(crate) mod settings;
 pub(crate) mod solution;

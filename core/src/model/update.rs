@@ -8,14 +8,14 @@ use crate::{Matrix, Problem};
 #[derive(Debug, Clone, Copy, Default)]
 #[must_use]
 pub struct Update<'a> {
-    p: Option<&'a Matrix>,
-    q: Option<&'a [f64]>,
+    pub(crate) p: Option<&'a Matrix>,
+    pub(crate) q: Option<&'a [f64]>,
     r: Option<f64>,
-    a: Option<&'a Matrix>,
-    l: Option<&'a [f64]>,
-    u: Option<&'a [f64]>,
-    lb: Option<&'a [f64]>,
-    ub: Option<&'a [f64]>,
+    pub(crate) a: Option<&'a Matrix>,
+    pub(crate) l: Option<&'a [f64]>,
+    pub(crate) u: Option<&'a [f64]>,
+    pub(crate) lb: Option<&'a [f64]>,
+    pub(crate) ub: Option<&'a [f64]>,
 }
 
 /// What an update touched, of the data on which set-up spends the most.
@@ -71,6 +71,28 @@ impl<'a> Update<'a> {
     /// Replaces the variables' upper bounds.
     pub fn ub(self, ub: &'a [f64]) -> Self {
         Self { ub: Some(ub), ..self }
+    }
+
+    /// A copy of `problem` with this update.
+    pub fn applied_to(&self, problem: &Problem) -> Result<Problem, Error> {
+        let mut problem = problem.clone();
+        self.apply(&mut problem)?;
+        Ok(problem)
+    }
+
+    /// This update with the vectors of `base` where it names none; `None` if it names a matrix.
+    #[doc(hidden)]
+    pub fn of_all_vectors(self, base: &'a Problem) -> Option<Self> {
+        let or = |given: Option<&'a [f64]>, own: &'a [f64]| given.or(Some(own));
+        self.p.or(self.a).is_none().then(|| Self {
+            q: or(self.q, &base.q),
+            r: self.r.or(Some(base.r)),
+            l: or(self.l, &base.l),
+            u: or(self.u, &base.u),
+            lb: or(self.lb, &base.lb),
+            ub: or(self.ub, &base.ub),
+            ..self
+        })
     }
 
     /// Checks everything first, so that a refused update changes nothing.

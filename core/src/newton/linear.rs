@@ -182,6 +182,11 @@ impl LinearSystem {
         (self.shift, self.tilt) = (0.0, 1.0);
     }
 
+    /// Makes the next factorization start with `shift`.
+    pub(crate) fn begin_with_shift(&mut self, shift: f64) {
+        (self.shift, self.tilt) = (shift / SHIFT_FADE, 1.0);
+    }
+
     fn first_shift(&self) -> f64 {
         if self.is_precise() { FIRST_SHIFT * FIRST_SHIFT } else { FIRST_SHIFT }
     }

@@ -40,6 +40,8 @@ pub(crate) struct Scaled {
     pub origin: Vec<u32>,
     /// Whether each entity is part of the presolved problem, and not just a kept place.
     pub alive: Vec<bool>,
+    /// Whether each layout is the one that a new solver would make, and not a wider one from before.
+    pub without_history: bool,
     /// The entity of each of the user's columns, then rows.
     place: Vec<u32>,
 }
@@ -60,23 +62,34 @@ impl Scaled {
         let n = problem.ncols();
         let kept = || presolve.column_alive.iter().chain(&presolve.row_alive);
         let fresh = self.place.is_empty();
-        if !fresh && kept().zip(&self.place).all(|(&kept, &place)| !kept || place != ABSENT) {
+        if !fresh
+            && !self.without_history
+            && kept().zip(&self.place).all(|(&kept, &place)| !kept || place != ABSENT)
+        {
             return false;
         }
-        self.place.resize(n + problem.nrows(), ABSENT);
         let mut stored = vec![0u32; if expect_updates { problem.nrows() } else { 0 }];
         if expect_updates {
             problem.a.rows.iter().for_each(|&i| stored[i as usize] += 1);
         }
+        let may_return = |e: usize| {
+            e.checked_sub(n).is_none_or(|i| {
+                stored[i] > 1 && (problem.l[i].is_finite() || problem.u[i].is_finite())
+            })
+        };
+        let wanted =
+            || kept().enumerate().map(|(e, &kept)| kept || (expect_updates && may_return(e)));
+        if !fresh && self.without_history {
+            if wanted().eq(self.place.iter().map(|&place| place != ABSENT)) {
+                return false;
+            }
+            self.place.clear();
+        }
+        self.place.resize(n + problem.nrows(), ABSENT);
         make_room(&mut self.origin, self.place.len());
         self.n = 0;
-        for (e, &kept) in kept().enumerate() {
-            let may_return = || {
-                e.checked_sub(n).is_none_or(|i| {
-                    stored[i] > 1 && (problem.l[i].is_finite() || problem.u[i].is_finite())
-                })
-            };
-            if kept || self.place[e] != ABSENT || (expect_updates && may_return()) {
+        for (e, wanted) in wanted().enumerate() {
+            if wanted || self.place[e] != ABSENT {
                 self.place[e] = self.origin.len() as u32;
                 self.origin.push(e.checked_sub(n).unwrap_or(e) as u32);
                 self.n += usize::from(e < n);
@@ -157,6 +170,12 @@ impl Scaled {
                 (false, false) => (0.0, 0.0),
             };
         }
+    }
+
+    /// Each live entity, with its number among the user's `n` columns and then rows.
+    pub(crate) fn users_entities(&self, n: usize) -> impl Iterator<Item = (usize, usize)> + '_ {
+        let live = self.origin.iter().enumerate().filter(|entry| self.alive[entry.0]);
+        live.map(move |(e, &origin)| (e, origin as usize + if e < self.n { 0 } else { n }))
     }
 
     /// How many finite bounds the inequalities have.

@@ -1,29 +1,40 @@
 //! What `logqp solve` prints for one problem.
 
-use logqp::io::Model;
-use logqp::{Progress, Solution, Status};
+use std::path::Path;
 
-use crate::say;
+use crate::io::{Model, printable};
+use crate::{Progress, Solution, Status};
+
+use super::say;
 
 /// How many entries of a certificate are named.
 const NAMED: usize = 10;
 
-/// A name from a file, without characters that would steer the terminal.
-pub fn printable(name: &str) -> String {
-    name.replace(char::is_control, "?")
+/// The values are shown if there are at most this many.
+const SHOWN: usize = 20;
+
+/// Up to nine digits, without an exponent unless the number is very large or small.
+pub fn number(value: f64) -> String {
+    let rounded: f64 = format!("{value:.8e}").parse().unwrap_or(value) + 0.0;
+    if rounded == 0.0 || (1e-4..1e10).contains(&rounded.abs()) {
+        format!("{rounded}")
+    } else {
+        format!("{rounded:e}")
+    }
 }
 
-pub fn heading(model: &Model) {
+pub fn heading(model: &Model, start: Option<&str>) {
     let problem = &model.problem;
     say!(
-        "{}: {} columns, {} rows, {} entries in A and {} in P's triangle\n",
+        "{}: {} columns, {} rows, {} entries in A and {} in P's triangle",
         if model.name.is_empty() { "problem".into() } else { printable(&model.name) },
         problem.ncols(),
         problem.nrows(),
         problem.a().nnz(),
         problem.p().nnz()
     );
-    say!("iter         objective    primal      dual       gap        mu       |d|   seconds");
+    start.iter().for_each(|start| say!("{start}"));
+    say!("\niter         objective    primal      dual       gap        mu       |d|   seconds");
 }
 
 pub fn iteration(progress: &Progress) {
@@ -35,7 +46,7 @@ pub fn iteration(progress: &Progress) {
     );
 }
 
-pub fn summary(model: &Model, solution: &Solution) {
+pub fn summary(model: &Model, solution: &Solution, file: &Path, saved: bool) {
     say!("\nstatus      {}", solution.status);
     if !solution.residuals.primal.is_nan() {
         let residuals = solution.residuals;
@@ -64,7 +75,31 @@ pub fn summary(model: &Model, solution: &Solution) {
         Status::OutsideAssumptions => say!(
             "\nThe paper's methods need a strictly feasible point and bounded level sets. Try the default method."
         ),
+        _ => values(model, solution, saved),
+    }
+    let file = printable(&file.to_string_lossy());
+    match solution.status {
+        Status::PrimalInfeasible => say!(
+            "\n`logqp explain {file}` names a smallest conflict, and `logqp repair {file}` mends it."
+        ),
+        Status::DualInfeasible | Status::NonConvex => {
+            say!("\n`logqp explain {file}` names a few variables that cause this.")
+        }
         _ => {}
+    }
+}
+
+/// The variables of an optimum by name, or how to get them.
+pub fn values(model: &Model, solution: &Solution, saved: bool) {
+    if solution.status == Status::Optimal && solution.x.len() <= SHOWN {
+        say!("");
+        model
+            .column_names
+            .iter()
+            .zip(&solution.x)
+            .for_each(|(name, &x)| say!("  {:<20} {}", printable(name), number(x)));
+    } else if !saved && !solution.residuals.primal.is_nan() {
+        say!("\n--solution FILE writes the {} values, as .json, .csv or .sol.", solution.x.len());
     }
 }
 

@@ -1,10 +1,10 @@
 //! `logqp info`.
 
-use logqp::Sense;
-use logqp::io::Model;
+use crate::Sense;
+use crate::io::Model;
 
-use crate::report::printable;
-use crate::{Exit, say};
+use super::{Exit, say};
+use crate::io::printable;
 
 pub fn print(model: &Model) -> Exit {
     let problem = &model.problem;
@@ -22,7 +22,7 @@ pub fn print(model: &Model) -> Exit {
     );
     say!("entries   {} in A, {} in P's triangle", problem.a().nnz(), problem.p().nnz());
     say!("constant  {:?}", problem.constant());
-    say!("backend   {}", logqp::backends::choose(problem));
+    say!("backend   {}", crate::backends::choose(problem));
     say!("\nranges of the finite nonzero magnitudes");
     say!("  A       {}", range(&[problem.a().values()]));
     say!("  P       {}", range(&[problem.p().values()]));

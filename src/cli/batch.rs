@@ -1,21 +1,21 @@
 //! `logqp solve` on several problems: progress, and one table.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+use std::sync::PoisonError;
 
-use logqp::io::csv_text;
-use logqp::{Settings, Solution, Status};
+use logqp_core::internal::team;
 
-use crate::args::SolveArgs;
-use crate::interrupt::{catch_interrupts, check_interrupt};
-use crate::report::printable;
-use crate::{Exit, Failure, complain, say};
+use super::args::SolveArgs;
+use super::{Exit, Failure, complain, files, interrupt, output, say, solve};
+use crate::io::{csv_text, printable};
+use crate::{Settings, Solution, Status};
 
 /// The shift of the geometric mean, in seconds, which keeps tiny times from dominating it.
 const SHIFT: f64 = 0.01;
 /// The seconds charged for a problem without a verdict when there is no time limit.
 const DEFAULT_PENALTY: f64 = 100.0;
-const EXTENSIONS: [&str; 4] = [".qps", ".mps", ".sif", ".lp"];
+
 const HEADINGS: [&str; 7] =
     ["problem", "columns", "rows", "status", "objective", "iterations", "seconds"];
 
@@ -26,31 +26,21 @@ struct Row {
 }
 
 pub fn run(args: &SolveArgs, settings: &Settings) -> Result<Exit, Failure> {
-    let files =
-        args.files.iter().map(|place| problems_in(place)).collect::<Result<Vec<_>, _>>()?.concat();
-    catch_interrupts();
-    let mut rows = Vec::new();
-    for file in files.iter().take_while(|_| check_interrupt().is_continue()) {
-        let result = solve(file, args, settings).inspect_err(|failure| complain(failure)).ok();
-        let row = Row { name: problem_name(file).0, result };
-        if !args.quiet {
-            writeln!(
-                std::io::stderr(),
-                "[{}/{}] {}: {}",
-                rows.len() + 1,
-                files.len(),
-                printable(&row.name),
-                row.status()
-            )
-            .unwrap_or_default();
-        }
-        rows.push(row);
-    }
+    let files = args
+        .files
+        .iter()
+        .map(|place| files::problems_in(place))
+        .collect::<Result<Vec<_>, _>>()?
+        .concat();
+    let destinations =
+        args.solution.as_deref().map(|folder| files::solutions_in(folder, &files)).transpose()?;
+    interrupt::catch();
+    let rows = solve_all(&files, &destinations.unwrap_or_default(), args, settings);
     let totals = totals(&rows, settings.time_limit);
     if args.csv {
         say!("{}", HEADINGS.join(","));
         rows.iter().for_each(|row| say!("{},{}", csv_text(&row.name), row.cells().join(",")));
-        writeln!(std::io::stderr(), "{totals}").unwrap_or_default();
+        output::remark(format_args!("{totals}"));
     } else {
         print_table(&rows);
         say!("\n{totals}");
@@ -66,47 +56,65 @@ pub fn run(args: &SolveArgs, settings: &Settings) -> Result<Exit, Failure> {
         .unwrap_or(Exit::Success))
 }
 
-/// The file itself, or a folder's problem files in order.
-fn problems_in(place: &Path) -> Result<Vec<PathBuf>, Failure> {
-    if !place.is_dir() {
-        return Ok(vec![place.to_owned()]);
+/// The rows of the problems that were begun, in the files' order.
+fn solve_all(
+    files: &[PathBuf],
+    destinations: &[PathBuf],
+    args: &SolveArgs,
+    settings: &Settings,
+) -> Vec<Row> {
+    let (jobs, mut settings) = (team::count(args.jobs).min(files.len()), settings.clone());
+    if settings.threads == 0 && jobs > 1 {
+        settings.threads = (team::count(0) / jobs).max(1);
     }
-    let listing = place
-        .read_dir()
-        .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>, _>>());
-    let mut files = listing.map_err(|error| format!("{}: {error}", place.display()))?;
-    files.retain(|file| !file.is_dir() && problem_name(file).1);
-    files.sort();
-    if files.is_empty() {
-        return Err(format!(
-            "{}: the folder has no {} file",
-            place.display(),
-            EXTENSIONS.join(" or ")
-        )
-        .into());
+    let (queue, rows) = (Mutex::new(files.iter().enumerate()), Mutex::new(Vec::new()));
+    let next = || queue.lock().ok()?.next().filter(|_| !interrupt::INTERRUPT.is_set());
+    let work = || {
+        while let Some((k, file)) = next() {
+            let result = solve_one(file, destinations.get(k), args, &settings)
+                .inspect_err(|failure| complain(failure));
+            let row = Row { name: files::problem_name(file).0, result: result.ok() };
+            let (label, mut rows) = (
+                format!("{}: {}", printable(&row.name), row.status()),
+                rows.lock().unwrap_or_else(PoisonError::into_inner),
+            );
+            rows.push((k, row));
+            if !args.quiet && !output::bar(rows.len(), files.len(), &label) {
+                output::remark(format_args!("[{}/{}] {label}", rows.len(), files.len()));
+            }
+        }
+    };
+    if !args.quiet {
+        output::bar(0, files.len(), "");
     }
-    Ok(files)
+    std::thread::scope(|scope| {
+        // Where a thread cannot be had, the others do its share.
+        (1..jobs).for_each(|_| drop(std::thread::Builder::new().spawn_scoped(scope, work)));
+        work();
+    });
+    let mut rows = rows.into_inner().unwrap_or_else(PoisonError::into_inner);
+    rows.sort_by_key(|row| row.0);
+    rows.into_iter().map(|row| row.1).collect()
 }
 
-/// The file's name without its extensions, and whether those are a problem file's.
-fn problem_name(file: &Path) -> (String, bool) {
-    let name = file.file_name().unwrap_or(file.as_os_str()).to_string_lossy();
-    let lower = name.to_ascii_lowercase();
-    let unzipped = lower.strip_suffix(".gz").unwrap_or(&lower);
-    let stem = EXTENSIONS.iter().find_map(|extension| unzipped.strip_suffix(extension));
-    (name[..stem.unwrap_or(unzipped).len()].to_owned(), stem.is_some())
-}
-
-fn solve(
+fn solve_one(
     file: &Path,
+    destination: Option<&PathBuf>,
     args: &SolveArgs,
     settings: &Settings,
 ) -> Result<(usize, usize, Solution), Failure> {
-    let problem = args.reading.read(file)?.problem;
-    let solved = logqp::solve_with(&problem, settings, |_| check_interrupt());
-    let mut solution = solved.map_err(|error| format!("{}: {error}", file.display()))?;
+    let (model, settings) = match files::read_in_time(file, &args.reading, settings)? {
+        Ok(read) => read,
+        Err(status) => {
+            solve::stopped_reading(status, destination.map(PathBuf::as_path), true)?;
+            return Ok((0, 0, solve::without_point(status)));
+        }
+    };
+    let mut solution = crate::solve(&model.problem, &settings)
+        .map_err(|error| format!("{}: {error}", file.display()))?;
+    destination.map(|path| files::save_solution(path, &model, &solution)).transpose()?;
     (solution.x, solution.y, solution.z) = Default::default();
-    Ok((problem.ncols(), problem.nrows(), solution))
+    Ok((model.problem.ncols(), model.problem.nrows(), solution))
 }
 
 impl Row {

@@ -1,24 +1,42 @@
 //! The command line's flags.
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
+use crate::io::ReadOptions;
+use crate::{Backend, Method, Polish, Sense, Settings};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Args, Parser, Subcommand};
-use logqp::io::{Model, ReadOptions};
-use logqp::{Backend, Method, Polish, Settings};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 
-use crate::Failure;
+use super::Failure;
 
 const EXIT_CODES: &str =
     "Exit codes: 0 optimal; 2 bad usage or input; 3 infeasible or unbounded; 4 no verdict.";
 
 /// Solves convex quadratic programs with a log-domain interior-point method.
 #[derive(Debug, Parser)]
-#[command(version, after_help = EXIT_CODES)]
-pub struct Cli {
+#[command(name = "logqp", version, after_help = EXIT_CODES)]
+#[command(
+    override_usage = "logqp <COMMAND>\n       logqp [OPTIONS] <FILES>...   (the same as `logqp solve`)"
+)]
+struct Cli {
     #[command(subcommand)]
-    pub command: Command,
+    command: Command,
+}
+
+/// Exits with a message if the arguments are wrong. Without a command's name, they are `solve`'s.
+pub fn parse(mut arguments: Vec<OsString>) -> Command {
+    if let Some(first) = arguments.get(1) {
+        let text = first.to_string_lossy();
+        let named = Cli::command().find_subcommand(first).is_some()
+            || ["help", "-h", "--help", "-V", "--version"].contains(&&*text);
+        // A bare word that is no file is more likely a misspelt command, for which clap has advice.
+        if !named && (!text.chars().all(char::is_alphabetic) || Path::new(first).exists()) {
+            arguments.insert(1, "solve".into());
+        }
+    }
+    Cli::parse_from(arguments).command
 }
 
 #[derive(Debug, Subcommand)]
@@ -26,6 +44,12 @@ pub enum Command {
     /// Solve a problem, or several and tabulate them
     #[command(after_help = EXIT_CODES, allow_negative_numbers = true, args_override_self = true)]
     Solve(Box<SolveArgs>),
+    /// Say why a problem is infeasible, unbounded or non-convex
+    #[command(after_help = EXIT_CODES, allow_negative_numbers = true, args_override_self = true)]
+    Explain(Box<ExplainArgs>),
+    /// Move bounds as little as makes a problem feasible, and solve it
+    #[command(after_help = EXIT_CODES, allow_negative_numbers = true, args_override_self = true)]
+    Repair(Box<RepairArgs>),
     /// Print a problem's sizes, its coefficient ranges and the backend that would be chosen
     Info {
         /// An MPS, QPS or LP file, or - for standard input
@@ -33,11 +57,11 @@ pub enum Command {
         #[command(flatten)]
         reading: Reading,
     },
-    /// Write a problem as free-format QPS
+    /// Write a problem as LP or as free-format QPS
     Convert {
         /// An MPS, QPS or LP file, or - for standard input
         input: PathBuf,
-        /// The file to write, gzipped if it ends in .gz, or - for standard output
+        /// LP if it ends in .lp, otherwise QPS; .gz, .bz2 or .xz compresses; - is standard output
         output: PathBuf,
         #[command(flatten)]
         reading: Reading,
@@ -50,29 +74,82 @@ pub struct Reading {
     /// Read integer variables as continuous
     #[arg(long, alias = "relax")]
     relax_integers: bool,
+    /// Maximize, whatever the file says
+    #[arg(long, conflicts_with = "minimize")]
+    maximize: bool,
+    /// Minimize, whatever the file says
+    #[arg(long)]
+    minimize: bool,
     /// Refuse a line longer than this
-    #[arg(long, value_name = "BYTES", default_value_t = ReadOptions::default().max_line_bytes)]
-    max_line_bytes: usize,
+    #[arg(long, value_name = "SIZE", value_parser = size, default_value_t = ReadOptions::default().max_line_bytes as u64)]
+    max_line_bytes: u64,
     /// Refuse more text than this, after decompression
-    #[arg(long, value_name = "BYTES", default_value_t = ReadOptions::default().max_text_bytes)]
+    #[arg(long, value_name = "SIZE", value_parser = size, default_value_t = ReadOptions::default().max_text_bytes)]
     max_text_bytes: u64,
 }
 
 #[derive(Debug, Args)]
 pub struct SolveArgs {
-    /// MPS, QPS or LP files (gzipped or not), folders of them, or - for standard input
+    /// MPS, QPS or LP files (compressed or not), folders of them, or - for standard input
     #[arg(required = true)]
     pub files: Vec<PathBuf>,
-    /// Write the solution here: as CSV if the name ends in .csv, otherwise as JSON
+    /// Write the solution to a .json, .csv or .sol file, to - (JSON), or one each into FOLDER/
     #[arg(long, value_name = "FILE")]
     pub solution: Option<PathBuf>,
-    /// Start from this JSON solution
+    /// Start from this solution, matched by name
     #[arg(long, value_name = "FILE")]
     pub warm_start: Option<PathBuf>,
+    /// Solve this many problems at once; 0 means one a core
+    #[arg(short, long, value_name = "N", default_value_t = 1)]
+    pub jobs: usize,
     /// Print the table of problems as CSV
     #[arg(long)]
     pub csv: bool,
     /// Print no iterations, summary or progress
+    #[arg(short, long)]
+    pub quiet: bool,
+    #[command(flatten)]
+    pub solving: Solving,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Debug, Args)]
+pub struct ExplainArgs {
+    /// An MPS, QPS or LP file, or - for standard input
+    pub file: PathBuf,
+    /// Save the conflict as a model, in the format that the name says
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// Print no report or progress
+    #[arg(short, long)]
+    pub quiet: bool,
+    #[command(flatten)]
+    pub solving: Solving,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Debug, Args)]
+pub struct RepairArgs {
+    /// An MPS, QPS or LP file, or - for standard input
+    pub file: PathBuf,
+    /// Save the repaired model, in the format that the name says
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// Write its solution to a .json, .csv or .sol file, or to - (JSON)
+    #[arg(long, value_name = "FILE")]
+    pub solution: Option<PathBuf>,
+    /// What it costs to move this row's or column's bounds; inf makes them hard [default: 1]
+    #[arg(long, value_name = "NAME=WEIGHT", value_parser = weight)]
+    pub weight: Vec<(String, f64)>,
+    /// Make the variables' bounds hard, so that only rows move
+    #[arg(long)]
+    pub hard_bounds: bool,
+    /// Minimize the sum of the squared changes, which spreads them
+    #[arg(long)]
+    pub squares: bool,
+    /// Print no report or progress
     #[arg(short, long)]
     pub quiet: bool,
     #[command(flatten)]
@@ -90,7 +167,7 @@ pub struct Solving {
     /// Relative tolerance on the same [default: 1e-8]
     #[arg(long, value_name = "R", allow_hyphen_values = true)]
     eps_rel: Option<f64>,
-    /// Stop a problem after this long
+    /// Stop a problem after this long, reading included
     #[arg(long, value_name = "SECONDS")]
     time_limit: Option<f64>,
     /// Stop a problem after this many factorizations [default: 500; more for the paper's methods]
@@ -105,8 +182,8 @@ pub struct Solving {
     /// Threads for large factorizations; 0 means one a core
     #[arg(long, value_name = "N", default_value_t)]
     threads: usize,
-    /// Refuse a factorization larger than this [default: the available memory]
-    #[arg(long, value_name = "BYTES")]
+    /// Refuse a factorization larger than this, such as 4G [default: the available memory]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
     memory_limit: Option<u64>,
     /// When to finish by solving on the active set
     #[arg(long, default_value_t, value_parser = named::<Polish>(Polish::NAMES))]
@@ -149,22 +226,46 @@ struct Paper {
 
 fn named<T>(names: &'static [&'static str]) -> impl TypedValueParser<Value = T>
 where
-    T: FromStr<Err = logqp::Error> + Clone + Send + Sync + 'static,
+    T: FromStr<Err = crate::Error> + Clone + Send + Sync + 'static,
 {
     PossibleValuesParser::new(names).try_map(|name| name.parse::<T>())
 }
 
+/// Bytes. As in GNU tools, K, M, G and T (or KiB…) are powers of 1024, and KB, MB… of 1000.
+fn size(text: &str) -> Result<u64, String> {
+    let lower = text.trim().to_ascii_lowercase();
+    let digits = lower.trim_end_matches(char::is_alphabetic);
+    let unit = &lower[digits.len()..];
+    let power =
+        unit.chars().next().and_then(|letter| "kmgt".find(letter)).map_or(0, |place| place + 1);
+    let base: Option<f64> = match &unit[power.min(1)..] {
+        "" => Some(1024.0),
+        "ib" if power > 0 => Some(1024.0),
+        "b" => Some(1000.0),
+        _ => None,
+    };
+    let number = digits.trim().parse::<f64>().ok().filter(|number| *number >= 0.0);
+    let bytes = number.zip(base).map(|(number, base)| (number * base.powi(power as i32)) as u64);
+    bytes.ok_or_else(|| "expected bytes, or a size such as 500M or 4G".into())
+}
+
+fn weight(text: &str) -> Result<(String, f64), String> {
+    let pair = text
+        .rsplit_once('=')
+        .and_then(|(name, weight)| Some((name.to_owned(), weight.parse().ok()?)));
+    pair.filter(|pair| pair.1 >= 0.0)
+        .ok_or_else(|| "expected a name, = and a number of at least 0, or inf".into())
+}
+
 impl Reading {
-    pub fn read(&self, path: &Path) -> Result<Model, Failure> {
+    pub fn options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
         options.relax_integers = self.relax_integers;
-        options.max_line_bytes = self.max_line_bytes;
+        options.max_line_bytes = self.max_line_bytes.try_into().unwrap_or(usize::MAX);
         options.max_text_bytes = self.max_text_bytes;
-        if path.as_os_str() == "-" {
-            Ok(logqp::io::read_from(std::io::stdin().lock(), "standard input", &options)?)
-        } else {
-            Ok(logqp::io::read(path, &options)?)
-        }
+        options.sense =
+            self.maximize.then_some(Sense::Maximize).or(self.minimize.then_some(Sense::Minimize));
+        options
     }
 }
 
@@ -174,6 +275,7 @@ impl Solving {
         settings.eps_abs = self.eps_abs.unwrap_or(settings.eps_abs);
         settings.eps_rel = self.eps_rel.unwrap_or(settings.eps_rel);
         settings.time_limit = self.time_limit.unwrap_or(settings.time_limit);
+        settings.interrupt = Some(super::interrupt::INTERRUPT);
         settings.max_iter = self.max_iter;
         settings.backend = self.backend;
         settings.method = self.method;
@@ -190,7 +292,7 @@ impl Solving {
         settings.paper.theta = self.paper.theta;
         settings.paper.epsilon = self.paper.epsilon;
         settings.validate()?;
-        logqp::backends::create(settings.backend)?;
+        crate::backends::create(settings.backend)?;
         Ok(settings)
     }
 }

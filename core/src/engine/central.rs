@@ -1,0 +1,100 @@
+//! The central point at a given μ, by the paper's damped Newton steps on v.
+
+use super::Engine;
+use super::derivative::{Linearization, activities, add_p, bounds};
+use crate::numeric::vector::add_scaled;
+use crate::{Error, Problem};
+
+const MOST_STEPS: usize = 500;
+/// The steps end at the first ‖d‖∞, or at the second once rounding keeps it from halving.
+const CENTERED: [f64; 2] = [1e-10, 1e-4];
+
+/// A finite bound of an inequality.
+struct Side {
+    entity: usize,
+    /// 1 for an upper bound, −1 for a lower one.
+    sign: f64,
+    bound: f64,
+    /// eᵛ = √(λ/s).
+    weight: f64,
+}
+
+impl Engine {
+    /// Moves `at` from the optimum to the central point, and leaves the factors there. `balance` is
+    /// the slack that weighs as much as a unit multiplier, and zero outside the scaled problem.
+    pub(super) fn center(
+        &mut self,
+        problem: &Problem,
+        at: &mut Linearization,
+        balance: &[f64],
+    ) -> Result<(), Error> {
+        let (n, k) = (problem.ncols(), at.mu.sqrt());
+        let mut activity = activities(problem, &at.point[0]);
+        let mut sides = first_sides(problem, at, &activity, balance);
+        let mut last_norm = f64::INFINITY;
+        for _ in 0..MOST_STEPS {
+            sides.iter().for_each(|side| at.stiffness[side.entity] = 0.0);
+            // What each multiplier would be if its activity stayed.
+            let mut pressure = vec![0.0; activity.len()];
+            for &Side { entity: e, sign, bound, weight } in &sides {
+                at.stiffness[e] += weight * weight;
+                pressure[e] += weight * (2.0 * sign * k - weight * (bound - activity[e]));
+            }
+            let mut rhs: Vec<f64> = (0..activity.len())
+                .map(|e| match at.stiffness[e] {
+                    _ if e < n => -problem.sign() * problem.q[e] - pressure[e],
+                    0.0 => 0.0,
+                    f64::INFINITY => bounds(problem, e)[0] - activity[e],
+                    theta => -pressure[e] / theta,
+                })
+                .collect();
+            add_p(&mut rhs[..n], -problem.sign(), &problem.p, &at.point[0]);
+            self.factor_newton(&at.stiffness)?;
+            let step = self.solve_newton(&at.stiffness, &rhs)?;
+            add_scaled(&mut at.point[0], 1.0, &step[..n]);
+            at.point[1].copy_from_slice(&step[n..]);
+            activity = activities(problem, &at.point[0]);
+            let d = |side: &Side| {
+                1.0 - side.weight * side.sign * (side.bound - activity[side.entity]) / k
+            };
+            let norm = sides.iter().map(|side| d(side).abs()).fold(0.0, f64::max);
+            if norm <= CENTERED[0] || (norm <= CENTERED[1] && norm > 0.5 * last_norm) {
+                for side in &sides {
+                    let share = side.weight * side.weight / at.stiffness[side.entity];
+                    at.upper_share[side.entity] = if side.sign > 0.0 { share } else { 1.0 - share };
+                }
+                return Ok(());
+            }
+            sides
+                .iter_mut()
+                .for_each(|side| side.weight *= (d(side) / (norm * norm).max(1.0)).exp());
+            if sides.iter().any(|side| !(side.weight * side.weight).is_normal()) {
+                break;
+            }
+            last_norm = norm;
+        }
+        Err(Error::NoDerivative("no central point was found; smoothing needs a strictly feasible point and bounded level sets".into()))
+    }
+}
+
+/// Each side starts with the optimum's λ − s, in balanced units, and with λs = μ.
+fn first_sides(
+    problem: &Problem,
+    at: &Linearization,
+    activity: &[f64],
+    balance: &[f64],
+) -> Vec<Side> {
+    let mut sides = Vec::new();
+    for (entity, multiplier) in at.point[2].iter().chain(&at.point[1]).enumerate() {
+        let ([lower, upper], unit) = (bounds(problem, entity), balance[entity].sqrt());
+        for (sign, bound) in [(-1.0, lower), (1.0, upper)] {
+            if bound.is_finite() && lower != upper && unit > 0.0 {
+                let excess =
+                    (sign * multiplier).max(0.0) * unit - sign * (bound - activity[entity]) / unit;
+                let weight = (0.5 * excess / at.mu.sqrt()).asinh().exp() / unit;
+                sides.push(Side { entity, sign, bound, weight });
+            }
+        }
+    }
+    sides
+}

@@ -1,0 +1,85 @@
+//! `logqp solve` on one problem.
+
+use std::ops::ControlFlow;
+use std::path::Path;
+
+use super::args::SolveArgs;
+use super::{Exit, Failure, complain, files, interrupt, output, report, say, start};
+use crate::io::Model;
+use crate::{Problem, Progress, Settings, Solution, Solver, Status};
+
+/// A solve whose reader has left is given up once it has taken this many seconds.
+const PATIENCE: f64 = 1.0;
+
+pub fn run(file: &Path, args: &SolveArgs, settings: &Settings) -> Result<Exit, Failure> {
+    let destination = match &args.solution {
+        Some(folder) if files::is_folder(folder) => {
+            files::solutions_in(folder, &[file.to_owned()])?.pop()
+        }
+        Some(path) => files::check_output(path, file).map(|()| Some(path.clone()))?,
+        None => None,
+    };
+    interrupt::catch();
+    let (model, settings) = match files::read_in_time(file, &args.reading, settings)? {
+        Ok(read) => read,
+        Err(status) => return stopped_reading(status, destination.as_deref(), args.quiet),
+    };
+    let start = args.warm_start.as_deref().map(|path| start::load(path, &model)).transpose()?;
+    if !args.quiet {
+        report::heading(&model, start.as_ref().map(|start| &*start.report));
+    }
+    let mut abandoned = false;
+    let callback = |progress: &Progress| {
+        if !args.quiet {
+            report::iteration(progress);
+        }
+        abandoned = destination.is_none() && output::is_closed() && progress.time > PATIENCE;
+        if abandoned { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    };
+    let solve = || -> Result<Solution, crate::Error> {
+        let Some([x, y, z]) = start.map(|start| start.point) else {
+            return crate::solve_with(&model.problem, &settings, callback);
+        };
+        let mut solver = Solver::new(model.problem.clone(), settings.clone())?;
+        solver.warm_start(&x, &y, &z)?;
+        solver.solve_with(callback).cloned()
+    };
+    let solution = solve().map_err(|error| format!("{}: {error}", file.display()))?;
+    if !args.quiet {
+        report::summary(&model, &solution, file, destination.is_some());
+    }
+    if let Some(found) = &solution.non_convexity {
+        complain(&format!("{}: {found}", file.display()));
+    }
+    if let Some(path) = &destination {
+        files::save_solution(path, &model, &solution)?;
+    }
+    Ok(if abandoned { Exit::Abandoned } else { solution.status.into() })
+}
+
+/// There is no point yet. The status alone is written, unless that would replace an older solution.
+pub fn stopped_reading(
+    status: Status,
+    destination: Option<&Path>,
+    quiet: bool,
+) -> Result<Exit, Failure> {
+    if !quiet {
+        say!("status      {status}, while reading");
+    }
+    if let Some(path) = destination.filter(|path| !path.is_file()) {
+        files::save_solution(
+            path,
+            &Model::new(Problem::builder([]).build()?),
+            &without_point(status),
+        )?;
+    }
+    Ok(Exit::NoVerdict)
+}
+
+pub fn without_point(status: Status) -> Solution {
+    let mut solution = Solution::default();
+    (solution.status, solution.objective) = (status, f64::NAN);
+    (solution.residuals.primal, solution.residuals.dual, solution.residuals.gap) =
+        (f64::NAN, f64::NAN, f64::NAN);
+    solution
+}

@@ -1,0 +1,83 @@
+//! The deletion filter: confirms each member of a conflict, or removes what rounding left over.
+
+use std::collections::BTreeSet;
+
+use super::conflict::{Conflict, Shrinker};
+use super::rotation;
+use super::sides::Bound;
+use crate::{Error, Matrix, Problem, Solver, Status, Update};
+
+/// Factorizations for a set of equations. With more, the inequalities are as quick to solve.
+const TIGHT_ITERATIONS: usize = 4;
+
+impl Shrinker<'_, '_> {
+    /// Returns whether each member that is left has a witness: a point where all the others hold.
+    pub(super) fn filter(&mut self, conflict: &mut Conflict) -> Result<bool, Error> {
+        let mut needed = BTreeSet::new();
+        'anew: loop {
+            let members = conflict.members.clone();
+            let (system, mut doubt) = (self.system(&members)?, false);
+            let mut known: Vec<bool> = members.iter().map(|bound| needed.contains(bound)).collect();
+            let mut settings = self.budget.settings();
+            settings.max_iter = Some(TIGHT_ITERATIONS);
+            let (mut solver, mut credit) = (Solver::new(system.clone(), settings)?, 8i32);
+            for at in 0..members.len() {
+                if known[at] {
+                    continue;
+                }
+                (self.budget.search.members, self.budget.search.confirmed) =
+                    (members.len(), known.iter().filter(|&&known| known).count());
+                if self.budget.is_spent() {
+                    return Ok(false);
+                }
+                let [mut lower, mut upper] = [system.u().to_vec(), system.u().to_vec()];
+                (lower[at], upper[at]) = (f64::NEG_INFINITY, f64::INFINITY);
+                // In an irreducible conflict all members but one hold as equations, which is quick
+                // to see. That is tried for as long as it mostly works.
+                let mut found = None;
+                if credit > 0 {
+                    solver.update(Update::new().l(&lower).u(&upper))?;
+                    found = Some(self.budget.solve_again(&mut solver)?)
+                        .filter(|found| found.status == Status::Optimal);
+                    credit += if found.is_some() { 1 } else { -1 };
+                }
+                let found = found.map_or_else(
+                    || self.budget.solve(&Update::new().u(&upper).applied_to(&system)?),
+                    Ok,
+                )?;
+                if found.status == Status::Optimal {
+                    rotation::follow(&system, &self.budget.settings, &found.x, at, &mut known);
+                } else if let (_, Some(smaller)) =
+                    self.test(&[&members[..at], &members[at + 1..]].concat(), None)?
+                {
+                    needed.extend(
+                        members.iter().zip(known).filter(|entry| entry.1).map(|entry| *entry.0),
+                    );
+                    *conflict = smaller;
+                    continue 'anew;
+                } else {
+                    doubt = true;
+                }
+            }
+            return Ok(!doubt || known.iter().all(|&known| known));
+        }
+    }
+
+    /// A row with an upper bound for each member, on free variables.
+    fn system(&self, members: &[Bound]) -> Result<Problem, Error> {
+        let ((columns, places), mut entries) = (self.constraints.columns(members), Vec::new());
+        for (k, bound) in members.iter().enumerate() {
+            entries.extend(
+                self.constraints
+                    .terms(bound.entity)
+                    .map(|(j, value)| (k, places[&j], bound.sign() * value)),
+            );
+        }
+        let upper: Vec<f64> =
+            members.iter().map(|&bound| bound.sign() * self.constraints.value(bound)).collect();
+        let a = Matrix::from_triplets(members.len(), columns.len(), entries.iter().copied())?;
+        Problem::builder(vec![0.0; columns.len()])
+            .rows(a, vec![f64::NEG_INFINITY; members.len()], upper)
+            .build()
+    }
+}
