@@ -44,10 +44,13 @@ def confirm(p: logqp.Problem, found: logqp.Explanation) -> str:
     highs = load(np.zeros(free.size), A, l, u, -free, free)
 
     def status() -> Any:
-        highs.run()
-        if highs.getModelStatus() not in (STATUS.kOptimal, STATUS.kInfeasible):
-            highs.clearSolver()
+        for solver, presolve in [("simplex", "on"), ("ipm", "on"), ("simplex", "off")]:
+            highs.setOptionValue("solver", solver)
+            highs.setOptionValue("presolve", presolve)
             highs.run()
+            if highs.getModelStatus() in (STATUS.kOptimal, STATUS.kInfeasible):
+                break
+            highs.clearSolver()
         return highs.getModelStatus()
 
     if (whole := status()) != STATUS.kInfeasible:

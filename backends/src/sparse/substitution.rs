@@ -68,10 +68,11 @@ impl Factors<'_> {
             },
         );
         let out = Block::new(columns, n, R);
-        // SAFETY: the order is a permutation, and each position is emitted by one thread alone.
         let emit = |position: usize, x: [f64; R]| {
-            (0..R)
-                .for_each(|r| unsafe { *out.at(*order.get_unchecked(position) as usize, r) = x[r] })
+            for r in 0..R {
+                // SAFETY: the order is a permutation, and one thread alone emits each position.
+                unsafe { *out.at(*order.get_unchecked(position) as usize, r) = x[r] }
+            }
         };
         if let ([first, others @ ..], false) = (&mut *vectors, top.is_empty()) {
             let entries = R * top_rows.start..R * n;
