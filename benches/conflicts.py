@@ -70,8 +70,9 @@ def least_change(p: logqp.Problem) -> float:
     highs = load(
         np.isfinite(lb) * 1.0, A, np.r_[p.lb, p.l], np.r_[p.ub, p.u], lb, np.full(lb.size, np.inf)
     )
-    # By default each row may be off by 1e-7, which adds up to more than the comparison allows.
-    highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
+    # At its default of 1e-7, HiGHS's own optimum is off by up to 3e-5 on such problems.
+    for kind in ("primal", "dual"):
+        highs.setOptionValue(f"{kind}_feasibility_tolerance", 1e-10)
     highs.run()
     return float(highs.getObjectiveValue()) if highs.getModelStatus() == STATUS.kOptimal else np.nan
 

@@ -18,16 +18,17 @@ fn progress(quiet: bool) -> impl FnMut(&Search) -> ControlFlow<()> {
         let now = began.elapsed();
         if !quiet && now - shown[0] > INTERVALS[0] {
             shown[0] = now;
-            let label = format!("confirmed, {} factorizations", search.factorizations);
+            let label = format!("{} factorizations", search.factorizations);
             if !output::bar(search.confirmed, search.members, &label)
                 && now - shown[1] > INTERVALS[1]
             {
                 shown[1] = now;
+                let members =
+                    format!(", {} of {} members confirmed", search.confirmed, search.members);
                 output::remark(format_args!(
-                    "{} s: {} of {} members {label}",
+                    "{} s: {label}{}",
                     now.as_secs(),
-                    search.confirmed,
-                    search.members
+                    if search.members > 0 { &members } else { "" }
                 ));
             }
         }

@@ -7,9 +7,10 @@ use crate::{Error, Matrix, Polish, Problem, Settings, Solution, Status};
 
 /// The second stage takes the first of these that solves: the share by which it may exceed the least
 /// change, and the reduced cost, over its weight, from which a bound is kept where it is.
-const ALLOWANCES: [[f64; 2]; 3] = [[1e-9, 1e-7], [1e-7, 1e-2], [3e-6, f64::INFINITY]];
-/// A check of moved bounds looks for a proof against them for this many factorizations.
-const CHECK: usize = 60;
+const ALLOWANCES: [[f64; 2]; 4] = [[1e-9, 1e-7], [2e-6, 1e-7], [3e-6, 1e-2], [3e-6, f64::INFINITY]];
+/// The factorizations for a solve that can be done without: the first of those, and a check of
+/// moved bounds. One that takes more has too little room.
+const BRIEF: usize = 30;
 /// Moved bounds leave no interior, so rounding can keep them infeasible. The first of these that
 /// solves is taken: the least move that counts, in tolerances, and the share added to each move.
 const MARGINS: [[f64; 2]; 3] = [[1.0, 0.0], [1.0, 1e-6], [0.0, 1e-6]];
@@ -161,8 +162,13 @@ impl<'a> Elastic<'a> {
                 };
                 let stretches: &Vec<Stretch> =
                     &(0..stretches.len()).filter(possible).map(|k| stretches[k]).collect();
-                let solved = budget
-                    .solve(&self.build(stretches, (scale, least.objective * (1.0 + allowance)))?)?;
+                let mut settings = budget.settings();
+                settings.max_iter =
+                    if allowance == ALLOWANCES[0][0] { Some(BRIEF) } else { settings.max_iter };
+                let solved = budget.solve_with(
+                    &self.build(stretches, (scale, least.objective * (1.0 + allowance)))?,
+                    &settings,
+                )?;
                 best = self.shrunk(solved, stretches);
                 if matches!(best.status, Status::Optimal | Status::DualInfeasible)
                     || budget.is_spent()
@@ -311,7 +317,7 @@ impl<'a> Elastic<'a> {
             );
             let (mut settings, only_a_check) =
                 (budget.settings(), self.penalty == Penalty::Absolute);
-            settings.max_iter = if only_a_check { Some(CHECK) } else { settings.max_iter };
+            settings.max_iter = if only_a_check { Some(BRIEF) } else { settings.max_iter };
             let solution = budget.solve_with(&with_bounds(self.problem, &moved)?, &settings)?;
             let holds = matches!(solution.status, Status::Optimal | Status::DualInfeasible)
                 || (only_a_check && solution.status != Status::PrimalInfeasible);
