@@ -39,6 +39,7 @@ pub fn choose(problem: &Problem) -> Backend {
 
 /// The linear algebra for `problem` under the setting `backend`.
 pub(crate) fn parts(problem: &Problem, backend: Backend) -> Result<Parts, BackendError> {
+    #[cfg_attr(not(any(feature = "dense", feature = "sparse")), allow(unused_mut))]
     let mut parts = Parts {
         backend: create(if backend == Backend::Auto { choose(problem) } else { backend })?,
         checker: checker(problem),

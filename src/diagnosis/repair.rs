@@ -3,13 +3,19 @@
 use std::ops::ControlFlow;
 
 use super::{Budget, Search, generic};
-use crate::{Error, Matrix, Polish, Problem, Settings, Solution, Status};
+use crate::{Error, Matrix, Polish, Problem, Sense, Settings, Solution, Status};
 
-/// The second stage takes the first of these that solves: the share by which it may exceed the least
-/// change, and the reduced cost, over its weight, from which a bound is kept where it is.
-const ALLOWANCES: [[f64; 2]; 4] = [[1e-9, 1e-7], [2e-6, 1e-7], [3e-6, 1e-2], [3e-6, f64::INFINITY]];
-/// The factorizations for a solve that can be done without: the first of those, and a check of
-/// moved bounds. One that takes more has too little room.
+/// The second stage first holds the change to the least, and this share more.
+const TIGHT: f64 = 1e-9;
+/// That leaves next to no interior. If it fails, the change gets a price instead, and may exceed the
+/// least by this share.
+const ALLOWANCE: f64 = 3e-6;
+/// The prices of the least change that are tried in turn, as multiples of the objective.
+const PRICES: [f64; 5] = [1.0, 1e2, 1e4, 1e6, 1e8];
+/// A bound whose reduced cost is above this share of its weight is kept where it is.
+const DEAR: f64 = 1e-7;
+/// The factorizations for a solve that can be done without: the tight one, and a check of moved
+/// bounds. One that takes more has too little room.
 const BRIEF: usize = 30;
 /// Moved bounds leave no interior, so rounding can keep them infeasible. The first of these that
 /// solves is taken: the least move that counts, in tolerances, and the share added to each move.
@@ -152,33 +158,60 @@ impl<'a> Elastic<'a> {
             self.bounds = bounds;
             best
         } else {
-            // A stretch with a reduced cost is zero in every least change.
-            let share = |k: usize| scale * self.weights[stretches[k].0];
-            let mut best = Solution::default();
-            for [allowance, dear] in ALLOWANCES {
-                let possible = |&k: &usize| {
-                    least.z[n + k].abs() / share(k)
-                        < (least.x[n + k] * share(k) / least.objective.max(1e-300)).max(dear)
-                };
-                let stretches: &Vec<Stretch> =
-                    &(0..stretches.len()).filter(possible).map(|k| stretches[k]).collect();
-                let mut settings = budget.settings();
-                settings.max_iter =
-                    if allowance == ALLOWANCES[0][0] { Some(BRIEF) } else { settings.max_iter };
-                let solved = budget.solve_with(
-                    &self.build(stretches, (scale, least.objective * (1.0 + allowance)))?,
-                    &settings,
-                )?;
-                best = self.shrunk(solved, stretches);
-                if matches!(best.status, Status::Optimal | Status::DualInfeasible)
-                    || budget.is_spent()
-                {
-                    break;
-                }
-            }
-            best
+            self.best_objective(&stretches, (&least, scale), budget)?
         };
         self.finish(best, first_x, budget)
+    }
+
+    /// The second stage for absolute changes, after the first stage's solution and scale.
+    fn best_objective(
+        &self,
+        all: &[Stretch],
+        (least, scale): (&Solution, f64),
+        budget: &mut Budget<'_>,
+    ) -> Result<Solution, Error> {
+        let n = self.problem.ncols();
+        let share = |stretch: &Stretch| scale * self.weights[stretch.0];
+        // A stretch with a reduced cost is zero in every least change.
+        let possible = |&(stretch, j): &(&Stretch, usize)| {
+            least.z[j].abs() / share(stretch)
+                < (least.x[j] * share(stretch) / least.objective.max(1e-300)).max(DEAR)
+        };
+        let few: Vec<Stretch> =
+            all.iter().zip(n..).filter(possible).map(|entry| *entry.0).collect();
+        let mut settings = budget.settings();
+        settings.max_iter = Some(BRIEF);
+        let tight = self.constrain(
+            self.objective(&few, 0.0)?,
+            &few,
+            Some((scale, least.objective * (1.0 + TIGHT))),
+        )?;
+        let mut best = self.shrunk(budget.solve_with(&tight, &settings)?, &few);
+        let unit = scale * (1.0 + value_at(self.problem, &least.x).abs())
+            / least.objective.max(budget.settings.eps_abs);
+        for price in PRICES {
+            if matches!(best.status, Status::Optimal | Status::DualInfeasible) || budget.is_spent()
+            {
+                break;
+            }
+            let mut priced =
+                budget.solve(&self.constrain(self.objective(all, price * unit)?, all, None)?)?;
+            let total: f64 =
+                all.iter().zip(&priced.x[n..]).map(|(stretch, x)| share(stretch) * x).sum();
+            // A ray that moves bounds shows only that the price is too low.
+            let ceiling = if priced.status == Status::Optimal {
+                least.objective * (1.0 + ALLOWANCE)
+            } else {
+                0.0
+            };
+            if priced.status.is_verdict()
+                && total > ceiling + budget.settings.eps_abs * scale.min(1.0)
+            {
+                priced.status = Status::Stalled;
+            }
+            best = self.shrunk(priced, all);
+        }
+        Ok(best)
     }
 
     /// The first stage, and the factor on its objective, which keeps a small total accurate.
@@ -218,18 +251,19 @@ impl<'a> Elastic<'a> {
         self.constrain(builder, stretches, None)
     }
 
-    /// The user's objective with `stretches`, whose total times a scale has a limit.
-    fn build(&self, stretches: &[Stretch], limit: (f64, f64)) -> Result<Problem, Error> {
+    /// The user's objective, and a `price` on each weighted stretch.
+    fn objective(&self, stretches: &[Stretch], price: f64) -> Result<crate::ProblemBuilder, Error> {
         let (problem, all) = (self.problem, self.problem.ncols() + stretches.len());
         // With no objective to break ties, generic weights do, so that few bounds move.
         let indifferent = problem.q().iter().chain(problem.p().values()).all(|&value| value == 0.0);
-        let ties = stretches.iter().enumerate().map(|(k, stretch)| {
-            if indifferent { generic(k, 0) * self.weights[stretch.0] } else { 0.0 }
+        let sense = if indifferent { Sense::Minimize } else { problem.sense() };
+        let price = if sense == Sense::Minimize { price } else { -price };
+        let costs = stretches.iter().enumerate().map(|(k, stretch)| {
+            self.weights[stretch.0] * (price + if indifferent { generic(k, 0) } else { 0.0 })
         });
-        let builder = Problem::builder(problem.q().iter().copied().chain(ties).collect::<Vec<_>>())
+        Ok(Problem::builder(problem.q().iter().copied().chain(costs).collect::<Vec<_>>())
             .quadratic(Matrix::from_triplets(all, all, problem.p().entries())?)
-            .sense(if indifferent { crate::Sense::Minimize } else { problem.sense() });
-        self.constrain(builder, stretches, Some(limit))
+            .sense(sense))
     }
 
     /// The row that holds each stretched column's bounds, after the problem's own rows.
@@ -392,18 +426,19 @@ impl<'a> Elastic<'a> {
                     if solution.status.is_verdict() { Status::Stalled } else { solution.status };
                 solution.x = first_x;
             }
-            let x = &solution.x;
-            let quadratic: f64 = problem
-                .p()
-                .entries()
-                .map(|(i, j, value)| if i == j { 0.5 } else { 1.0 } * value * x[i] * x[j])
-                .sum();
-            solution.objective = quadratic
-                + problem.q().iter().zip(x).map(|(q, x)| q * x).sum::<f64>()
-                + problem.constant();
+            solution.objective = value_at(problem, &solution.x) + problem.constant();
         }
         Ok(Repair { problem: with_bounds(problem, &[lower, upper])?, solution, change })
     }
+}
+
+/// The objective without its constant. `x` may have further entries.
+fn value_at(problem: &Problem, x: &[f64]) -> f64 {
+    let terms = problem
+        .p()
+        .entries()
+        .map(|(i, j, value)| if i == j { 0.5 } else { 1.0 } * value * x[i] * x[j]);
+    terms.chain(problem.q().iter().zip(x).map(|(q, x)| q * x)).sum()
 }
 
 fn with_bounds(problem: &Problem, [lower, upper]: &[Vec<f64>; 2]) -> Result<Problem, Error> {

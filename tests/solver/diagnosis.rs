@@ -91,7 +91,7 @@ fn every_member_of_a_conflict_is_needed() {
 fn a_stopped_search_claims_no_more_than_it_checked() {
     let problem = planted(0).0;
     let stop = |search: &logqp::Search| {
-        if search.confirmed > 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        if search.members > 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     };
     let found = logqp::explain_with(&problem, &Settings::default(), stop).unwrap();
     assert!(!found.irreducible && found.status == Status::PrimalInfeasible);
@@ -125,14 +125,18 @@ fn a_few_variables_show_a_ray_or_a_wrong_curvature() {
 #[test]
 fn repair_makes_the_least_change_and_then_the_best_objective() {
     for seed in seeds(4) {
+        let (problem, rows, ends) = planted(seed);
         let repair =
-            logqp::repair(&planted(seed).0, &RepairOptions::default(), &Settings::default())
-                .unwrap();
+            logqp::repair(&problem, &RepairOptions::default(), &Settings::default()).unwrap();
+        // The chain gives way where its excess of 1 is the smallest number.
+        let (first, last) = (ends[0].0, ends[1].0);
+        let units = [problem.ub()[first] / 1e3, -problem.lb()[last] / 1e3];
+        let least = rows.iter().map(|row| problem.l()[row.0]).chain(units).fold(INF, f64::min);
         assert_eq!(repair.solution.status, Status::Optimal);
         assert_close(
-            &[repair.change, solve(&repair.problem).objective / repair.solution.objective],
+            &[repair.change / least, solve(&repair.problem).objective / repair.solution.objective],
             &[1.0, 1.0],
-            1e-6,
+            1e-5,
         );
     }
     // Any x in [0, 3] costs a change of 3, and the objective likes 1 best.

@@ -1,3 +1,5 @@
+import signal
+
 import numpy as np
 import pytest
 
@@ -19,3 +21,9 @@ def random_qp():
         return {"P": P, "q": q, "A": A, "l": l, "u": u, "lb": lb, "ub": ub}
 
     return make
+
+
+@pytest.fixture(autouse=True)
+def ctrl_c_raises():
+    """A shell starts background jobs with Ctrl-C ignored."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
