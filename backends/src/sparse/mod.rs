@@ -6,6 +6,7 @@
 //! whole subtrees, and all share the fronts above those. The shares are fixed by the analysis, so
 //! results repeat.
 
+mod chain;
 mod degree;
 mod dissection;
 mod fronts;

@@ -9,11 +9,13 @@ use logqp_core::{BackendError, Resources};
 
 use super::graph::{Graph, Lists, NONE};
 use super::tree::Tree;
-use super::{degree, dissection};
+use super::{chain, degree, dissection};
 use crate::memory;
 
 /// Up to this order, searching for an ordering takes longer than any fill could.
 const TINY: usize = 12;
+/// From this order on, a chain is worth two threads.
+const LONG: usize = 4096;
 /// Nested dissection takes about as long as ten factorizations with this many operations for
 /// each row and entry of K. Below that it cannot repay its cost.
 const DISSECTION_FLOPS: f64 = 1e4;
@@ -28,6 +30,15 @@ const DENSE_SPEED: f64 = 25.0;
 pub(super) fn choose(graph: &Graph, resources: &Resources) -> Result<Tree, BackendError> {
     let Layers { mut order, core, dense } = Layers::of(graph);
     let (peeled, size, entries) = (order.len(), core.len(), graph.edges.len() / 2);
+    if size >= LONG
+        && team::count(resources.threads) > 1
+        && let Some(cut) = chain::cut(graph, &core)
+    {
+        order.extend(
+            of_halves(graph, &cut, resources)?.iter().flatten().chain(&cut.middle).chain(&dense),
+        );
+        return Ok(Tree::new(graph, &order));
+    }
     order.extend(core.iter().chain(&dense));
     let mut place = filled(graph.len(), NONE);
     core.iter().zip(0..).for_each(|(&node, p)| place[node as usize] = p);
@@ -56,6 +67,25 @@ pub(super) fn choose(graph: &Graph, resources: &Resources) -> Result<Tree, Backe
     let other = tree_of(order.ok_or(BackendError::Stopped)?);
     log::debug!("minimum degree: {:?}; nested dissection: {:?}", tree.cost(), other.cost());
     Ok(if other.cost().flops < tree.cost().flops { other } else { tree })
+}
+
+/// Orders both halves at once, each with the middle as its border.
+fn of_halves(
+    graph: &Graph,
+    cut: &chain::Cut,
+    resources: &Resources,
+) -> Result<[Vec<u32>; 2], BackendError> {
+    let mut orders = [None, None];
+    team::for_each(2, cut.halves.iter().zip(&mut orders), |(half, order)| {
+        let (nodes, mut place) = ([&half[..], &cut.middle].concat(), filled(graph.len(), NONE));
+        nodes.iter().zip(0..).for_each(|(&node, p)| place[node as usize] = p);
+        *order = degree::order(core_pattern(graph, &nodes, &place), half.len(), &|| {
+            resources.must_stop()
+        });
+        order.iter_mut().flatten().for_each(|p| *p = nodes[*p as usize]);
+    });
+    let [first, second] = orders;
+    first.zip(second).map(Into::into).ok_or(BackendError::Stopped)
 }
 
 /// The elimination order for a symmetric matrix whose entries above the diagonal are `upper`'s.

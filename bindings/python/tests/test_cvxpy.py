@@ -92,6 +92,8 @@ def test_method_verbose_and_crossed_bounds(capsys):
     assert problem.solver_stats.num_iters > usual
     problem.solve(solver=logqp.cvxpy.LOGQP(), logqp_method="longstep")
     assert problem.solver_stats.num_iters > usual
+    if cp.__version__.startswith("1.6"):
+        return  # It allows a variable only one attribute, and so no bounds that cross.
     x = cp.Variable(nonneg=True, bounds=[-2, -1])
     problem = cp.Problem(cp.Minimize(cp.square(x)))
     problem.solve(solver=logqp.cvxpy.LOGQP())

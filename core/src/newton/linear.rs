@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use crate::BackendError;
 use crate::backend::{Analysis, LinearBackend, NewtonMatrix, Resources};
-use crate::numeric::passes::{NOTHING, copy, inner, pass};
+use crate::numeric::passes::{NOTHING, clear, copy, inner, pass};
 use crate::numeric::products::Products;
 use crate::numeric::vector::{add_scaled, norm, parts, refill, sum_of};
 use crate::prepare::scaled::Scaled;
@@ -129,12 +129,13 @@ impl LinearSystem {
     /// Sizes the workspace. What a solve may never need takes no memory until it is used.
     pub(crate) fn reserve(&mut self, problem: &Scaled) {
         let order = problem.n + problem.m;
-        self.residual.resize(order, 0.0);
+        clear(problem.threads, &mut self.residual, order);
         self.coupling.resize(if problem.p_upper.nnz() > 0 { problem.n } else { 0 }, 0.0);
         self.products.reserve(problem.n);
         let Self { shifted, weight, directions, images, .. } = self;
+        clear(problem.threads, weight, order);
         for (vector, count) in
-            [(shifted, 1), (weight, 1), (directions, KRYLOV_DIMENSION), (images, KRYLOV_DIMENSION)]
+            [(shifted, 1), (directions, KRYLOV_DIMENSION), (images, KRYLOV_DIMENSION)]
         {
             vector.clear();
             vector.reserve(count * order);

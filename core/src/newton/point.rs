@@ -1,6 +1,6 @@
 //! A primal-dual point of the scaled problem.
 
-use crate::numeric::passes::{NOTHING, pass};
+use crate::numeric::passes::{NOTHING, clear, copy, pass};
 use crate::numeric::products::Products;
 use crate::numeric::simd::wide;
 use crate::numeric::sums::{Compensated, add_symmetric, multiply_both_ways};
@@ -25,10 +25,11 @@ pub(crate) struct Point {
 impl Point {
     /// Sets the point to zero, which needs no `evaluate`.
     pub(crate) fn reset(&mut self, problem: &Scaled) {
-        refill(&mut self.activity, problem.n + problem.m, 0.0);
-        refill(&mut self.multiplier, problem.n + problem.m, 0.0);
-        refill(&mut self.px, problem.n, 0.0);
-        crate::numeric::vector::assign(&mut self.gradient, problem.q.iter().copied());
+        clear(problem.threads, &mut self.activity, problem.n + problem.m);
+        clear(problem.threads, &mut self.multiplier, problem.n + problem.m);
+        clear(problem.threads, &mut self.px, problem.n);
+        clear(problem.threads, &mut self.gradient, problem.n);
+        copy(problem.threads, &mut self.gradient, &problem.q);
         self.compensated = false;
         self.sums.clear();
         self.sums.reserve(problem.n + problem.m);

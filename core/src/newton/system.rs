@@ -17,9 +17,8 @@ use super::linear::{Accuracy, LinearSystem};
 use super::point::Point;
 use super::sides::{Block, Sides};
 use crate::BackendError;
-use crate::numeric::memory::make_room;
-use crate::numeric::passes::{NOTHING, Totals};
-use crate::numeric::vector::{add_scaled, larger, max_of, parts, refill, smaller};
+use crate::numeric::passes::{NOTHING, Totals, clear};
+use crate::numeric::vector::{add_scaled, larger, max_of, parts, smaller};
 use crate::prepare::scaled::Scaled;
 
 /// The weights stay within this and its inverse, so that their squares remain ordinary numbers.
@@ -79,11 +78,11 @@ impl Newton {
         self.sides.load(problem, room, &mut self.w);
         let Self { w, t, u, dt, du, ws, .. } = self;
         for vector in [t, u, dt, du, ws] {
-            make_room(vector, room);
-            vector.resize(w.len(), 0.0);
+            clear(problem.threads, vector, room.max(w.len()));
+            vector.truncate(w.len());
         }
-        refill(&mut self.rhs, 2 * (problem.n + problem.m), 0.0);
-        refill(&mut self.step, 2 * (problem.n + problem.m), 0.0);
+        clear(problem.threads, &mut self.rhs, 2 * (problem.n + problem.m));
+        clear(problem.threads, &mut self.step, 2 * (problem.n + problem.m));
     }
 
     /// The paper's m.

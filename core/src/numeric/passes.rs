@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::simd::wide;
 use super::team;
-use super::vector::{dot, larger};
+use super::vector::{dot, larger, refill};
 
 /// Entries in a block. A dozen vectors of this length stay in the second-level cache.
 pub(crate) const BLOCK: usize = 2048;
@@ -96,6 +96,23 @@ pub(crate) fn copy(threads: usize, to: &mut [f64], from: &[f64]) {
         to.copy_from_slice(&from[range]);
         NOTHING
     });
+}
+
+/// Makes `vector` `len` zeros. New memory is left untouched, for the threads to fault in as they use it.
+#[inline]
+pub(crate) fn clear(threads: usize, vector: &mut Vec<f64>, len: usize) {
+    if len <= BLOCK {
+        refill(vector, len, 0.0);
+    } else if vector.capacity() < len {
+        *vector = Vec::new();
+        *vector = super::memory::zeros(len);
+    } else {
+        vector.resize(len, 0.0);
+        pass(threads, len, [vector], |_, [part]| {
+            part.fill(0.0);
+            NOTHING
+        });
+    }
 }
 
 /// aᵀb.

@@ -1,9 +1,8 @@
 //! The best point so far.
 
 use crate::newton::point::Point;
-use crate::numeric::passes::copy;
+use crate::numeric::passes::{clear, copy};
 use crate::numeric::products::Products;
-use crate::numeric::vector::refill;
 use crate::prepare::scaled::Scaled;
 
 /// How good a point is.
@@ -55,8 +54,8 @@ impl Default for Best {
 
 impl Best {
     pub(crate) fn reset(&mut self, problem: &Scaled) {
-        refill(&mut self.x, problem.n, 0.0);
-        refill(&mut self.multiplier, problem.n + problem.m, 0.0);
+        clear(problem.threads, &mut self.x, problem.n);
+        clear(problem.threads, &mut self.multiplier, problem.n + problem.m);
         self.rank = Rank::WORST;
     }
 

@@ -8,9 +8,13 @@ use crate::BackendError;
 use crate::newton::linear::LinearSystem;
 use crate::newton::point::Point;
 use crate::newton::system::Newton;
+use crate::numeric::memory::zeros;
+use crate::numeric::passes::{copy, pass};
 use crate::numeric::products::Products;
 use crate::numeric::sums::{Compensated, add_symmetric};
-use crate::numeric::vector::{add_scaled, all_finite, dot, larger, max_of, norm, refill, sum_of};
+use crate::numeric::vector::{
+    add_scaled, all_finite, dot, larger, max_of, norm, parts, refill, sum_of,
+};
 use crate::prepare::scaled::Scaled;
 use crate::verdict::verify::{Support, Verifier};
 use crate::{Problem, Settings};
@@ -75,7 +79,7 @@ pub(crate) struct Screen {
 impl Screen {
     pub(crate) fn resize(&mut self, entities: usize) {
         if self.candidate.len() != entities {
-            (self.candidate, self.residual) = (vec![0.0; entities], vec![0.0; entities]);
+            (self.candidate, self.residual) = (zeros(entities), zeros(entities));
         }
     }
 
@@ -93,7 +97,7 @@ impl Screen {
             (Claim::Unbounded, 0..n, &point.activity),
         ] {
             for source in [whole, &newton.step] {
-                self.candidate[part.clone()].copy_from_slice(&source[part.clone()]);
+                copy(problem.threads, &mut self.candidate[part.clone()], &source[part.clone()]);
                 for round in 0..=PURIFICATIONS {
                     let grade = self.grade(claim, problem, point, &mut newton.linear.products);
                     if grade.passes() {
@@ -158,28 +162,37 @@ impl Screen {
 
     /// Takes y from the candidate's rows, and fills in z.
     fn grade_farkas(&mut self, problem: &Scaled, x: &[f64], products: &mut Products) -> Grade {
-        let n = problem.n;
-        let mut support = 0.0;
-        let mut allowed = |e: usize, value: f64| {
-            let bound = if value > 0.0 { problem.upper[e] } else { problem.lower[e] };
-            let (value, bound) = if bound.is_finite() { (value, bound) } else { (0.0, 0.0) };
-            support += value * bound;
-            value
-        };
+        let (n, threads) = (problem.n, problem.threads);
         let (z, y) = self.candidate.split_at_mut(n);
         let size = norm(y);
-        for (i, y) in y.iter_mut().enumerate() {
-            *y = allowed(n + i, if y.abs() > f64::EPSILON * size { *y } else { 0.0 });
-        }
-        self.residual[n..].fill(0.0);
+        let ([of_rows], []) = pass(
+            threads,
+            problem.m,
+            [y, &mut self.residual[n..]],
+            #[inline(always)]
+            |range, [y, residual]| {
+                residual.fill(0.0);
+                y.iter_mut()
+                    .for_each(|y| *y = if y.abs() > f64::EPSILON * size { *y } else { 0.0 });
+                ([keep_allowed(y, parts([&problem.lower[n..], &problem.upper[n..]], &range))], [])
+            },
+        );
         products.backward::<false>(&problem.a, (y, &mut self.residual[..n]));
-        for j in 0..n {
-            z[j] = allowed(j, -self.residual[j]);
-            self.residual[j] += z[j];
-        }
-        let reach = sum_of(x, &self.residual, |x, r| (x * r).abs());
+        let ([of_columns, reach], [error]) = pass(
+            threads,
+            n,
+            [z, &mut self.residual],
+            #[inline(always)]
+            |range, [z, residual]| {
+                z.iter_mut().zip(&*residual).for_each(|(z, r)| *z = -r);
+                let support = keep_allowed(z, parts([&problem.lower, &problem.upper], &range));
+                add_scaled(residual, 1.0, z);
+                ([support, sum_of(&x[range], residual, |x, r| (x * r).abs())], [norm(residual)])
+            },
+        );
+        let support = of_rows + of_columns;
         if support < 0.0 {
-            Grade { error: norm(&self.residual) / size, reaches: REACH * reach <= -support }
+            Grade { error: error / size, reaches: REACH * reach <= -support }
         } else {
             HOPELESS
         }
@@ -193,32 +206,76 @@ impl Screen {
         products: &mut Products,
     ) -> Grade {
         let n = problem.n;
-        let stopped = |e: usize, value: f64| {
-            let bound = if value > 0.0 { problem.upper[e] } else { problem.lower[e] };
-            if bound.is_finite() { value } else { 0.0 }
-        };
         let (ray, free_motion) = self.candidate.split_at_mut(n);
-        for (j, value) in ray.iter_mut().enumerate() {
-            *value -= stopped(j, *value);
-        }
-        let slope = dot(&problem.q, ray);
+        let ([slope], [size]) = pass(
+            problem.threads,
+            n,
+            [ray],
+            #[inline(always)]
+            |range, [ray]| {
+                let [lower, upper, q] = parts([&problem.lower, &problem.upper, &problem.q], &range);
+                ray.iter_mut()
+                    .zip(lower)
+                    .zip(upper)
+                    .for_each(|((value, &lower), &upper)| *value -= stopped(*value, lower, upper));
+                ([dot(q, ray)], [norm(ray)])
+            },
+        );
         if slope >= 0.0 {
             return HOPELESS;
         }
         let (px, ax) = self.residual.split_at_mut(n);
         products.forward::<false>(&problem.a, (ray, ax));
         products.symmetric::<false>(&problem.p_upper, (ray, px));
-        px.iter_mut().zip(&problem.p_diagonal).zip(&*ray).for_each(|((px, p), ray)| *px += p * ray);
-        for (i, value) in ax.iter_mut().enumerate() {
-            (*value, free_motion[i]) = (stopped(n + i, *value), *value - stopped(n + i, *value));
-        }
-        // Each entry of Px is judged against its own diagonal, or slight curvature would pass for none.
-        let bending = max_of(px, &problem.p_diagonal, |px, diagonal| px.abs() / diagonal.abs());
-        let reach = sum_of(ax, y, |a, y| (a * y).abs()) + dot(px, x).abs();
-        let error = norm(ax).max(bending) / norm(ray);
+        let ([of_columns], [bending]) = pass(
+            problem.threads,
+            n,
+            [px],
+            #[inline(always)]
+            |range, [px]| {
+                let [diagonal, ray, x] = parts([&problem.p_diagonal, ray, x], &range);
+                px.iter_mut().zip(diagonal).zip(ray).for_each(|((px, p), ray)| *px += p * ray);
+                // Each entry of Px is judged against its own diagonal, or slight curvature would pass for none.
+                ([dot(px, x)], [max_of(px, diagonal, |px, diagonal| px.abs() / diagonal.abs())])
+            },
+        );
+        let ([of_rows], [blocked]) = pass(
+            problem.threads,
+            problem.m,
+            [ax, free_motion],
+            #[inline(always)]
+            |range, [ax, free_motion]| {
+                let [lower, upper, y] =
+                    parts([&problem.lower[n..], &problem.upper[n..], y], &range);
+                for (i, value) in ax.iter_mut().enumerate() {
+                    let blocked = stopped(*value, lower[i], upper[i]);
+                    (*value, free_motion[i]) = (blocked, *value - blocked);
+                }
+                ([sum_of(ax, y, |a, y| (a * y).abs())], [norm(ax)])
+            },
+        );
+        let (reach, error) = (of_rows + of_columns.abs(), blocked.max(bending) / size);
         // Once the iterate is far along a ray, the ray's last digits alone would fail it.
         Grade { error, reaches: REACH * reach <= -slope || error <= 4.0 * f64::EPSILON }
     }
+}
+
+/// Zeroes the multipliers that have no bound on their side. Returns the others' sum with their bounds.
+#[inline(always)]
+fn keep_allowed(multipliers: &mut [f64], [lower, upper]: [&[f64]; 2]) -> f64 {
+    let mut support = 0.0;
+    for ((value, &lower), &upper) in multipliers.iter_mut().zip(lower).zip(upper) {
+        let bound = if *value > 0.0 { upper } else { lower };
+        support += if bound.is_finite() { *value * bound } else { 0.0 };
+        *value = stopped(*value, lower, upper);
+    }
+    support
+}
+
+/// The part of a motion that a bound stops.
+#[inline(always)]
+fn stopped(value: f64, lower: f64, upper: f64) -> f64 {
+    if (if value > 0.0 { upper } else { lower }).is_finite() { value } else { 0.0 }
 }
 
 /// Scales a certificate by a power of two, so that its largest entry lies in [1, 2).
@@ -260,12 +317,10 @@ pub(crate) fn proves_unbounded(problem: &Problem, x: &mut [f64], work: &mut Veri
     let (px, ax) = work.exact.split_at_mut(x.len());
     add_symmetric(&problem.p, x, px);
     problem.a.entries().for_each(|(i, j, value)| ax[i].add(value, x[j]));
-    let stopped = |value: f64, lower: f64, upper: f64| {
-        if (if value > 0.0 { upper } else { lower }).is_finite() { value.abs() } else { 0.0 }
-    };
-    let rows = (0..problem.nrows()).map(|i| stopped(ax[i].value(), problem.l[i], problem.u[i]));
-    let columns =
-        (0..x.len()).map(|j| stopped(x[j], problem.lb[j], problem.ub[j]).max(px[j].value().abs()));
+    let rows =
+        (0..problem.nrows()).map(|i| stopped(ax[i].value(), problem.l[i], problem.u[i]).abs());
+    let columns = (0..x.len())
+        .map(|j| stopped(x[j], problem.lb[j], problem.ub[j]).abs().max(px[j].value().abs()));
     let residual = rows.chain(columns).fold(0.0, f64::max);
     let margin = -problem.sign() * dot(&problem.q, x);
     margin > LEAST_MARGIN * sum_of(&problem.q, x, |q, x| (q * x).abs())

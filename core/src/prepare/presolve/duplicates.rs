@@ -9,6 +9,9 @@ const EMPTY: u32 = u32::MAX;
 /// Slots tried for one row. Without a limit, rows that all hash alike take quadratic time.
 const MAX_PROBES: usize = 8;
 
+/// With this many marks for each row, about one row in as many shares its mark by chance.
+pub(super) const MARKS_PER_ROW: usize = 8;
+
 /// `row` is `ratio` times `kept`.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Duplicate {
@@ -20,13 +23,33 @@ pub(super) struct Duplicate {
 
 impl Presolve {
     pub(super) fn merge_duplicate_rows(&mut self, problem: &Problem) -> Result<(), Conflict> {
-        let slots = (2 * self.row_alive.len()).next_power_of_two();
+        let rows = self.row_alive.len();
+        // A table of all rows would miss the cache at each one. Two bits a slot fit, and rule most out.
+        let marks = (MARKS_PER_ROW * rows).next_power_of_two().max(64);
+        refill(&mut self.marks, marks / 64, [0; 2]);
+        let mark = |hash: u64| {
+            ((hash.rotate_left(32) >> (64 - marks.ilog2())) as usize / 64, 1u64 << (hash % 64))
+        };
+        let mut suspects = 0usize;
+        for i in 0..rows {
+            if self.row_alive[i] {
+                let (word, bit) = mark(self.direction_hash(problem, i));
+                let [once, twice] = &mut self.marks[word];
+                suspects += 2 * usize::from(*once & bit != 0);
+                (*once, *twice) = (*once | bit, *twice | (*once & bit));
+            }
+        }
+        let slots = (2 * suspects.min(rows)).next_power_of_two();
         refill(&mut self.buckets, slots, (0, EMPTY));
-        for i in 0..self.row_alive.len() {
+        for i in 0..if suspects > 0 { rows } else { 0 } {
             if !self.row_alive[i] {
                 continue;
             }
             let hash = self.direction_hash(problem, i);
+            let (word, bit) = mark(hash);
+            if self.marks[word][1] & bit == 0 {
+                continue;
+            }
             for slot in
                 (0..MAX_PROBES).map(|probe| (hash as usize).wrapping_add(probe) & (slots - 1))
             {

@@ -75,6 +75,8 @@ pub(crate) struct Presolve {
     row_shortened: Vec<bool>,
     stack: Vec<Reduction>,
     buckets: Vec<(u64, u32)>,
+    /// Bits for the hashes of rows that were seen once, and twice.
+    marks: Vec<[u64; 2]>,
 }
 
 impl Presolve {
@@ -89,6 +91,11 @@ impl Presolve {
     pub(crate) fn reserve(&mut self, problem: &Problem) {
         self.transpose_a(problem);
         self.transpose_p(problem);
+        refill(
+            &mut self.marks,
+            (duplicates::MARKS_PER_ROW * problem.nrows()).next_power_of_two().div_ceil(64),
+            [0; 2],
+        );
         self.buckets
             .reserve((2 * problem.nrows()).next_power_of_two().saturating_sub(self.buckets.len()));
     }
@@ -96,7 +103,7 @@ impl Presolve {
     /// Frees all that only another run would need.
     pub(crate) fn shed(&mut self) {
         (self.by_row, self.survey, self.transposed[0]) = Default::default();
-        (self.buckets, self.row_noise) = Default::default();
+        (self.buckets, self.marks, self.row_noise) = Default::default();
     }
 
     fn transpose_a(&mut self, problem: &Problem) {
