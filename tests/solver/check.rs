@@ -40,10 +40,16 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
+/// Carries each rounding error along, since dependent rows can have huge multipliers that cancel.
 pub fn times(a: &Matrix, x: &[f64]) -> Vec<f64> {
-    let mut out = vec![0.0; a.nrows()];
-    a.entries().for_each(|(i, j, value)| out[i] += value * x[j]);
-    out
+    let mut out = vec![(0.0, 0.0); a.nrows()];
+    for (i, j, value) in a.entries() {
+        let ((old, error), term) = (out[i], value * x[j]);
+        let sum = old + term;
+        let lost = (old - (sum - (sum - old))) + (term - (sum - old)) + value.mul_add(x[j], -term);
+        out[i] = (sum, error + lost);
+    }
+    out.into_iter().map(|(sum, error)| sum + error).collect()
 }
 
 pub fn p_times(problem: &Problem, x: &[f64]) -> Vec<f64> {

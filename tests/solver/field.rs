@@ -367,3 +367,22 @@ fn a_non_convex_problem_says_what_to_add() {
         assert_eq!(with_shift(found.shift).status, Status::Optimal);
     }
 }
+
+/// Long chains are cut in two for the threads, wherever the numbering starts and whatever else there is.
+#[test]
+fn a_long_chain_has_the_same_answer_on_any_threads() {
+    for (start, break_at) in [(0, 0), (2900, 0), (10, 1000), (10, 4500)] {
+        let (mut sheet, n, rng) = (Sheet::default(), 6000, &mut generate::rng(start as u64));
+        for j in 0..n {
+            sheet.column(rng.random_range(-3.0..3.0), -INF, INF);
+            sheet.p.push((j, j, 1.0));
+        }
+        for j in (1..n).filter(|&j| j != break_at) {
+            sheet.row([((start + j - 1) % n, 1.0), ((start + j) % n, -1.0)], -0.5, 0.5);
+        }
+        let problem = sheet.build();
+        let [one, two] = [1, 2]
+            .map(|threads| logqp::solve(&problem, &settings(|s| s.threads = threads)).unwrap());
+        assert_optimal(&problem, &two, one.objective, "a chain");
+    }
+}

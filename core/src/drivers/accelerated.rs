@@ -11,6 +11,8 @@ use crate::verdict::limits::Stop;
 use crate::verdict::monitor::Monitor;
 use crate::{Analysis, BackendError};
 
+/// The line search's bound on ‖d‖∞. Without an interior, some dᵢ ≥ 1 for every μ.
+const BOUND: f64 = 6.5;
 /// The line search lowers k by no more than this: d is a poor guide further away.
 const LINE_SEARCH_RANGE: f64 = 0.5;
 /// ‖d‖∞ misses its bound when it is this many times larger, and is near it when this much smaller.
@@ -18,29 +20,24 @@ const MARGIN: f64 = 1.1;
 /// The safeguard takes over after more misses than this, or `PATIENCE` iterations without progress.
 const MISSES: usize = 4;
 const PATIENCE: usize = 3;
-/// A direction near its bound raises k by this power of the excess, and by at most this factor.
-const RISE: [f64; 2] = [0.85, 10.0];
+/// The most by which k rises after a long direction, and by which it falls before the chord steps.
+const LARGEST_RISE: f64 = 10.0;
+const LARGEST_FALL: f64 = 100.0;
 
 /// How hard a run pushes.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Pace {
-    /// The line search's bound on ‖d‖∞. Without an interior, some dᵢ ≥ 1 for every μ.
-    bound: f64,
     /// The power by which a direction well within the bound lowers k further.
     haste: f64,
-    /// The most by which k falls before the chord steps.
-    largest_fall: f64,
     /// The chord steps aim at this share of the k that they reach.
     lead: f64,
     chords: usize,
 }
 
 impl Pace {
-    pub(super) const COLD: Self =
-        Self { bound: 6.5, haste: 0.75, largest_fall: 16.0, lead: 0.9, chords: 2 };
+    pub(super) const COLD: Self = Self { haste: 1.0, lead: 1.0, chords: 2 };
     /// A warm start is near the optimum, where chord steps converge.
-    pub(super) const WARM: Self =
-        Self { haste: 2.3, largest_fall: 100.0, lead: 0.55, chords: 6, ..Self::COLD };
+    pub(super) const WARM: Self = Self { haste: 2.3, lead: 0.55, chords: 6 };
 }
 
 /// Iterates from the workspace's point and weights, and the course's k.
@@ -58,31 +55,29 @@ pub(super) fn run(
         course.factor(newton, monitor)?;
         newton.solve_affine(problem, point, course.k)?;
         let mut big_k =
-            newton.smallest_k(course.k, pace.bound).min(course.k).max(LINE_SEARCH_RANGE * course.k);
+            newton.smallest_k(course.k, BOUND).min(course.k).max(LINE_SEARCH_RANGE * course.k);
         newton.move_k(big_k - course.k);
-        let Some(refinement) = course.refine(newton, monitor, big_k)? else { continue };
+        let refinement = course.refine(newton, monitor, big_k)?;
         let mut d_norm = newton.u_norm() / big_k;
         log::trace!("k {big_k:.1e}, |d| {d_norm:.1e}, {course:?}");
-        misses += usize::from(d_norm > MARGIN * pace.bound);
+        misses += usize::from(d_norm > MARGIN * BOUND);
         if misses > MISSES || !d_norm.is_finite() || course.idle >= PATIENCE {
             course.factored = true;
             return Ok(End::Stalled);
         }
-        if MARGIN * d_norm > pace.bound {
+        if MARGIN * d_norm > BOUND {
             // Only the part of d that falls with 1/k can be shortened by raising k.
             let (_, [pull]) =
                 newton.survey(|_, v| ([], [max_of(v.u, v.du, |u, d0| (u - big_k * d0).abs())]));
-            let raised = big_k
-                * (MARGIN * d_norm.min(pull / big_k) / pace.bound)
-                    .powf(RISE[0])
-                    .clamp(1.0, RISE[1]);
+            let raised =
+                big_k * (MARGIN * d_norm.min(pull / big_k) / BOUND).clamp(1.0, LARGEST_RISE);
             newton.move_k(raised - big_k);
             (big_k, d_norm) = (raised, newton.u_norm() / raised);
         }
         let least_k = course.regularize(newton, point, monitor, big_k);
 
         // The next k comes from the gap that the step predicts, and the room that it has to spare.
-        let spare = (d_norm / pace.bound).min(1.0).powf(pace.haste);
+        let spare = (d_norm / BOUND).min(1.0).powf(pace.haste);
         let gap = newton
             .survey(
                 #[inline(always)]
@@ -90,7 +85,7 @@ pub(super) fn run(
             )
             .0[0];
         let planned = spare * (pace.lead * gap / newton.len() as f64).sqrt();
-        let mut k = planned.max(big_k / pace.largest_fall).max(least_k);
+        let mut k = planned.max(big_k / LARGEST_FALL).max(least_k);
         for _ in 0..chords {
             let reached = chord_step(newton, problem, k, big_k, refinement)?;
             k = (k * pace.lead * reached).sqrt().max(super::course::LEAST_K);
@@ -132,7 +127,7 @@ fn chord_step(
         problem,
         refinement,
         #[inline(always)]
-        |_, t, u, dt| step::mismatch(u, t, k, big_k, dt),
+        |_, t, u, dt| step::mismatch(u, t, k, dt),
         #[inline(always)]
         |_, view| (step::chord_sums(view, k), []),
     )?;

@@ -10,9 +10,6 @@ use crate::verdict::monitor::Monitor;
 
 /// A solve may leave errors that move the gap by this many μ. Asking for more only costs solves.
 const SOLVE_ERROR: f64 = 50.0;
-/// A long direction from a solve this many times too inaccurate is noise, not a direction.
-const HOPELESS_ERROR: f64 = 1e6;
-const LONG_DIRECTION: f64 = 35.0;
 /// Iterations without progress that end a run: in general, and once μ is below what the tolerance
 /// needs.
 const PATIENCE: [usize; 2] = [20, 4];
@@ -99,26 +96,23 @@ impl Course {
                 linear.double_the_digits(monitor.scaled);
             }
             newton.pull = (self.k / self.reach).powi(2);
-            self.regularization.factor(newton, monitor.scaled)?;
+            newton.factor(monitor.scaled, self.regularization.0)?;
         }
         Ok(())
     }
 
-    /// Refines the step as far as `k` calls for. Returns `None` if the matrix must be factored
-    /// again, and otherwise the accuracy that further solves must be refined to, if any.
+    /// Refines the step as far as `k` calls for. Returns the accuracy that further solves must be
+    /// refined to, if any.
     pub(super) fn refine(
         &self,
         newton: &mut Newton,
         monitor: &Monitor<'_>,
         k: f64,
-    ) -> Result<Option<Option<Accuracy>>, Stop> {
+    ) -> Result<Option<Accuracy>, Stop> {
         let error = if newton.len() > 0 { SOLVE_ERROR * k * k } else { 0.0 };
         let [dual, primal] = monitor.standing.estimate.norms.map(|norm| error / (norm + 1e-8));
-        let (before, after) = newton.refine(monitor.scaled, Accuracy { dual, primal })?;
-        let noise = after > HOPELESS_ERROR
-            && newton.u_norm() > LONG_DIRECTION * k
-            && newton.linear.distrust_factors();
-        Ok((!noise).then_some((before > 1.0).then_some(Accuracy { dual, primal })))
+        let accuracy = Accuracy { dual, primal };
+        Ok(newton.refine(monitor.scaled, accuracy)?.then_some(accuracy))
     }
 
     /// Adapts ρ and δ to the step just solved for, and returns the least k that they allow.

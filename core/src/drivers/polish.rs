@@ -5,9 +5,10 @@
 //! it with compensated residuals drives the active slacks to zero.
 
 use super::Workspace;
+use super::regularization::FIRST;
 use crate::newton::linear::Accuracy;
 use crate::newton::point::Point;
-use crate::newton::system::{Newton, Proximal};
+use crate::newton::system::Newton;
 use crate::verdict::limits::Stop;
 use crate::verdict::monitor::Monitor;
 
@@ -21,7 +22,6 @@ const GUESSES: usize = 3;
 const SOLVES: usize = 12;
 /// Solves that do not halve the error, after which a guess is given up.
 const PATIENCE: usize = 3;
-const PROXIMAL: Proximal = Proximal { rho: 1e-9, delta: 1e-9 };
 /// The weight of an active row. A firmer one would spoil the factorization.
 const FIRM_ROW: f64 = 1e6;
 
@@ -35,7 +35,7 @@ pub(super) fn run(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<(),
             break;
         }
         monitor.limits.check(newton.linear.effort.factorizations)?;
-        newton.factor(problem, PROXIMAL)?;
+        newton.factor(problem, FIRST)?;
         settle(newton, point);
         point.evaluate(problem, &mut newton.linear.products, false);
         let (mut least, mut idle) = (f64::INFINITY, 0);

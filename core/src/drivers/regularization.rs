@@ -1,6 +1,5 @@
 //! The proximal terms ρ and δ: large enough to factor stably, small enough not to hold the gap open.
 
-use crate::BackendError;
 use crate::newton::point::Point;
 use crate::newton::system::{Newton, Proximal};
 use crate::numeric::passes::inner;
@@ -15,10 +14,6 @@ const TOLERATED_SHARE: f64 = 0.1;
 const SHRINK: f64 = 10.0;
 /// k stays above this share of the root of their part of the gap, or μ would outrun the true gap.
 const HOLD: f64 = 0.15;
-/// A shift that the factorization needed becomes this much of each term. A term far below the
-/// shift gains nothing, and leaves refinement a difference that it cannot make up.
-const ADOPTED: Proximal = Proximal { rho: 0.1, delta: 0.6 };
-
 /// Factors with twice the digits bear terms down to this.
 const LEAST_PRECISE: f64 = 1e-28;
 
@@ -26,20 +21,6 @@ const LEAST_PRECISE: f64 = 1e-28;
 pub(super) struct Regularization(pub Proximal);
 
 impl Regularization {
-    pub(super) fn factor(
-        &mut self,
-        newton: &mut Newton,
-        problem: &Scaled,
-    ) -> Result<(), BackendError> {
-        newton.factor(problem, self.0)?;
-        let [on_h, on_g] = newton.linear.shifts();
-        self.0 = Proximal {
-            rho: self.0.rho.max(ADOPTED.rho * on_h),
-            delta: self.0.delta.max(ADOPTED.delta * on_g),
-        };
-        Ok(())
-    }
-
     /// Shrinks the terms that hold the step back, or both if the run is `starved` of progress with
     /// μ no longer to blame. Returns the least k that they allow.
     pub(super) fn adapt(

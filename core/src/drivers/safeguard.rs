@@ -25,9 +25,8 @@ const CORRECTORS: usize = 2;
 const NEIGHBOURHOOD: f64 = 10.0;
 /// The shares of a corrector among which the one with the longest step is taken.
 const SHARES: [f64; 4] = [1.0, 0.65, 0.35, 0.15];
-/// A step goes this share of the way to the boundary when it is short, when it is long, and when
-/// μ also falls fast.
-const FRACTIONS: [f64; 3] = [0.95, 0.995, 0.9999];
+/// A step goes this share of the way to the boundary.
+const FRACTION: f64 = 0.99;
 /// After a step this short, the point is taken further from the boundary.
 const JAMMED: f64 = 0.2;
 
@@ -163,10 +162,7 @@ impl Stride<'_> {
             let Some(longer) = centering? else { break };
             lengths = longer;
         }
-        let fraction = (1.0 - target / mu)
-            .clamp(FRACTIONS[1], FRACTIONS[2])
-            .min(FRACTIONS[0] + 0.1 * lengths[0].min(lengths[1]));
-        Ok(lengths.map(|length| (fraction * length).min(1.0)))
+        Ok(lengths.map(|length| (FRACTION * length).min(1.0)))
     }
 }
 
@@ -183,13 +179,11 @@ pub(super) fn run(
     course.k *= WIDTH;
     course.resume();
     refill(k, newton.len(), course.k);
-    let mut left = 1.0;
     loop {
-        let last_k = course.k;
         course.factor(newton, monitor)?;
         newton.t.copy_from_slice(k);
         newton.solve(problem, point)?;
-        let Some(refinement) = course.refine(newton, monitor, course.k / WIDTH)? else { continue };
+        let refinement = course.refine(newton, monitor, course.k / WIDTH)?;
         let d_norm = newton.u_norm() / course.k;
         if !d_norm.is_finite() {
             return Ok(End::Stalled);
@@ -234,16 +228,6 @@ pub(super) fn run(
             },
         );
         course.k = if k.is_empty() { course.k } else { (gap / k.len() as f64).sqrt() };
-        // Each step removes its share of the residuals, which is progress even while the gap grows.
-        left *= 1.0 - lengths[0].min(lengths[1]);
-        if left < 0.5
-            && course.k > last_k
-            && lengths[0].max(lengths[1]) < 0.5
-            && !monitor.is_close()
-        {
-            (left, course.idle) = (1.0, 0);
-        }
-        left = if left < 0.5 { 1.0 } else { left };
         log::trace!("safeguard: lengths {lengths:.2?}, {course:?}");
         if let Some(end) = course.review(newton, point, monitor, d_norm)? {
             return Ok(end);

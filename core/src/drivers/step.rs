@@ -6,8 +6,6 @@ use crate::numeric::lanes::totals;
 use crate::numeric::vector::{larger, smaller, sum_of};
 use crate::vectorized;
 
-/// A side's mismatch counts for at most this many K, so that a few sides cannot steer a chord step.
-const LARGEST_MISMATCH: f64 = 10.0;
 /// A chord step's length stays in this range. The first-order estimate is not trusted beyond it.
 const CHORD_LENGTHS: [f64; 2] = [0.3, 1.2];
 /// The first-order estimate of that length falls short by about this.
@@ -32,10 +30,9 @@ pub(super) fn gap(View { t, u, .. }: View<'_>, k: f64) -> f64 {
 
 /// Sets `dt` to what each t lacks of 2√(u² + k²), at which its side is central at k.
 #[inline(always)]
-pub(super) fn mismatch(u: &[f64], t: &[f64], k: f64, big_k: f64, dt: &mut [f64]) {
-    let most = LARGEST_MISMATCH * big_k;
+pub(super) fn mismatch(u: &[f64], t: &[f64], k: f64, dt: &mut [f64]) {
     for ((dt, u), t) in dt.iter_mut().zip(u).zip(t) {
-        *dt = smaller(larger(2.0 * (u * u + k * k).sqrt() - t, -most), most);
+        *dt = 2.0 * (u * u + k * k).sqrt() - t;
     }
 }
 

@@ -16,8 +16,6 @@ const SHIFT_GROWTH: f64 = 30.0;
 /// A shift that was needed is likely to be needed again, so it only fades, by this factor a
 /// factorization.
 const SHIFT_FADE: f64 = 0.3;
-/// Inaccurate factors are replaced only while the shift is below this.
-const LARGEST_DISTRUSTED_SHIFT: f64 = 1e-6;
 /// No residual is asked to be smaller than this share of the terms that make it up.
 const ROUNDING: f64 = 1e-14;
 /// Refinement gives up after this many steps in a row that do not halve the residual.
@@ -46,7 +44,7 @@ impl Accuracy {
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Effort {
     pub factorizations: usize,
-    /// How many of them failed, or were too inaccurate to use.
+    /// How many of them failed.
     pub wasted: usize,
     pub solves: usize,
     pub factor_time: f64,
@@ -175,7 +173,7 @@ impl LinearSystem {
     }
 
     /// What the last factorization added to h and to g.
-    pub(crate) fn shifts(&self) -> [f64; 2] {
+    fn shifts(&self) -> [f64; 2] {
         [self.shift * self.tilt, self.shift / self.tilt]
     }
 
@@ -190,17 +188,6 @@ impl LinearSystem {
 
     fn first_shift(&self) -> f64 {
         if self.is_precise() { FIRST_SHIFT * FIRST_SHIFT } else { FIRST_SHIFT }
-    }
-
-    /// Treats factors whose solves cannot be refined like a bad pivot. Returns whether another
-    /// factorization is worth trying.
-    pub(crate) fn distrust_factors(&mut self) -> bool {
-        let worth_trying = self.shift < LARGEST_DISTRUSTED_SHIFT;
-        if worth_trying {
-            self.effort.wasted += 1;
-            self.shift = (SHIFT_GROWTH * self.shift).max(self.first_shift()) / SHIFT_FADE;
-        }
-        worth_trying
     }
 
     /// Factors the matrix with `diagonal`. After a bad pivot it tries again with a shifted

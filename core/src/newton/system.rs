@@ -239,19 +239,20 @@ impl Newton {
         }
     }
 
-    /// Refines the step, and returns how many times too large its residual was before and after.
+    /// Refines the step, and returns whether it had to.
     pub(crate) fn refine(
         &mut self,
         problem: &Scaled,
         accuracy: Accuracy,
-    ) -> Result<(f64, f64), BackendError> {
+    ) -> Result<bool, BackendError> {
         let order = problem.n + problem.m;
-        let excess =
-            self.linear.refine(problem, &self.rhs[..order], &mut self.step[..order], accuracy)?;
-        if excess.0 > 1.0 {
+        let refined =
+            self.linear.refine(problem, &self.rhs[..order], &mut self.step[..order], accuracy)?.0
+                > 1.0;
+        if refined {
             self.recover_step();
         }
-        Ok(excess)
+        Ok(refined)
     }
 
     /// Refines the derivative that `solve_affine` found.
