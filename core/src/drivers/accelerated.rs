@@ -32,12 +32,15 @@ pub(super) struct Pace {
     /// The chord steps aim at this share of the k that they reach.
     lead: f64,
     chords: usize,
+    /// Whether k may rise above its start. A cold start already errs high, and without an interior
+    /// the multipliers grow with μ.
+    may_overshoot: bool,
 }
 
 impl Pace {
-    pub(super) const COLD: Self = Self { haste: 1.0, lead: 1.0, chords: 2 };
+    pub(super) const COLD: Self = Self { haste: 1.0, lead: 1.0, chords: 2, may_overshoot: false };
     /// A warm start is near the optimum, where chord steps converge.
-    pub(super) const WARM: Self = Self { haste: 2.3, lead: 0.55, chords: 6 };
+    pub(super) const WARM: Self = Self { haste: 2.3, lead: 0.55, chords: 6, may_overshoot: true };
 }
 
 /// Iterates from the workspace's point and weights, and the course's k.
@@ -50,6 +53,7 @@ pub(super) fn run(
     let (problem, Workspace { newton, point, .. }) = (monitor.scaled, work);
 
     let chords = pace.chords + extra_chords(newton.linear.analysis, problem);
+    let ceiling = if pace.may_overshoot { f64::INFINITY } else { course.k };
     let mut misses = 0;
     loop {
         course.factor(newton, monitor)?;
@@ -69,8 +73,8 @@ pub(super) fn run(
             // Only the part of d that falls with 1/k can be shortened by raising k.
             let (_, [pull]) =
                 newton.survey(|_, v| ([], [max_of(v.u, v.du, |u, d0| (u - big_k * d0).abs())]));
-            let raised =
-                big_k * (MARGIN * d_norm.min(pull / big_k) / BOUND).clamp(1.0, LARGEST_RISE);
+            let rise = (MARGIN * d_norm.min(pull / big_k) / BOUND).min(LARGEST_RISE);
+            let raised = (rise * big_k).min(ceiling).max(big_k);
             newton.move_k(raised - big_k);
             (big_k, d_norm) = (raised, newton.u_norm() / raised);
         }

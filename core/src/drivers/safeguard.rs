@@ -27,8 +27,10 @@ const NEIGHBOURHOOD: f64 = 10.0;
 const SHARES: [f64; 4] = [1.0, 0.65, 0.35, 0.15];
 /// A step goes this share of the way to the boundary.
 const FRACTION: f64 = 0.99;
-/// After a step this short, the point is taken further from the boundary.
+/// After a step this short, the point is taken further from the boundary, but only while
+/// `INFEASIBLE` of the residuals is left. Once they are gone, that would only undo progress.
 const JAMMED: f64 = 0.2;
+const INFEASIBLE: f64 = 0.01;
 
 /// A side's w·s and λ/w after a step of the primal and dual `lengths`.
 #[inline(always)]
@@ -179,6 +181,7 @@ pub(super) fn run(
     course.k *= WIDTH;
     course.resume();
     refill(k, newton.len(), course.k);
+    let mut left = 1.0;
     loop {
         course.factor(newton, monitor)?;
         newton.t.copy_from_slice(k);
@@ -208,7 +211,12 @@ pub(super) fn run(
             );
         }
         newton.advance(problem, point, lengths);
-        let widening = if lengths[0].max(lengths[1]) < JAMMED { WIDTH * WIDTH } else { 1.0 };
+        left *= 1.0 - lengths[0].min(lengths[1]);
+        let widening = if lengths[0].max(lengths[1]) < JAMMED && left > INFEASIBLE {
+            WIDTH * WIDTH
+        } else {
+            1.0
+        };
         let ([gap], []) = newton.sides.pass(
             0,
             [&mut newton.w, k],
