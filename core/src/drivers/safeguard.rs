@@ -27,8 +27,8 @@ const NEIGHBOURHOOD: f64 = 10.0;
 const SHARES: [f64; 4] = [1.0, 0.65, 0.35, 0.15];
 /// A step goes this share of the way to the boundary.
 const FRACTION: f64 = 0.99;
-/// After a step this short, the point is taken further from the boundary, but only while
-/// `INFEASIBLE` of the residuals is left. Once they are gone, that would only undo progress.
+/// After a step this short, the point is taken further from the boundary if residuals are to blame:
+/// `INFEASIBLE` of them is left, or they make up most of the gap. Otherwise that only undoes progress.
 const JAMMED: f64 = 0.2;
 const INFEASIBLE: f64 = 0.01;
 
@@ -181,7 +181,7 @@ pub(super) fn run(
     course.k *= WIDTH;
     course.resume();
     refill(k, newton.len(), course.k);
-    let mut left = 1.0;
+    let (mut left, mut last_halved) = (1.0, 1.0);
     loop {
         course.factor(newton, monitor)?;
         newton.t.copy_from_slice(k);
@@ -212,11 +212,15 @@ pub(super) fn run(
         }
         newton.advance(problem, point, lengths);
         left *= 1.0 - lengths[0].min(lengths[1]);
-        let widening = if lengths[0].max(lengths[1]) < JAMMED && left > INFEASIBLE {
-            WIDTH * WIDTH
-        } else {
-            1.0
-        };
+        // Removing the residuals is progress, even while the gap grows.
+        if (INFEASIBLE..0.5 * last_halved).contains(&left) {
+            (last_halved, course.idle) = (left, 0);
+        }
+        let infeasible = left > INFEASIBLE
+            || problem.cost * monitor.standing.estimate.objective_error
+                > WIDTH * course.gap(newton);
+        let widening =
+            if infeasible && lengths[0].max(lengths[1]) < JAMMED { WIDTH * WIDTH } else { 1.0 };
         let ([gap], []) = newton.sides.pass(
             0,
             [&mut newton.w, k],
