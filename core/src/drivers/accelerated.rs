@@ -5,21 +5,21 @@ use super::{Workspace, step};
 use crate::newton::linear::Accuracy;
 use crate::newton::system::Newton;
 use crate::numeric::passes::NOTHING;
-use crate::numeric::vector::{max_of, parts};
+use crate::numeric::vector::max_of;
 use crate::prepare::scaled::Scaled;
 use crate::verdict::limits::Stop;
 use crate::verdict::monitor::Monitor;
 use crate::{Analysis, BackendError};
 
 /// The line search's bound on ‖d‖∞. Without an interior, some dᵢ ≥ 1 for every μ.
-const BOUND: f64 = 6.5;
+const BOUND: f64 = 7.0;
 /// The line search lowers k by no more than this: d is a poor guide further away.
 const LINE_SEARCH_RANGE: f64 = 0.5;
 /// ‖d‖∞ misses its bound when it is this many times larger, and is near it when this much smaller.
 const MARGIN: f64 = 1.1;
 /// The safeguard takes over after more misses than this, or `PATIENCE` iterations without progress.
 const MISSES: usize = 4;
-const PATIENCE: usize = 3;
+const PATIENCE: usize = 6;
 /// The most by which k rises after a long direction, and by which it falls before the chord steps.
 const LARGEST_RISE: f64 = 10.0;
 const LARGEST_FALL: f64 = 100.0;
@@ -38,7 +38,7 @@ pub(super) struct Pace {
 }
 
 impl Pace {
-    pub(super) const COLD: Self = Self { haste: 1.0, lead: 1.0, chords: 2, may_overshoot: false };
+    pub(super) const COLD: Self = Self { haste: 0.75, lead: 0.9, chords: 2, may_overshoot: false };
     /// A warm start is near the optimum, where chord steps converge.
     pub(super) const WARM: Self = Self { haste: 2.3, lead: 0.55, chords: 6, may_overshoot: true };
 }
@@ -101,8 +101,7 @@ pub(super) fn run(
             [&mut newton.w],
             #[inline(always)]
             |block, [w]| {
-                let [u, t] = parts([&newton.u, &newton.t], &block.sides);
-                step::update_weights(u, t, course.k, w);
+                step::update_weights(&newton.u[block.sides.clone()], course.k, w);
                 NOTHING
             },
         );

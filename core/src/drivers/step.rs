@@ -8,10 +8,6 @@ use crate::vectorized;
 
 /// A chord step's length stays in this range. The first-order estimate is not trusted beyond it.
 const CHORD_LENGTHS: [f64; 2] = [0.3, 1.2];
-/// The first-order estimate of that length falls short by about this.
-const OVER_RELAXATION: f64 = 1.08;
-/// The part of |u| beyond t/2 predicts a negative s or λ. Taken whole, it doubles the other one.
-const OVERSHOOT_DISCOUNT: f64 = 0.25;
 
 /// exp(asinh(u/k)), without either function and without cancellation.
 #[inline(always)]
@@ -47,14 +43,13 @@ pub(super) fn chord_sums(View { u, dt, du, .. }: View<'_>, k: f64) -> [f64; 2] {
 }
 
 pub(super) fn chord_length([overlap, size]: [f64; 2]) -> f64 {
-    smaller(CHORD_LENGTHS[1], larger(CHORD_LENGTHS[0], OVER_RELAXATION * overlap / size))
+    smaller(CHORD_LENGTHS[1], larger(CHORD_LENGTHS[0], overlap / size))
 }
 
 /// v ← v + asinh(u/k), which for a small d and an unchanged k is the paper's v + d.
 #[inline(always)]
-pub(super) fn update_weights(u: &[f64], t: &[f64], k: f64, w: &mut [f64]) {
-    for ((w, u), t) in w.iter_mut().zip(u).zip(t) {
-        let size = u.abs() - OVERSHOOT_DISCOUNT * larger(u.abs() - 0.5 * t.abs(), 0.0);
-        set_weight(w, *w * exp_asinh(size.copysign(*u), k));
+pub(super) fn update_weights(u: &[f64], k: f64, w: &mut [f64]) {
+    for (w, &u) in w.iter_mut().zip(u) {
+        set_weight(w, *w * exp_asinh(u, k));
     }
 }

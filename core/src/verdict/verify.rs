@@ -12,7 +12,9 @@ use crate::numeric::vector::{larger, norm, parts, refill};
 use crate::{Problem, Residuals, Settings, vectorized};
 
 /// A gap within this share of its terms cannot be told from rounding, even in extended precision.
+/// Beyond `SHORT_SUM` terms, the share grows with the root of their number.
 const GAP_RESOLUTION: f64 = f64::EPSILON / 512.0;
+const SHORT_SUM: f64 = 256.0;
 /// Rounding the solution itself to doubles leaves each sum about this share of its terms.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// Where terms cancel, that rounding excuses up to this many relative tolerances of the largest sum.
@@ -322,7 +324,8 @@ impl Sums<'_> {
         let residuals = Residuals {
             primal: primal.max(outside) + poison,
             dual: dual.max(support.stray),
-            gap: sum.value().abs() + GAP_RESOLUTION * gap_size,
+            gap: sum.value().abs()
+                + GAP_RESOLUTION * (x.len() as f64 / SHORT_SUM).max(1.0).sqrt() * gap_size,
         };
         let excess =
             ratio(residuals.gap + doubt * gap.terms + poison, eps_abs + eps_rel * gap_size)
