@@ -87,7 +87,8 @@ fn a_huge_cost_does_not_excuse_the_other_columns() {
 /// Inverse kinematics, with P = JᵀJ + λI. Every number is exact in binary.
 #[test]
 fn tiny_damping_still_picks_the_one_optimum() {
-    for seed in seeds(150) {
+    // In the last two, the probe overestimates the curvature.
+    for seed in seeds(150).chain([425, 1955]) {
         let rng = &mut generate::rng(seed);
         let (n, damping, unit) =
             (rng.random_range(2..24), power(rng, 0.5, 27..=40), power(rng, 0.5, 0..=13));

@@ -62,8 +62,10 @@ impl Course {
     }
 
     /// A course that goes on from this one's goal, along a direction of `curvature`.
-    pub(super) fn along(self, curvature: f64) -> Self {
-        let proximal = Proximal { rho: FIRST.rho.min(0.01 * curvature), ..FIRST };
+    pub(super) fn along(self, curvature: f64, precise: bool) -> Self {
+        // That is only an upper bound on the least curvature, so ρ is as small as the factors bear.
+        let least = if precise { f64::EPSILON } else { curvature };
+        let proximal = Proximal { rho: FIRST.rho.min(0.01 * least), ..FIRST };
         Self {
             regularization: Regularization(proximal),
             curvature: Some(curvature),

@@ -49,7 +49,7 @@ pub(super) fn solve(
         log::debug!("going on along a direction of curvature {curvature:.1e}");
         work.newton.linear.double_the_digits(monitor.scaled);
         work.point.compensated = true;
-        course = course.along(curvature);
+        course = course.along(curvature, work.newton.linear.is_precise());
         survive(safeguard::run(work, monitor, &mut course))?;
         return Ok(Status::Stalled);
     }
