@@ -5,7 +5,6 @@
 //! the optimum is at most √(2·gap/σ), so the cure is to go on until the gap is small beside σ.
 
 use super::Workspace;
-use super::strategy::DEGENERATE_WEIGHT;
 use crate::BackendError;
 use crate::newton::system::Newton;
 use crate::numeric::simd::wide;
@@ -70,7 +69,11 @@ pub(super) fn curvature(
         // The barrier of the last factors hides what P does, so all but the clearly active sides
         // are let go.
         weights.clone_from(&newton.w);
-        newton.w.iter_mut().filter(|w| w.abs() < DEGENERATE_WEIGHT).for_each(|w| *w *= FLAT);
+        newton
+            .w
+            .iter_mut()
+            .filter(|w| w.abs() * FLAT < 1.0)
+            .for_each(|w| *w *= FLAT / w.abs().max(1.0));
         let factored = newton.factor(problem, super::regularization::FIRST);
         newton.w.copy_from_slice(weights);
         if factored == Err(BackendError::BadPivot) {

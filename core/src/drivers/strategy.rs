@@ -12,7 +12,7 @@ const REACH: f64 = 30.0;
 /// `Polish::Auto` sharpens a degenerate optimum if the factor has fewer entries than this.
 const CHEAP_POLISH: f64 = 200.0;
 /// At the optimum, a side with e^|v| below this has its slack and its multiplier both vanishing.
-pub(super) const DEGENERATE_WEIGHT: f64 = 100.0;
+const DEGENERATE_WEIGHT: f64 = 100.0;
 
 /// Returns a status that the monitor turns into `Optimal` if the best point is acceptable.
 pub(super) fn solve(

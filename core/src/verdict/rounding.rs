@@ -90,6 +90,9 @@ pub(crate) fn close_gap(
             None => break,
         }
         quality = work.measure(problem, settings, [&solution.x, &solution.y, &solution.z]);
+        if quality.excess <= 1.0 {
+            log::debug!("the last digits closed the gap");
+        }
     }
     quality
 }
