@@ -387,3 +387,33 @@ fn a_long_chain_has_the_same_answer_on_any_threads() {
         assert_optimal(&problem, &two, one.objective, "a chain");
     }
 }
+
+/// Heating a square, in the units of its mesh. The start's μ is low for it, and must be able to rise.
+#[test]
+fn a_fine_mesh_has_no_long_tail() {
+    for side in [40, 70] {
+        let (mut sheet, h) = (Sheet::default(), 1.0 / (side + 1) as f64);
+        for node in 0..side * side {
+            let (i, j) = (node / side, node % side);
+            let bump = |at: usize| 4.0 * (at + 1) as f64 * h * (1.0 - (at + 1) as f64 * h);
+            let state = sheet.column(-h * h * bump(i) * bump(j), -INF, 0.7);
+            let source = sheet.column(0.0, 0.0, 20.0);
+            sheet.p.extend([(state, state, h * h), (source, source, 1e-4 * h * h)]);
+            let around = [(i.wrapping_sub(1), j), (i + 1, j), (i, j.wrapping_sub(1)), (i, j + 1)];
+            let inside = around.into_iter().filter(|&(i, j)| i < side && j < side);
+            sheet.row(
+                inside
+                    .map(|(i, j)| (2 * (side * i + j), -1.0))
+                    .chain([(state, 4.0), (source, -h * h)]),
+                0.0,
+                0.0,
+            );
+        }
+        let solution = solve(&sheet.build());
+        assert!(
+            solution.status == Status::Optimal && solution.iterations <= 20,
+            "{}",
+            solution.iterations
+        );
+    }
+}

@@ -16,6 +16,11 @@ const SHARED_FRONT: f32 = 6e4;
 /// Thin columns are sorted in windows of this many, which stay in cache.
 const WINDOW: usize = 2048;
 
+/// A factor with more entries than this does not stay in cache, and each then takes
+/// `FETCH` nanoseconds more. Stored zeros become dear, so fronts stay narrower.
+const CACHED_ENTRIES: f64 = 3e6;
+const FETCH: f32 = 5.0;
+
 /// The time of a thin column with `count` entries below the diagonal.
 #[inline(always)]
 fn thin_time(count: f32) -> f32 {
@@ -24,14 +29,14 @@ fn thin_time(count: f32) -> f32 {
 
 /// The time of a front of `width` columns with `below` further rows.
 #[inline(always)]
-fn front_time(width: f32, below: f32) -> f32 {
+fn front_time(width: f32, below: f32, fetch: f32) -> f32 {
     let flops = width * (below * (below + width) + width * width / 3.0);
     // What it passes up moves at the speed of the cache that holds it.
     let passed_up = below * below * (0.25 + (below / 2000.0).min(0.25));
     300.0
         + 50.0 * width
         + 7.0 * below
-        + 1.3 * width * (below + width / 2.0)
+        + (1.3 + fetch) * width * (below + width / 2.0)
         + 0.03 * flops
         + passed_up
 }
@@ -50,15 +55,20 @@ pub(super) struct Groups {
     thick: Vec<bool>,
     /// The time of each subtree, up to the root of a group.
     work: Vec<f32>,
+    /// `FETCH`, if it applies.
+    fetch: f32,
 }
 
 impl Groups {
     pub(super) fn new(tree: &Tree) -> Self {
         let n = tree.len();
+        let fetch = if tree.cost().entries > CACHED_ENTRIES { FETCH } else { 0.0 };
+        let thin_time = |count: f32| thin_time(count) + 1.5 * fetch * count;
+        let front_time = |width: f32, below: f32| front_time(width, below, fetch);
         // For a root: the time of its group's columns if they are thin, and as it will be factored.
         let (mut thin, mut own) = (filled(n, 0f32), filled(n, 0f32));
         let mut groups =
-            Self { width: filled(n, 1), thick: filled(n, false), work: filled(n, 0.0) };
+            Self { width: filled(n, 1), thick: filled(n, false), work: filled(n, 0.0), fetch };
         for j in 0..n {
             let (below, mut width, mut beneath, mut thick) = (tree.counts[j] as f32, 1, 0.0, false);
             let (mut as_thin, mut as_front) = (thin_time(below), front_time(1.0, below));
@@ -86,8 +96,10 @@ impl Groups {
                         && !groups.thick[child]
                         && is_batched(count, height)
                     {
-                        apart =
-                            apart.min(25.0 + 8.0 * count as f32 + 0.03 * (height as f32).powi(2));
+                        apart = apart.min(
+                            25.0 + (8.0 + 1.5 * fetch) * count as f32
+                                + 0.03 * (height as f32).powi(2),
+                        );
                     }
                     if merged - as_front < apart || (child == tallest && count == height) {
                         width += std::mem::take(&mut groups.width[child]);
@@ -141,7 +153,7 @@ impl Groups {
         let (mut below, mut top) = (0f64, 0f64);
         for (j, in_top) in subtrees().filter(|&(j, _)| self.width[j] > 0) {
             if in_top {
-                let time = front_time(self.width[j] as f32, tree.counts[j] as f32);
+                let time = front_time(self.width[j] as f32, tree.counts[j] as f32, self.fetch);
                 top += f64::from(if time > SHARED_FRONT {
                     time * (0.2 + 0.8 / threads as f32)
                 } else {

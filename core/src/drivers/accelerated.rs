@@ -32,8 +32,8 @@ pub(super) struct Pace {
     /// The chord steps aim at this share of the k that they reach.
     lead: f64,
     chords: usize,
-    /// Whether k may rise above its start. A cold start already errs high, and without an interior
-    /// the multipliers grow with μ.
+    /// Whether k may rise above the cold start's own estimate. That errs high, and without an
+    /// interior the multipliers grow with μ.
     may_overshoot: bool,
 }
 
@@ -53,7 +53,8 @@ pub(super) fn run(
     let (problem, Workspace { newton, point, .. }) = (monitor.scaled, work);
 
     let chords = pace.chords + extra_chords(newton.linear.analysis, problem);
-    let ceiling = if pace.may_overshoot { f64::INFINITY } else { course.k };
+    let ceiling =
+        if pace.may_overshoot { f64::INFINITY } else { course.k / super::start::COLD_SHARE };
     let mut misses = 0;
     loop {
         course.factor(newton, monitor)?;

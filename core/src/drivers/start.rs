@@ -15,7 +15,7 @@ const PROXIMAL: Proximal = Proximal { rho: 2e-7, delta: 6e-5 };
 /// bound of 1e10 that stands for "none" sets the scale of the whole start.
 const FAR: f64 = 30.0;
 /// The shifts into the positive orthant overstate k, and this undoes it.
-const COLD_SHARE: f64 = 0.1;
+pub(super) const COLD_SHARE: f64 = 0.3;
 /// A warm start's μ takes these shares of its residuals' part of the gap, and of its complementarity.
 /// Less leaves no room for the active set to change; more throws the start away.
 const RESIDUAL_SHARE: f64 = 0.007;
