@@ -1,6 +1,6 @@
 //! Vector instructions, chosen at run time.
 //!
-//! A value of a [`Simd`] type proves that the processor has its instructions. [`vectorized!`]
+//! A value of a [`Simd`] type proves that the processor has its instructions. `vectorized!`
 //! compiles an expression once for each type, and [`wide`] compiles plain loops for the compiler to
 //! vectorize. Whatever they call must be `#[inline(always)]` to be compiled along.
 
