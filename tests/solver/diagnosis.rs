@@ -136,7 +136,7 @@ fn repair_makes_the_least_change_and_then_the_best_objective() {
         assert_close(
             &[repair.change / least, solve(&repair.problem).objective / repair.solution.objective],
             &[1.0, 1.0],
-            1e-5,
+            1e-6,
         );
     }
     // Any x in [0, 3] costs a change of 3, and the objective likes 1 best.

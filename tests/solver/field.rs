@@ -378,8 +378,14 @@ fn a_long_chain_has_the_same_answer_on_any_threads() {
             sheet.column(rng.random_range(-3.0..3.0), -INF, INF);
             sheet.p.push((j, j, 1.0));
         }
-        for j in (1..n).filter(|&j| j != break_at) {
-            sheet.row([((start + j - 1) % n, 1.0), ((start + j) % n, -1.0)], -0.5, 0.5);
+        // Second differences, since the ordering peels a plain path away before it looks for a chain.
+        for j in (2..n).filter(|&j| j != break_at && j != break_at + 1) {
+            sheet.row(
+                [(2, 1.0), (1, -2.0), (0, 1.0)]
+                    .map(|(back, value)| ((start + j - back) % n, value)),
+                -0.5,
+                0.5,
+            );
         }
         let problem = sheet.build();
         let [one, two] = [1, 2]

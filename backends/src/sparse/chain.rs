@@ -17,23 +17,26 @@ pub(super) struct Cut {
 
 /// Cuts the graph on `nodes` at the level halfway along it, if it is narrow.
 pub(super) fn cut(graph: &Graph, nodes: &[u32]) -> Option<Cut> {
-    const OUTSIDE: u8 = 3;
+    // The first three are also the places of the lists that they end up in.
+    const SEEN: u8 = 0;
     const UNSEEN: u8 = 1;
+    const MIDDLE: u8 = 2;
+    const OUTSIDE: u8 = 3;
     let (mut side, widest) =
         (filled(graph.len(), OUTSIDE), (NARROW * nodes.len() as f64).cbrt() as usize);
     let mut queue = Vec::with_capacity(nodes.len());
-    // Marks level after level with 0 until `enough` nodes are reached. Returns the last level.
+    // Marks level after level until `enough` nodes are reached. Returns the last level.
     let mut search = |side: &mut [u8], from: u32, enough: usize| {
         nodes.iter().for_each(|&node| side[node as usize] = UNSEEN);
         queue.clear();
         queue.push(from);
-        side[from as usize] = 0;
+        side[from as usize] = SEEN;
         let mut level = 0..1;
         while level.end < enough {
             for at in level.clone() {
                 for &other in graph.neighbours.get(queue[at] as usize) {
                     if side[other as usize] == UNSEEN {
-                        side[other as usize] = 0;
+                        side[other as usize] = SEEN;
                         queue.push(other);
                     }
                 }
@@ -50,7 +53,7 @@ pub(super) fn cut(graph: &Graph, nodes: &[u32]) -> Option<Cut> {
     for node in search(&mut side, end, nodes.len() / 2)? {
         // A node of the last level that touches nothing beyond it separates nothing.
         if graph.neighbours.get(node as usize).iter().any(|&other| side[other as usize] == UNSEEN) {
-            side[node as usize] = 2;
+            side[node as usize] = MIDDLE;
         }
     }
     let mut lists = [nodes.len() / 2 + widest, nodes.len() / 2 + 1, widest].map(Vec::with_capacity);

@@ -83,7 +83,7 @@ def test_warm_start_saves_factorizations():
     assert warm < problem.solver_stats.num_iters
 
 
-def test_method_verbose_and_crossed_bounds(capsys):
+def test_method_and_verbose(capsys):
     problem = portfolio(np.random.default_rng(0))
     problem.solve(solver=logqp.cvxpy.LOGQP(), verbose=True)
     usual = problem.solver_stats.num_iters
@@ -92,8 +92,10 @@ def test_method_verbose_and_crossed_bounds(capsys):
     assert problem.solver_stats.num_iters > usual
     problem.solve(solver=logqp.cvxpy.LOGQP(), logqp_method="longstep")
     assert problem.solver_stats.num_iters > usual
-    if cp.__version__.startswith("1.6"):
-        return  # It allows a variable only one attribute, and so no bounds that cross.
+
+
+@pytest.mark.skipif(cp.__version__.startswith("1.6."), reason="a variable has only one attribute")
+def test_crossed_bounds_are_infeasible():
     x = cp.Variable(nonneg=True, bounds=[-2, -1])
     problem = cp.Problem(cp.Minimize(cp.square(x)))
     problem.solve(solver=logqp.cvxpy.LOGQP())

@@ -172,11 +172,6 @@ impl LinearSystem {
         self.forget_shift();
     }
 
-    /// What the last factorization added to h and to g.
-    fn shifts(&self) -> [f64; 2] {
-        [self.shift * self.tilt, self.shift / self.tilt]
-    }
-
     pub(crate) fn forget_shift(&mut self) {
         (self.shift, self.tilt) = (0.0, 1.0);
     }
@@ -201,7 +196,8 @@ impl LinearSystem {
         self.shift = if SHIFT_GROWTH * faded >= first_shift { faded } else { 0.0 };
         let result = loop {
             if self.shift > 0.0 {
-                let ([on_h, on_g], (h, g)) = (self.shifts(), self.diagonal.split_at(problem.n));
+                let (on_h, on_g) = (self.shift * self.tilt, self.shift / self.tilt);
+                let (h, g) = self.diagonal.split_at(problem.n);
                 self.shifted.clear();
                 self.shifted.extend(h.iter().map(|h| h + on_h));
                 self.shifted.extend(g.iter().map(|g| g + on_g));

@@ -1,10 +1,10 @@
 //! A primal-dual point of the scaled problem.
 
-use crate::numeric::passes::{NOTHING, clear, copy, pass};
+use crate::numeric::passes::{NOTHING, clear, pass};
 use crate::numeric::products::Products;
 use crate::numeric::simd::wide;
 use crate::numeric::sums::{Compensated, add_symmetric, multiply_both_ways};
-use crate::numeric::vector::{parts, refill};
+use crate::numeric::vector::{assign, parts, refill};
 use crate::prepare::scaled::Scaled;
 
 /// A point with the products that both the stopping test and the Newton system need.
@@ -28,8 +28,7 @@ impl Point {
         clear(problem.threads, &mut self.activity, problem.n + problem.m);
         clear(problem.threads, &mut self.multiplier, problem.n + problem.m);
         clear(problem.threads, &mut self.px, problem.n);
-        clear(problem.threads, &mut self.gradient, problem.n);
-        copy(problem.threads, &mut self.gradient, &problem.q);
+        assign(&mut self.gradient, problem.q.iter().copied());
         self.compensated = false;
         self.sums.clear();
         self.sums.reserve(problem.n + problem.m);

@@ -10,7 +10,7 @@ const EMPTY: u32 = u32::MAX;
 const MAX_PROBES: usize = 8;
 
 /// With this many marks for each row, about one row in as many shares its mark by chance.
-pub(super) const MARKS_PER_ROW: usize = 8;
+const MARKS_PER_ROW: usize = 8;
 
 /// `row` is `ratio` times `kept`.
 #[derive(Debug, Clone, Copy)]
@@ -22,11 +22,17 @@ pub(super) struct Duplicate {
 }
 
 impl Presolve {
+    /// Makes blank marks for this many rows, and returns their number.
+    pub(super) fn clear_marks(&mut self, rows: usize) -> usize {
+        let marks = (MARKS_PER_ROW * rows).next_power_of_two().max(64);
+        refill(&mut self.marks, marks / 64, [0; 2]);
+        marks
+    }
+
     pub(super) fn merge_duplicate_rows(&mut self, problem: &Problem) -> Result<(), Conflict> {
         let rows = self.row_alive.len();
         // A table of all rows would miss the cache at each one. Two bits a slot fit, and rule most out.
-        let marks = (MARKS_PER_ROW * rows).next_power_of_two().max(64);
-        refill(&mut self.marks, marks / 64, [0; 2]);
+        let marks = self.clear_marks(rows);
         let mark = |hash: u64| {
             ((hash.rotate_left(32) >> (64 - marks.ilog2())) as usize / 64, 1u64 << (hash % 64))
         };
@@ -39,9 +45,12 @@ impl Presolve {
                 (*once, *twice) = (*once | bit, *twice | (*once & bit));
             }
         }
+        if suspects == 0 {
+            return Ok(());
+        }
         let slots = (2 * suspects.min(rows)).next_power_of_two();
         refill(&mut self.buckets, slots, (0, EMPTY));
-        for i in 0..if suspects > 0 { rows } else { 0 } {
+        for i in 0..rows {
             if !self.row_alive[i] {
                 continue;
             }

@@ -91,11 +91,7 @@ impl Presolve {
     pub(crate) fn reserve(&mut self, problem: &Problem) {
         self.transpose_a(problem);
         self.transpose_p(problem);
-        refill(
-            &mut self.marks,
-            (duplicates::MARKS_PER_ROW * problem.nrows()).next_power_of_two().div_ceil(64),
-            [0; 2],
-        );
+        self.clear_marks(problem.nrows());
         self.buckets
             .reserve((2 * problem.nrows()).next_power_of_two().saturating_sub(self.buckets.len()));
     }
