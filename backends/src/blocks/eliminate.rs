@@ -85,6 +85,14 @@ unsafe fn by_strips(top: Block, rows: Block, factors: bool) {
     }
 }
 
+/// Runs `$body` with `$j` at each number below `$end`, which is at most `STRIP`.
+macro_rules! unrolled {
+    ($j:ident < $end:expr, $body:block) => { unrolled!($j, $end, $body, 0 1 2 3 4 5 6 7) };
+    ($j:ident, $end:expr, $body:block, $($value:literal)*) => {
+        $(if let Some($j) = Some($value as usize).filter(|&j| j < $end) $body)*
+    };
+}
+
 /// Factors the N × N `square` if asked to, and sets `below` to below · L⁻ᵀD⁻¹.
 #[inline(always)]
 unsafe fn finish<S: Simd, const N: usize>(simd: S, square: Block, below: Block, factors: bool) {
@@ -98,7 +106,8 @@ unsafe fn finish<S: Simd, const N: usize>(simd: S, square: Block, below: Block, 
                 }
             }
         }
-        for j in 0..N {
+        // The compiler would leave this a loop, with the square in memory.
+        unrolled!(j < N, {
             inverse[j] = 1.0 / l[j][j];
             if factors {
                 *square.at(j, j) = l[j][j];
@@ -115,7 +124,7 @@ unsafe fn finish<S: Simd, const N: usize>(simd: S, square: Block, below: Block, 
                     }
                 }
             }
-        }
+        });
         in_vectors::<S>(
             below.rows,
             #[inline(always)]

@@ -4,6 +4,8 @@
 //! dispatch and packing cost more than the arithmetic. `benches/kernels.rs` compares the two.
 
 mod eliminate;
+#[cfg(feature = "sparse")]
+pub(crate) mod packed;
 mod product;
 mod sweeps;
 

@@ -2,17 +2,22 @@
 
 use std::ops::Range;
 
-use logqp_core::internal::simd::{Simd, in_vectors};
+use logqp_core::internal::simd::{Simd, in_vectors, prefetch};
 use logqp_core::internal::{stay_scalar, team};
 use logqp_core::{NewtonMatrix, vectorized};
 
+use super::graph;
 use super::structure::{Structure, Tail};
 use super::thin::diagonal;
 use crate::accepts;
-use crate::blocks::{Block, Packs, Product, Weights, eliminate};
+use crate::blocks::{Block, Packs, Product, Weights, eliminate, packed};
 
 /// Thin columns in one dense product.
 pub(super) const BATCH: usize = 48;
+/// K's values are fetched this many entries before their turn, since fronts take them out of order.
+const ENTRIES_AHEAD: usize = 256;
+/// The same for the storage of small panels, in numbers.
+const PANEL_AHEAD: usize = 2048;
 /// A shorter front is assembled by one thread.
 const LEAST_SHARED_HEIGHT: usize = 160;
 
@@ -163,10 +168,10 @@ impl Fronts<'_> {
                     .subtract(tools);
             }
             let columns = self.matrix.h.len() as u32;
-            structure.order[front.columns()]
-                .iter()
-                .enumerate()
-                .all(|(c, &e)| accepts(*panel.at(c, c), e < columns))
+            let mut rows = structure.order[front.columns()].iter().enumerate();
+            let good = rows.all(|(c, &e)| accepts(*panel.at(c, c), e < columns));
+            packed::pack(panel);
+            good
         }
     }
 
@@ -182,15 +187,15 @@ impl Fronts<'_> {
         let (structure, (height, width)) = (self.structure, self.structure.fronts[f].shape());
         // SAFETY: the promise of `factor`. The analysis placed each entry within the panel.
         vectorized!(simd => unsafe {
+            if structure.far && height * width <= PANEL_AHEAD { self.fetch_ahead(f, target.panel); }
             target.clear(columns.clone());
             let own = columns.start.min(width)..columns.end.min(width);
             for c in own.clone() {
                 *target.panel.at(c, c) = diagonal(self.matrix, structure.order[structure.fronts[f].first as usize + c]).0;
             }
-            for p in structure.entries.span(f) {
-                let at = structure.entries.items[p] as usize;
-                if (own.start * height..own.end * height).contains(&at) {
-                    *target.panel.at(at, 0) = *self.values.at(structure.entries_at + p, 0);
+            for &[at, edge] in structure.entries.get(f) {
+                if (own.start * height..own.end * height).contains(&(at as usize)) {
+                    *target.panel.at(at as usize, 0) = *graph::value(self.matrix, edge);
                 }
             }
             for &child in structure.children.get(f) {
@@ -201,6 +206,19 @@ impl Fronts<'_> {
                 self.subtract_tails(target, columns, tails, tools);
             }
         });
+    }
+
+    /// Asks for what the small fronts after `f` will need.
+    #[inline(always)]
+    fn fetch_ahead(&self, f: usize, panel: Block) {
+        (0..panel.rows * panel.columns)
+            .step_by(8)
+            .for_each(|p| prefetch(panel.at(PANEL_AHEAD + p, 0)));
+        let (entries, span) = (&self.structure.entries.items, self.structure.entries.span(f));
+        let later = entries.get(span.start + ENTRIES_AHEAD..span.end + ENTRIES_AHEAD);
+        for &[_, edge] in later.unwrap_or_default().iter().step_by(4) {
+            prefetch(graph::value(self.matrix, edge));
+        }
     }
 
     /// Adds a child's update, by vectors if its rows come in runs.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use logqp_core::internal::memory::filled;
+use logqp_core::internal::memory::{filled, zeros};
 use logqp_core::{BackendError, NewtonMatrix, Resources};
 
 use crate::memory;
@@ -56,7 +56,7 @@ pub(super) fn advance(cursors: &mut [u32], list: usize) -> usize {
 }
 
 pub(super) fn invert(order: &[u32]) -> Vec<u32> {
-    let mut position = filled(order.len(), 0);
+    let mut position = zeros(order.len());
     order.iter().zip(0..).for_each(|(&e, p)| position[e as usize] = p);
     position
 }
@@ -64,6 +64,13 @@ pub(super) fn invert(order: &[u32]) -> Vec<u32> {
 /// K's entries off the diagonal: U's, and then A's. An *edge* is a position in this sequence.
 pub(super) fn values<'a>(matrix: &NewtonMatrix<'a>) -> impl Iterator<Item = f64> + 'a {
     matrix.upper.values().iter().chain(matrix.a.values()).copied()
+}
+
+/// The value of `edge`, or zero for `NONE`.
+#[inline(always)]
+pub(super) fn value<'a>(matrix: &NewtonMatrix<'a>, edge: u32) -> &'a f64 {
+    let (upper, a) = (matrix.upper.values(), matrix.a.values());
+    upper.get(edge as usize).or_else(|| a.get(edge as usize - upper.len())).unwrap_or(&0.0)
 }
 
 /// A node for each row of K.
@@ -97,7 +104,7 @@ impl Graph {
             }
         }
         let total = to_cursors(&mut starts);
-        let (mut items, mut edges, mut edge) = (filled(total, 0), filled(total, 0), 0);
+        let (mut items, mut edges, mut edge) = (zeros(total), zeros(total), 0);
         for (block, offset) in [(matrix.upper, 0), (matrix.a, n as u32)] {
             for j in 0..n {
                 let rows = block.slices(j).0;
@@ -120,11 +127,11 @@ impl Graph {
 
     /// A node's neighbours with their edges.
     #[inline(always)]
-    pub(super) fn around(&self, node: u32) -> impl Iterator<Item = (usize, usize)> + '_ {
+    pub(super) fn around(&self, node: u32) -> impl Iterator<Item = (usize, u32)> + '_ {
         let span = self.neighbours.span(node as usize);
         self.neighbours.items[span.clone()]
             .iter()
             .zip(&self.edges[span])
-            .map(|(&i, &edge)| (i as usize, edge as usize))
+            .map(|(&i, &edge)| (i as usize, edge))
     }
 }

@@ -12,6 +12,7 @@ mod dissection;
 mod fronts;
 mod graph;
 mod ordering;
+mod pattern;
 mod plan;
 mod precise;
 mod separator;
@@ -28,6 +29,7 @@ use logqp_core::internal::simd::wide;
 use logqp_core::internal::team;
 use logqp_core::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources};
 
+use crate::blocks::packed::MOST_LANES;
 use crate::blocks::{Block, Packs};
 use crate::{memory, not_analyzed};
 use fronts::{BATCH, Fronts, Tools, has_many_tails};
@@ -46,7 +48,7 @@ const CHAIN: f32 = 0.75;
 #[derive(Default)]
 pub struct Sparse {
     structure: Structure,
-    /// The thin columns of L·D, and then K's entries for the other columns.
+    /// The thin columns of L·D, and then K's entries for those that change.
     values: Vec<f64>,
     inverse_d: Vec<f64>,
     panels: Vec<f64>,
@@ -106,11 +108,6 @@ impl LinearBackend for Sparse {
         if tools.is_empty() || matrix.order() != structure.order.len() {
             return Err(not_analyzed());
         }
-        if matrix.values_changed {
-            graph::values(matrix)
-                .enumerate()
-                .for_each(|(edge, value)| values[structure.map[edge] as usize] = value);
-        }
         let [values, inverse_d, panels, updates] =
             [values, inverse_d, panels, updates].map(|storage| {
                 let len = storage.len();
@@ -120,21 +117,23 @@ impl LinearBackend for Sparse {
             Fronts { structure, matrix, values, inverse_d, panels, updates },
             AtomicBool::new(true),
         );
-        let (Structure { thin_starts, front_starts, .. }, threads) =
-            (fronts.structure, tools.len());
+        let (Structure { front_starts, .. }, threads) = (fronts.structure, tools.len());
         team::for_each(
             threads,
             tools.chunks_mut(1).zip(sums).enumerate(),
             |(thread, (tools, sums))| {
-                let columns = thin_starts[thread]..thin_starts[thread + 1];
                 // SAFETY: each thread has whole subtrees and stacks of its own, and takes them in order.
                 let succeeded = unsafe {
+                    if matrix.values_changed {
+                        thin::load(fronts.structure, thread, matrix, values.at(0, 0));
+                    }
+
                     wide(
                         #[inline(always)]
                         || {
                             thin::factor(
                                 fronts.structure,
-                                columns,
+                                thread,
                                 matrix,
                                 values.at(0, 0),
                                 inverse_d.at(0, 0),
@@ -195,7 +194,7 @@ impl Sparse {
         let (height, batch) =
             (tallest(&|_| true), BATCH * tallest(&|f| !structure.tails.get(2 * f + 1).is_empty()));
         let copy = tallest(&|f| f >= top && many_tails[f - top]).pow(2);
-        let values = structure.entries_at + structure.entries.items.len();
+        let values = structure.values_len;
         let shared = values as f64
             + thin as f64
             + structure.panels_len as f64
@@ -204,7 +203,7 @@ impl Sparse {
         memory::check("sparse", 0.0, 8.0 * shared + threads as f64 * each, resources)?;
         let tools = |thread: usize| Tools {
             packs: Packs::new(height),
-            place: vec![0; n - thin],
+            place: zeros(n - thin),
             relative: vec![0; height + 1],
             batch: vec![0.0; batch],
             copy: zeros(if thread > 0 { copy } else { 0 }),
@@ -218,7 +217,7 @@ impl Sparse {
             tools: (0..threads).map(tools).collect(),
             sums: (0..threads).map(|_| vec![0.0; n]).collect(),
             vectors: (0..threads)
-                .map(|_| Vectors { x: zeros(2 * n), front: vec![0.0; 2 * height] })
+                .map(|_| Vectors { x: zeros(2 * n), front: vec![0.0; 2 * height + 3 * MOST_LANES] })
                 .collect(),
             structure,
         })

@@ -18,8 +18,11 @@ const WINDOW: usize = 2048;
 
 /// A factor with more entries than this does not stay in cache, and each then takes
 /// `FETCH` nanoseconds more. Stored zeros become dear, so fronts stay narrower.
-const CACHED_ENTRIES: f64 = 3e6;
+pub(super) const CACHED_ENTRIES: f64 = 1e6;
 const FETCH: f32 = 5.0;
+
+/// A lone thin column takes this share of its time in a chain, since nothing waits for it.
+const LONE: f32 = 0.5;
 
 /// The time of a thin column with `count` entries below the diagonal.
 #[inline(always)]
@@ -90,12 +93,9 @@ impl Groups {
                     let (count, height) =
                         (tree.counts[child] as usize, width as usize + tree.counts[j] as usize);
                     let merged = front_time((width + groups.width[child]) as f32, below);
-                    let mut apart = own[child];
-                    if children >= 8
-                        && groups.width[child] == 1
-                        && !groups.thick[child]
-                        && is_batched(count, height)
-                    {
+                    let lone = groups.width[child] == 1 && !groups.thick[child];
+                    let mut apart = own[child] * if lone { LONE } else { 1.0 };
+                    if children >= 8 && lone && is_batched(count, height) {
                         apart = apart.min(
                             25.0 + (8.0 + 1.5 * fetch) * count as f32
                                 + 0.03 * (height as f32).powi(2),

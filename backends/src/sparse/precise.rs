@@ -166,7 +166,7 @@ impl Precise {
                     }
                 }
             };
-            let entries = graph.around(column).map(|(i, edge)| (i, values[edge]));
+            let entries = graph.around(column).map(|(i, edge)| (i, values[edge as usize]));
             for (i, value) in entries.chain([(column as usize, diagonal(matrix, column).0)]) {
                 x[i] = Pair(value, 0.0);
                 touch(i, &mut pending);

@@ -2,12 +2,14 @@
 
 use std::ops::Range;
 
-use logqp_core::internal::memory::{filled, make_room};
+use logqp_core::internal::memory::{filled, zeros};
 use logqp_core::{BackendError, Resources};
 
-use super::graph::{Graph, Lists, NONE, advance, invert, to_cursors};
-use super::plan::{Plan, is_batched};
+use super::graph::{Graph, Lists, NONE, invert};
+use super::pattern;
+use super::plan::{CACHED_ENTRIES, Plan};
 use super::tree::Tree;
+use crate::blocks::packed::stored_len;
 use crate::memory;
 
 /// An entry of a thin column in a thin row: where it is stored, where the column ends, and which
@@ -56,9 +58,11 @@ pub(super) struct Structure {
     pub order: Vec<u32>,
     pub thin_starts: Vec<usize>,
     pub front_starts: Vec<usize>,
-    /// The rows of each thin column, rising, and the entries of each thin row.
+    /// The rows of each thin column, rising, and the edge behind each, or `NONE` for fill.
     pub columns: Lists<u32>,
-    pub rows: Lists<RowEntry>,
+    pub sources: Vec<u32>,
+    /// For each thread, the entries of its thin rows.
+    pub rows: Vec<Lists<RowEntry>>,
     /// Where a thin column's entries of K lie among the values, in the pattern of L. `NONE` if no
     /// other column changes them, and they are L's as they stand.
     pub initial: Vec<u32>,
@@ -69,11 +73,11 @@ pub(super) struct Structure {
     pub children: Lists<u32>,
     /// List 2f has the tails that update front f one by one, and list 2f + 1 those that do in batches.
     pub tails: Lists<Tail>,
-    /// Where each front's entries of K go in its panel. Their values start at `entries_at`.
-    pub entries: Lists<u32>,
-    pub entries_at: usize,
-    /// Where each edge lies among the values.
-    pub map: Vec<u32>,
+    /// Each front's entries of K: their place in its panel, and their edge.
+    pub entries: Lists<[u32; 2]>,
+    /// Whether the factor is too large for the cache, so that it pays to fetch ahead.
+    pub far: bool,
+    pub values_len: usize,
     pub panels_len: usize,
     pub updates_len: usize,
 }
@@ -112,9 +116,11 @@ impl Structure {
         }
         let parent: Vec<u32> = old[..thin].iter().map(|&j| above(j)).collect();
         this.allocate(graph, tree, &old, &parent, resources)?;
-        drop((moved, old));
-        this.list_rows(graph, &parent, &front_of);
-        this.link(parent, &front_of);
+        drop((moved, old, parent));
+        let children = this.fronts.iter().zip(0..).filter(|(front, _)| front.parent != NONE);
+        this.children =
+            Lists::collect(this.fronts.len(), children.map(|(front, f)| (front.parent, f)));
+        pattern::list(&mut this, graph, &front_of);
         Ok(this)
     }
 
@@ -122,7 +128,12 @@ impl Structure {
         self.columns.len()
     }
 
-    /// Sizes every list, unless they cannot fit, and leaves cursors at their starts.
+    #[inline(always)]
+    pub(super) fn thin_of(&self, thread: usize) -> Range<usize> {
+        self.thin_starts[thread]..self.thin_starts[thread + 1]
+    }
+
+    /// Sizes every list, unless they cannot fit.
     fn allocate(
         &mut self,
         graph: &Graph,
@@ -141,42 +152,52 @@ impl Structure {
         for (j, initial) in self.initial.iter_mut().enumerate().filter(|entry| *entry.1 != NONE) {
             (*initial, values) = (values as u32, values + u64::from(count(j)));
         }
-        self.entries.starts = [0]
-            .into_iter()
-            .chain(
-                self.fronts
-                    .iter()
-                    .map(|front| front.columns().map(|j| tree.given[old[j] as usize]).sum()),
-            )
-            .collect();
-        let entries = to_cursors(&mut self.entries.starts) as u64;
-        let (mut panels, mut largest, mut below) = (0u64, 0, 0);
-        for front in &mut self.fronts {
-            let size = u64::from(front.width) * (u64::from(front.width) + u64::from(front.below));
-            front.panel_at = panels as usize;
-            (panels, largest, below) =
-                (panels + size, largest.max(size), below + u64::from(front.below));
-        }
+        let given = |front: &Front| front.columns().map(|j| tree.given[old[j] as usize]).sum();
+        self.entries.starts = starts(self.fronts.iter().map(given));
+        let entries = u64::from(self.entries.starts[self.fronts.len()]);
+        let (panels, largest) = self.place_panels();
+        let below: u64 = self.fronts.iter().map(|front| u64::from(front.below)).sum();
         let updates = self.stack_updates();
         let factor =
-            8.0 * (values + entries + panels) as f64 + 16.0 * in_thin as f64 + 8.0 * below as f64;
+            8.0 * (values + entries + panels) as f64 + 20.0 * in_thin as f64 + 8.0 * below as f64;
         let workspace =
-            8.0 * updates as f64 + 6.0 * graph.edges.len() as f64 + 40.0 * graph.len() as f64;
+            8.0 * updates as f64 + (44 + 4 * self.thin_starts.len()) as f64 * graph.len() as f64;
         memory::check("sparse", factor, workspace, resources)?;
-        if (values + entries).max(largest).max(below) >= u64::from(NONE) {
+        if values.max(largest).max(below) >= u64::from(NONE) {
             return Err(BackendError::Failed("the factor is too large for 32-bit indices".into()));
         }
-        (self.entries_at, self.panels_len, self.updates_len) =
+        (self.values_len, self.panels_len, self.updates_len) =
             (values as usize, panels as usize, updates as usize);
-        self.columns.starts = [0].into_iter().chain((0..thin).map(count)).collect();
-        self.below.starts =
-            [0].into_iter().chain(self.fronts.iter().map(|front| front.below)).collect();
-        self.columns.items = filled(to_cursors(&mut self.columns.starts), 0);
-        self.below.items = filled(to_cursors(&mut self.below.starts), 0);
-        self.entries.items = filled(entries as usize, 0);
-        make_room(&mut self.rows.items, in_thin as usize);
-        self.map = filled(graph.edges.len() / 2, 0);
+        self.far = (values + panels) as f64 > CACHED_ENTRIES;
+        self.columns =
+            Lists { starts: starts((0..thin).map(count)), items: zeros(in_thin as usize) };
+        self.below.starts = starts(self.fronts.iter().map(|front| front.below));
+        (self.below.items, self.relative) = (zeros(below as usize), zeros(below as usize));
+        (self.sources, self.entries.items) = (zeros(in_thin as usize), zeros(entries as usize));
         Ok(())
+    }
+
+    /// The fronts of each thread, and then those of the top.
+    fn sections(&self) -> Vec<Range<usize>> {
+        let ends = self.front_starts[1..].iter().copied().chain([self.fronts.len()]);
+        self.front_starts.iter().zip(ends).map(|(&start, end)| start..end).collect()
+    }
+
+    /// Gives each panel a place, and returns the room for all and the largest one's size. Until it
+    /// is packed, a panel reaches into the places of the next ones.
+    fn place_panels(&mut self) -> (u64, u64) {
+        let (mut end, mut largest) = (0u64, 0);
+        for section in self.sections() {
+            let mut at = end;
+            for front in &mut self.fronts[section] {
+                let (height, width) = front.shape();
+                let size = height as u64 * width as u64;
+                front.panel_at = at as usize;
+                (end, largest) = (end.max(at + size), largest.max(size));
+                at += stored_len(height, width);
+            }
+        }
+        (end, largest)
     }
 
     /// Gives each update a place, and returns the room for all. Each thread, and the top, has two
@@ -187,8 +208,7 @@ impl Structure {
             odd[f] = odd.get(self.fronts[f].parent as usize).is_some_and(|above| !above);
         }
         let (mut total, mut freed) = (0u64, vec![0u64; odd.len()]);
-        let ends = self.front_starts[1..].iter().copied().chain([odd.len()]);
-        for (start, end) in self.front_starts.iter().copied().zip(ends) {
+        for Range { start, end } in self.sections() {
             let (mut tops, mut peaks) = ([0u64; 2], [0u64; 2]);
             for f in start..end {
                 let (front, own) = (&mut self.fronts[f], usize::from(odd[f]));
@@ -210,104 +230,6 @@ impl Structure {
         total
     }
 
-    /// Row k of L is every path in the tree from an entry of K's row up to k. Going through the
-    /// rows in order fills each column and front with its rows already sorted.
-    fn list_rows(&mut self, graph: &Graph, parent: &[u32], front_of: &[u32]) {
-        let (thin, position) = (parent.len(), invert(&self.order));
-        let Self { order, columns, rows, initial, fronts, below, entries, entries_at, map, .. } =
-            self;
-        let starts: Vec<u32> =
-            columns.starts[1..].iter().copied().chain([columns.items.len() as u32]).collect();
-        let below_starts = below.starts[1..].to_vec();
-        let (mut mark, mut front_mark) = (filled(thin, NONE), filled(fronts.len(), NONE));
-        make_room(&mut rows.starts, thin + 1);
-        rows.starts.push(0);
-        for (&node, k) in order.iter().zip(0u32..) {
-            match (k as usize).checked_sub(thin) {
-                None => mark[k as usize] = k,
-                Some(place) => front_mark[front_of[place] as usize] = k,
-            }
-            for (other, edge) in graph.around(node) {
-                let start = position[other] as usize;
-                if start > k as usize {
-                    continue;
-                }
-                let mut j = start;
-                while j < thin && mark[j] != k {
-                    let at = advance(&mut columns.starts, j);
-                    (mark[j], columns.items[at]) = (k, k);
-                    if (k as usize) < thin {
-                        rows.items.push(RowEntry {
-                            at: at as u32,
-                            end: starts[j + 1],
-                            column: j as u32,
-                        });
-                    }
-                    j = parent[j] as usize;
-                }
-                if j >= thin {
-                    let mut f = front_of[j - thin] as usize;
-                    while front_mark[f] != k {
-                        (front_mark[f], below.items[advance(&mut below.starts, f)]) = (k, k);
-                        f = fronts[f].parent as usize;
-                    }
-                }
-                map[edge] = if start < thin {
-                    let at = columns.starts[start + 1] - 1;
-                    if initial[start] == NONE { at } else { initial[start] + (at - starts[start]) }
-                } else {
-                    let f = front_of[start - thin] as usize;
-                    let (front, at) = (&fronts[f], advance(&mut entries.starts, f));
-                    let listed = below.starts[f + 1] - below_starts[f];
-                    let row = if listed == 0 { k - front.first } else { front.width + listed - 1 };
-                    entries.items[at] =
-                        (start as u32 - front.first) * (front.width + front.below) + row;
-                    (*entries_at + at) as u32
-                };
-            }
-            if (k as usize) < thin {
-                rows.starts.push(rows.items.len() as u32);
-            }
-        }
-    }
-
-    /// Lists what updates each front: its children, and the thin columns that hang from it.
-    fn link(&mut self, mut anchor: Vec<u32>, front_of: &[u32]) {
-        let (thin, fronts) = (anchor.len(), &self.fronts);
-        let children = fronts.iter().zip(0..).filter(|(front, _)| front.parent != NONE);
-        self.children = Lists::collect(fronts.len(), children.map(|(front, f)| (front.parent, f)));
-        let mut tails = Vec::new();
-        for j in (0..if fronts.is_empty() { 0 } else { thin }).rev() {
-            anchor[j] = anchor.get(anchor[j] as usize).copied().unwrap_or(anchor[j]);
-            let rows = self.columns.get(j);
-            let count = rows.iter().rev().take_while(|&&i| i as usize >= thin).count();
-            if count > 0 {
-                let f = front_of[anchor[j] as usize - thin];
-                let list = 2 * f + u32::from(is_batched(count, fronts[f as usize].shape().0));
-                tails.push((
-                    list,
-                    Tail { column: j as u32, at: self.columns.starts[j + 1] - count as u32 },
-                ));
-            }
-        }
-        self.tails = Lists::collect(2 * fronts.len(), tails.iter().rev().copied());
-        // A batch of one or two gains nothing.
-        for f in 0..fronts.len() {
-            if self.tails.span(2 * f + 1).len() < 3 {
-                self.tails.starts[2 * f + 1] = self.tails.starts[2 * f + 2];
-            }
-        }
-        let mut place = filled(front_of.len(), 0u32);
-        self.relative = filled(self.below.items.len(), 0);
-        for f in (0..fronts.len()).filter(|&f| !self.children.get(f).is_empty()) {
-            self.place_rows(f, &mut place);
-            for p in self.children.get(f).iter().flat_map(|&child| self.below.span(child as usize))
-            {
-                self.relative[p] = place[self.below.items[p] as usize - thin];
-            }
-        }
-    }
-
     /// Writes where each of front f's rows lies in it, at that row's position less the thin ones.
     #[inline(always)]
     pub(super) fn place_rows(&self, f: usize, place: &mut [u32]) {
@@ -322,4 +244,14 @@ impl Structure {
             .zip(front.width..)
             .for_each(|(&i, p)| place[i as usize - thin] = p);
     }
+}
+
+/// Where lists of these `lengths` start, and then where the last one ends.
+fn starts(lengths: impl ExactSizeIterator<Item = u32>) -> Vec<u32> {
+    let (mut starts, mut total) = (zeros(lengths.len() + 1), 0);
+    for (start, length) in starts[1..].iter_mut().zip(lengths) {
+        total += length;
+        *start = total;
+    }
+    starts
 }

@@ -4,19 +4,23 @@
 
 use std::ops::Range;
 
-use logqp_core::internal::simd::{Simd, wide};
+use logqp_core::internal::simd::{Simd, prefetch, wide};
 use logqp_core::internal::{stay_scalar, team};
 use logqp_core::vectorized;
 
 use super::structure::Structure;
 use super::thin;
+use crate::blocks::packed::{self, MOST_LANES};
 use crate::blocks::{self, Block};
+
+/// Going backwards, the vectors are fetched this many numbers ahead.
+const X_AHEAD: usize = 256;
 
 /// One thread's vectors.
 pub(super) struct Vectors {
     /// Two entries for each row.
     pub x: Vec<f64>,
-    /// Two for each row of the tallest front.
+    /// Two for each row of the tallest front, and room to pad and to align them.
     pub front: Vec<f64>,
 }
 
@@ -105,77 +109,75 @@ impl Factors<'_> {
         );
     }
 
-    /// A front's panel, its rows below, and its part of `room` for each right-hand side.
-    #[inline(always)]
-    fn open<'a, const R: usize>(
-        &self,
-        f: usize,
-        mut room: &'a mut [f64],
-    ) -> (&[f64], &[u32], [&'a mut [f64]; R]) {
-        let (front, (height, width)) =
-            (&self.structure.fronts[f], self.structure.fronts[f].shape());
-        let vectors = std::array::from_fn(|_| room.split_off_mut(..height).unwrap_or_default());
-        (&self.panels[front.panel_at..][..height * width], self.structure.below.get(f), vectors)
-    }
-
     /// x ← D⁻¹L⁻¹x, as far as `fronts` go.
     fn forward<const R: usize>(&self, fronts: Range<usize>, x: &mut [[f64; R]], room: &mut [f64]) {
         vectorized!(simd => for f in fronts {
-            self.through(simd, f, x, room, true);
+            self.through::<_, R, true>(simd, f, x, room);
         });
     }
 
     /// x ← L⁻ᵀx, as far as `fronts` go.
     fn backward<const R: usize>(&self, fronts: Range<usize>, x: &mut [[f64; R]], room: &mut [f64]) {
         vectorized!(simd => for f in fronts.rev() {
-            self.through(simd, f, x, room, false);
+            self.through::<_, R, false>(simd, f, x, room);
         });
     }
 
     #[inline(always)]
-    fn through<S: Simd, const R: usize>(
+    fn through<S: Simd, const R: usize, const FORWARDS: bool>(
         &self,
         simd: S,
         f: usize,
         x: &mut [[f64; R]],
         room: &mut [f64],
-        forwards: bool,
     ) {
-        let ((panel, below, mut vectors), own) =
-            (self.open::<R>(f, room), self.structure.fronts[f].columns());
-        let (width, x) = (own.len(), &mut x[..self.structure.order.len()]);
-        assert!(vectors.iter().all(|vector| vector.len() == width + below.len()));
-        // SAFETY: a front's rows lie within the order, and the assertion covers the vectors.
+        let (front, below) = (&self.structure.fronts[f], self.structure.below.get(f));
+        let ((height, width), panel) = (front.shape(), &self.panels[front.panel_at..]);
+        let (x, padded) =
+            (&mut x[..self.structure.order.len()], height.next_multiple_of(MOST_LANES));
+        if !FORWARDS && self.structure.far {
+            let ahead =
+                x.as_ptr().wrapping_add(front.first as usize).cast::<f64>().wrapping_sub(X_AHEAD);
+            (0..R * width).step_by(8).for_each(|p| prefetch(ahead.wrapping_add(p)));
+        }
+        let skipped = room.as_ptr().align_offset(8 * MOST_LANES).min(MOST_LANES);
+        let room = room[skipped..][..R * padded].as_mut_ptr();
+        let vectors: [*mut f64; R] = std::array::from_fn(|r| room.wrapping_add(r * padded));
+        // SAFETY: a front's rows lie within the order, and each vector has `padded` entries of its own.
         unsafe {
-            for (p, i) in own.clone().enumerate() {
-                (0..R).for_each(|r| *vectors[r].get_unchecked_mut(p) = x.get_unchecked(i)[r]);
+            let blank =
+                if FORWARDS { width / MOST_LANES * MOST_LANES } else { padded - MOST_LANES };
+            for p in (blank..padded).step_by(S::LANES) {
+                (0..R).for_each(|r| simd.store(vectors[r].add(p), S::LANES, simd.splat(0.0)));
                 stay_scalar();
             }
-            if forwards {
-                vectors.iter_mut().for_each(|vector| vector[width..].fill(0.0));
-                blocks::forward(simd, panel, width, vectors.each_mut().map(|vector| &mut **vector));
-                for (p, &i) in (width..).zip(below) {
-                    (0..R).for_each(|r| {
-                        x.get_unchecked_mut(i as usize)[r] += *vectors[r].get_unchecked(p)
-                    });
-                    stay_scalar();
-                }
-            } else {
-                for (p, &i) in (width..).zip(below) {
-                    (0..R).for_each(|r| {
-                        *vectors[r].get_unchecked_mut(p) = x.get_unchecked(i as usize)[r]
-                    });
-                    stay_scalar();
-                }
-                blocks::backward(
+            for (p, i) in front.columns().enumerate() {
+                (0..R).for_each(|r| *vectors[r].add(p) = x.get_unchecked(i)[r]);
+                stay_scalar();
+            }
+            for (p, &i) in (width..).zip(if FORWARDS { &[] } else { below }) {
+                (0..R).for_each(|r| *vectors[r].add(p) = x.get_unchecked(i as usize)[r]);
+                stay_scalar();
+            }
+            let slices =
+                |len: usize| vectors.map(|vector| std::slice::from_raw_parts_mut(vector, len));
+            match (packed::applies(height), FORWARDS) {
+                (true, _) => packed::sweep::<S, R, FORWARDS>(
                     simd,
                     panel,
-                    width,
-                    vectors.each_mut().map(|vector| &mut **vector),
-                );
+                    (height, width),
+                    slices(padded),
+                    self.structure.far,
+                ),
+                (false, true) => blocks::forward(simd, panel, width, slices(height)),
+                (false, false) => blocks::backward(simd, panel, width, slices(height)),
             }
-            for (p, i) in own.enumerate() {
-                *x.get_unchecked_mut(i) = std::array::from_fn(|r| *vectors[r].get_unchecked(p));
+            for (p, &i) in (width..).zip(if FORWARDS { below } else { &[] }) {
+                (0..R).for_each(|r| x.get_unchecked_mut(i as usize)[r] += *vectors[r].add(p));
+                stay_scalar();
+            }
+            for (p, i) in front.columns().enumerate() {
+                *x.get_unchecked_mut(i) = std::array::from_fn(|r| *vectors[r].add(p));
                 stay_scalar();
             }
         }

@@ -8,7 +8,7 @@ use std::ops::Range;
 use logqp_core::NewtonMatrix;
 use logqp_core::internal::stay_scalar;
 
-use super::graph::NONE;
+use super::graph::{self, NONE};
 use super::structure::Structure;
 use crate::accepts;
 
@@ -21,16 +21,38 @@ pub(super) fn diagonal(matrix: &NewtonMatrix<'_>, e: u32) -> (f64, bool) {
     }
 }
 
+/// Copies K's entries for the columns of `thread` into the values.
+///
+/// # Safety
+/// `values` are the factor's, and no other thread works on these columns.
+pub(super) unsafe fn load(
+    structure: &Structure,
+    thread: usize,
+    matrix: &NewtonMatrix<'_>,
+    values: *mut f64,
+) {
+    for j in structure.thin_of(thread) {
+        let span = structure.columns.span(j);
+        let start = match structure.initial[j] {
+            NONE => span.start,
+            start => start as usize,
+        };
+        for (p, &edge) in (start..).zip(&structure.sources[span]) {
+            // SAFETY: the analysis gave the column this place.
+            unsafe { *values.add(p) = *graph::value(matrix, edge) }
+        }
+    }
+}
+
 /// Left-looking: column j is K's, less the columns that have an entry in row j. Returns whether
 /// every pivot is good. `sums` has an entry for each row, and is zero before and after.
 ///
 /// # Safety
-/// `values` and `inverse_d` are the factor's, and `columns` are whole subtrees that no other
-/// thread is working on.
+/// `values` and `inverse_d` are the factor's, and no other thread works on the columns of `thread`.
 #[inline(always)]
 pub(super) unsafe fn factor(
     structure: &Structure,
-    columns: Range<usize>,
+    thread: usize,
     matrix: &NewtonMatrix<'_>,
     values: *mut f64,
     inverse_d: *mut f64,
@@ -38,12 +60,12 @@ pub(super) unsafe fn factor(
 ) -> bool {
     let (row_of, sums, mut good) =
         (structure.columns.items.as_ptr(), sums[..structure.order.len()].as_mut_ptr(), true);
-    for j in columns {
+    for (row, j) in structure.thin_of(thread).enumerate() {
         let (mut pivot, positive) = diagonal(matrix, structure.order[j]);
         // SAFETY: the analysis made every position lie within the values and every row within the
         // order. A row's entries belong to its descendants, which are in the same subtree.
         unsafe {
-            for entry in structure.rows.get(j) {
+            for entry in structure.rows[thread].get(row) {
                 let value = *values.add(entry.at as usize);
                 let scaled = value * *inverse_d.add(entry.column as usize);
                 pivot -= scaled * value;

@@ -3,8 +3,7 @@
 use super::course::{Course, End};
 use super::{Workspace, step};
 use crate::newton::linear::Accuracy;
-use crate::newton::system::Newton;
-use crate::numeric::passes::NOTHING;
+use crate::newton::system::{Newton, smallest_k};
 use crate::numeric::vector::max_of;
 use crate::prepare::scaled::Scaled;
 use crate::verdict::limits::Stop;
@@ -58,12 +57,20 @@ pub(super) fn run(
     let mut misses = 0;
     loop {
         course.factor(newton, monitor)?;
-        newton.solve_affine(problem, point, course.k)?;
-        let mut big_k =
-            newton.smallest_k(course.k, BOUND).min(course.k).max(LINE_SEARCH_RANGE * course.k);
-        newton.move_k(big_k - course.k);
+        let k = course.k;
+        let search = newton.solve_affine(
+            problem,
+            point,
+            k,
+            #[inline(always)]
+            |view| view.search(k, BOUND),
+        )?;
+        let mut big_k = smallest_k(search).min(k).max(LINE_SEARCH_RANGE * k);
+        let (mut d_norm, mut gap) = settle(newton, k, big_k);
         let refinement = course.refine(newton, monitor, big_k)?;
-        let mut d_norm = newton.u_norm() / big_k;
+        if refinement.is_some() {
+            (d_norm, gap) = settle(newton, big_k, big_k);
+        }
         log::trace!("k {big_k:.1e}, |d| {d_norm:.1e}, {course:?}");
         misses += usize::from(d_norm > MARGIN * BOUND);
         if misses > MISSES || !d_norm.is_finite() || course.idle >= PATIENCE {
@@ -76,19 +83,12 @@ pub(super) fn run(
                 newton.survey(|_, v| ([], [max_of(v.u, v.du, |u, d0| (u - big_k * d0).abs())]));
             let rise = (MARGIN * d_norm.min(pull / big_k) / BOUND).min(LARGEST_RISE);
             let raised = (rise * big_k).min(ceiling).max(big_k);
-            newton.move_k(raised - big_k);
-            (big_k, d_norm) = (raised, newton.u_norm() / raised);
+            ((d_norm, gap), big_k) = (settle(newton, big_k, raised), raised);
         }
         let least_k = course.regularize(newton, point, monitor, big_k);
 
         // The next k comes from the gap that the step predicts, and the room that it has to spare.
         let spare = (d_norm / BOUND).min(1.0).powf(pace.haste);
-        let gap = newton
-            .survey(
-                #[inline(always)]
-                |_, view| ([step::gap(view, big_k)], []),
-            )
-            .0[0];
         let planned = spare * (pace.lead * gap / newton.len() as f64).sqrt();
         let mut k = planned.max(big_k / LARGEST_FALL).max(least_k);
         for _ in 0..chords {
@@ -96,15 +96,12 @@ pub(super) fn run(
             k = (k * pace.lead * reached).sqrt().max(super::course::LEAST_K);
         }
         course.k = k.max(least_k);
-        newton.advance(problem, point, [1.0; 2]);
-        newton.sides.pass(
-            0,
-            [&mut newton.w],
+        newton.advance_and(
+            problem,
+            point,
+            [1.0; 2],
             #[inline(always)]
-            |block, [w]| {
-                step::update_weights(&newton.u[block.sides.clone()], course.k, w);
-                NOTHING
-            },
+            |u, w| step::update_weights(u, course.k, w),
         );
         if let Some(end) = course.review(newton, point, monitor, d_norm)? {
             return Ok(end);
@@ -112,11 +109,24 @@ pub(super) fn run(
     }
 }
 
-/// One more chord step for each hundred solves that a factorization costs in operations.
+/// Moves the step from `k` to `big_k`. Returns its ‖d‖∞, or infinity, and the gap that it predicts.
+fn settle(newton: &mut Newton, k: f64, big_k: f64) -> (f64, f64) {
+    let ([poison, gap], [u_norm]) = newton.move_k(
+        big_k - k,
+        #[inline(always)]
+        |view| {
+            let ([poison], u_norm) = view.u_norm();
+            ([poison, step::gap(view, big_k)], u_norm)
+        },
+    );
+    (if poison == 0.0 { u_norm / big_k } else { f64::INFINITY }, gap)
+}
+
+/// One more chord step for each fifty solves that a factorization costs in operations.
 /// The count is predicted, not timed, so that results repeat.
 fn extra_chords(analysis: Analysis, problem: &Scaled) -> usize {
     let solve = 4.0 * analysis.entries + 20.0 * (problem.n + problem.m) as f64;
-    (analysis.flops / solve / 100.0).min(3.0) as usize
+    (analysis.flops / solve / 50.0).min(4.0) as usize
 }
 
 /// One solve with the same factors towards the point that is central at k. Returns the k reached.

@@ -10,6 +10,8 @@ use crate::verdict::monitor::Monitor;
 
 /// A solve may leave errors that move the gap by this many μ. Asking for more only costs solves.
 const SOLVE_ERROR: f64 = 50.0;
+/// A step's residual is not measured while the last one predicts less than this share of that.
+const SAFE_EXCESS: f64 = 0.1;
 /// Iterations without progress that end a run: in general, and once μ is below what the tolerance
 /// needs.
 const PATIENCE: [usize; 2] = [20, 4];
@@ -35,6 +37,8 @@ pub(super) struct Course {
     regularization: Regularization,
     /// Whether the backend already holds the factors at the present weights.
     pub factored: bool,
+    /// The last step's residual that was measured, over what was allowed, and k at that time.
+    checked: (f64, f64),
     least_merit: f64,
     least_k: f64,
     /// Iterations since the point or k last improved markedly.
@@ -53,6 +57,7 @@ impl Course {
             k,
             regularization,
             factored: false,
+            checked: (f64::INFINITY, k),
             least_merit: f64::INFINITY,
             least_k: k,
             idle: 0,
@@ -106,15 +111,26 @@ impl Course {
     /// Refines the step as far as `k` calls for. Returns the accuracy that further solves must be
     /// refined to, if any.
     pub(super) fn refine(
-        &self,
+        &mut self,
         newton: &mut Newton,
         monitor: &Monitor<'_>,
         k: f64,
     ) -> Result<Option<Accuracy>, Stop> {
+        // The accuracy asked for falls with μ, and the matrix's condition rises with 1/μ.
+        let (excess, then) = self.checked;
+        let growth = (then / k).max(1.0).powi(4);
+        if newton.len() > 0
+            && !newton.linear.is_shifted()
+            && self.idle == 0
+            && excess * growth < SAFE_EXCESS
+        {
+            return Ok(None);
+        }
         let error = if newton.len() > 0 { SOLVE_ERROR * k * k } else { 0.0 };
         let [dual, primal] = monitor.standing.estimate.norms.map(|norm| error / (norm + 1e-8));
         let accuracy = Accuracy { dual, primal };
-        Ok(newton.refine(monitor.scaled, accuracy)?.then_some(accuracy))
+        self.checked = (newton.refine(monitor.scaled, accuracy)?, k);
+        Ok((self.checked.0 > 1.0).then_some(accuracy))
     }
 
     /// Adapts ρ and δ to the step just solved for, and returns the least k that they allow.

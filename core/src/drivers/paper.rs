@@ -4,7 +4,8 @@ use super::Workspace;
 use crate::BackendError;
 use crate::model::settings::q_inverse;
 use crate::newton::linear::Accuracy;
-use crate::newton::system::{Newton, Proximal};
+use crate::newton::system::{Newton, Proximal, smallest_k};
+use crate::numeric::passes::NOTHING;
 use crate::numeric::vector::{all_finite, dot, norm, sum_of};
 use crate::prepare::scaled::Scaled;
 use crate::verdict::best::Rank;
@@ -108,7 +109,7 @@ fn linearize(work: &mut Workspace, problem: &Scaled, k: f64) -> Result<(), Backe
         newton.solve(problem, point)?;
         newton.advance(problem, point, [1.0; 2]);
     }
-    newton.solve_affine(problem, point, k)?;
+    newton.solve_affine(problem, point, k, |_| NOTHING)?;
     newton.refine(problem, Accuracy::FULL)?;
     newton.refine_derivative(problem, Accuracy::FULL)
 }
@@ -160,7 +161,7 @@ impl Run<'_, '_> {
     }
 
     fn move_to(&mut self, k: f64) {
-        self.work.newton.move_k(k - self.k);
+        self.work.newton.move_k(k - self.k, |_| NOTHING);
         self.k = k;
     }
 
@@ -223,7 +224,8 @@ impl Run<'_, '_> {
             let reached = paper.mu_final.is_some_and(|mu_final| self.k * self.k <= mu_final);
             let arrived = reached && self.d_norm() <= 1.0;
             if !arrived {
-                let infimum = self.work.newton.smallest_k(self.k, bound);
+                let k = self.k;
+                let infimum = smallest_k(self.work.newton.survey(|_, view| view.search(k, bound)));
                 self.move_to(self.k.min(infimum.max(FREE_FALL.sqrt() * self.k)));
             }
             self.offer(paper, arrived)?;

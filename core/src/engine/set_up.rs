@@ -6,6 +6,7 @@ use super::Engine;
 use crate::error::check_size;
 use crate::model::update::Changed;
 use crate::newton::linear::KRYLOV_DIMENSION;
+use crate::numeric::products::Products;
 use crate::numeric::vector::norm;
 use crate::numeric::{memory, team};
 use crate::prepare::convexity::Convexity;
@@ -99,6 +100,7 @@ impl Engine {
                 team::count(resources.threads)
             };
             self.prepared.scaled.threads = threads;
+            self.prepared.presolve.threads = threads;
             self.verifier.products.threads = threads;
             self.workspace.newton.linear.products.threads = threads;
             // The solution, presolve with its transposes, and the scaled copy.
@@ -170,20 +172,39 @@ impl Engine {
         if !reused {
             scaled.load_matrices(problem, presolve);
             scaled.load_vectors(problem, presolve);
-            if scale {
-                scaling.equilibrate(scaled, presolve, &mut linear.products);
-            }
             linear.note_new_values();
             *matrices_loaded = true;
         }
+        let (order, scale) = (scaled.n + scaled.m, scale && !reused);
+        // A sparse matrix takes long to analyze, so one helper chooses the scaling meanwhile.
+        let aside = 4.0 * (scaled.a.nnz() as f64) < scaled.n as f64 * scaled.m as f64;
+        if scale {
+            scaling.reserve(scaled);
+            if !aside {
+                scaling.choose(scaled, presolve, &mut linear.products);
+            }
+        }
         if !self.expect_updates {
-            *scaling = Scaling::default();
             presolve.shed();
         }
-        let order = scaled.n + scaled.m;
+        let (unscaled, aside) = (&*scaled, scale && aside);
+        team::beside(
+            if aside && new_pattern { scaled.threads } else { 1 },
+            || {
+                if aside {
+                    scaling.choose(unscaled, presolve, &mut Products::default());
+                }
+            },
+            || if new_pattern { linear.analyze(unscaled, resources) } else { Ok(()) },
+        )?;
+        if scale {
+            scaling.apply(scaled);
+        }
+        if !self.expect_updates {
+            *scaling = Scaling::default();
+        }
         if new_pattern {
             log::debug!("after presolve: {} columns, {} rows", scaled.n, scaled.m);
-            linear.analyze(scaled, resources)?;
             let sides = if self.expect_updates { 2 * order } else { scaled.sides() };
             let vectors = 24 + 2 * KRYLOV_DIMENSION + 3 * (scaled.threads - 1);
             memory::check(8.0 * (vectors as f64 * order as f64 + 9.0 * sides as f64))?;

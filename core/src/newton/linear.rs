@@ -2,12 +2,13 @@
 
 use std::time::Instant;
 
-use crate::BackendError;
 use crate::backend::{Analysis, LinearBackend, NewtonMatrix, Resources};
-use crate::numeric::passes::{NOTHING, clear, copy, inner, pass};
+use crate::numeric::lanes::totals;
+use crate::numeric::passes::{NOTHING, copy, fit, inner, pass};
 use crate::numeric::products::Products;
-use crate::numeric::vector::{add_scaled, norm, parts, refill, sum_of};
+use crate::numeric::vector::{add_scaled, norm, parts, refill};
 use crate::prepare::scaled::Scaled;
+use crate::{BackendError, vectorized};
 
 /// After a bad pivot the diagonal is shifted by this, and then by `SHIFT_GROWTH` times more.
 /// Factors with twice the digits start from its square.
@@ -127,11 +128,11 @@ impl LinearSystem {
     /// Sizes the workspace. What a solve may never need takes no memory until it is used.
     pub(crate) fn reserve(&mut self, problem: &Scaled) {
         let order = problem.n + problem.m;
-        clear(problem.threads, &mut self.residual, order);
+        fit(&mut self.residual, order);
         self.coupling.resize(if problem.p_upper.nnz() > 0 { problem.n } else { 0 }, 0.0);
         self.products.reserve(problem.n);
         let Self { shifted, weight, directions, images, .. } = self;
-        clear(problem.threads, weight, order);
+        fit(weight, order);
         for (vector, count) in
             [(shifted, 1), (directions, KRYLOV_DIMENSION), (images, KRYLOV_DIMENSION)]
         {
@@ -146,6 +147,10 @@ impl LinearSystem {
 
     pub(crate) fn is_precise(&self) -> bool {
         self.precise.is_some()
+    }
+
+    pub(crate) fn is_shifted(&self) -> bool {
+        self.shift > 0.0
     }
 
     pub(crate) fn is_cheap(&self) -> bool {
@@ -347,8 +352,8 @@ impl LinearSystem {
         )
     }
 
-    /// Sets `residual` to that of `solution`, in units of what each equation is allowed, and returns
-    /// its largest entry. No equation is asked for more than rounding permits.
+    /// The largest residual of `solution`, in units of what each equation is allowed. If that is
+    /// above 1, all are left in `residual`. No equation is asked for more than rounding permits.
     fn weigh_residual(
         &mut self,
         problem: &Scaled,
@@ -360,8 +365,23 @@ impl LinearSystem {
         let ([x, y], n) = (self.multiply(problem, solution, residual), problem.n);
         let allowed =
             [accuracy.dual + ROUNDING * y + 1e-100, accuracy.primal + ROUNDING * x + 1e-100];
-        self.weight.resize(rhs.len(), 0.0);
-        let ([poison], [largest]) = pass(
+        // Most solutions pass, and then nothing needs to be written.
+        let mut found = ([0.0], [0.0]);
+        for (part, allowed) in [0..n, n..rhs.len()].into_iter().zip(allowed) {
+            let vectors = parts([rhs, &self.diagonal, solution, residual], &part);
+            let ([poison], [largest]) = pass(problem.threads, part.len(), [], |range, []| {
+                vectorized!(simd => totals(simd, parts(vectors, &range), #[inline(always)] |[rhs, diagonal, solution, image]| {
+                    let excess = (rhs - image).abs() / ((rhs.abs() + (diagonal * solution).abs()) * ROUNDING + allowed);
+                    ([excess * 0.0], [excess])
+                }))
+            });
+            found = ([found.0[0] + poison], [largest.max(found.1[0])]);
+        }
+        let largest = if found.0[0] == 0.0 { found.1[0] } else { f64::INFINITY };
+        if largest <= 1.0 {
+            return largest;
+        }
+        pass(
             problem.threads,
             rhs.len(),
             [&mut self.weight, residual],
@@ -376,10 +396,10 @@ impl LinearSystem {
                         / (allowed + ROUNDING * (rhs[e].abs() + (diagonal[e] * solution[e]).abs()));
                     residual[e] = (rhs[e] - residual[e]) * weight[e];
                 }
-                ([sum_of(residual, residual, |value, _| value * 0.0)], [norm(residual)])
+                NOTHING
             },
         );
-        if poison == 0.0 { largest } else { f64::INFINITY }
+        largest
     }
 }
 

@@ -1,5 +1,6 @@
 //! The iterate, its Newton system, and the refined solves behind that.
 
+mod elimination;
 pub(crate) mod linear;
 pub(crate) mod point;
 pub(crate) mod sides;

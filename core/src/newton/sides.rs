@@ -8,7 +8,12 @@ use std::ops::Range;
 
 use crate::numeric::memory::make_room;
 use crate::numeric::passes::{BLOCK, Totals, uneven_pass};
+use crate::numeric::vector::parts;
 use crate::prepare::scaled::Scaled;
+
+const LOWER: u8 = 1;
+const UPPER: u8 = 2;
+const BOTH: u8 = LOWER + UPPER;
 
 /// Sides that belong to consecutive entities, both counted from the start of their block.
 #[derive(Debug, Clone, Copy)]
@@ -24,6 +29,8 @@ pub(crate) struct Sides {
     runs: Vec<Run>,
     /// The first entity, side and run of each block, and then the ends.
     starts: Vec<[usize; 3]>,
+    /// Which sides each entity of one block has.
+    kinds: Vec<u8>,
     columns: usize,
     threads: usize,
 }
@@ -61,23 +68,34 @@ impl Sides {
             for first in (first..end).step_by(BLOCK) {
                 let (first_side, first_run) = (self.bound.len(), self.runs.len());
                 self.starts.push([first, first_side, first_run]);
+                let [lower, upper] =
+                    parts([&problem.lower, &problem.upper], &(first..end.min(first + BLOCK)));
+                self.kinds.clear();
+                self.kinds.extend(lower.iter().zip(upper).map(|(lower, upper)| {
+                    (u8::from(lower.is_finite()) * LOWER + u8::from(upper.is_finite()) * UPPER)
+                        * u8::from(lower != upper)
+                }));
                 for second in [false, true] {
-                    for e in first..end.min(first + BLOCK) {
-                        let (lower, upper) = (problem.lower[e], problem.upper[e]);
-                        let (below, above) = (lower.is_finite(), upper.is_finite());
-                        if lower == upper || !if second { below && above } else { below || above } {
-                            continue;
-                        }
-                        let (entity, side) =
-                            ((e - first) as u16, (self.bound.len() - first_side) as u16);
+                    let mut next = 0;
+                    for same in self.kinds.chunk_by(u8::eq) {
+                        let (entity, len) = (next, same.len());
+                        next += len;
+                        let (bounds, sign) = match (same[0], second) {
+                            (LOWER | BOTH, false) => (lower, 1.0),
+                            (UPPER, false) | (BOTH, true) => (upper, -1.0),
+                            _ => continue,
+                        };
+                        let side = (self.bound.len() - first_side) as u16;
                         match self.runs[first_run..].last_mut() {
-                            Some(run) if run.entity + run.len == entity => run.len += 1,
-                            _ => self.runs.push(Run { entity, side, len: 1 }),
+                            Some(run) if run.entity + run.len == entity as u16 => {
+                                run.len += len as u16
+                            }
+                            _ => {
+                                self.runs.push(Run { entity: entity as u16, side, len: len as u16 })
+                            }
                         }
-                        let (bound, sign) =
-                            if below && !second { (lower, 1.0) } else { (upper, -1.0) };
-                        self.bound.push(bound);
-                        signs.push(sign);
+                        self.bound.extend(bounds[entity..next].iter().copied());
+                        signs.extend(std::iter::repeat_n(sign, len));
                     }
                 }
             }

@@ -13,13 +13,15 @@
 
 use std::ops::Range;
 
+use super::elimination::Elimination;
 use super::linear::{Accuracy, LinearSystem};
 use super::point::Point;
-use super::sides::{Block, Sides};
-use crate::BackendError;
+use super::sides::Sides;
+use crate::numeric::lanes::{Lanes, totals};
 use crate::numeric::passes::{NOTHING, Totals, clear};
-use crate::numeric::vector::{add_scaled, larger, max_of, parts, smaller};
+use crate::numeric::vector::{add_scaled, larger, norm, parts, smaller, sum_of};
 use crate::prepare::scaled::Scaled;
+use crate::{BackendError, vectorized};
 
 /// The weights stay within this and its inverse, so that their squares remain ordinary numbers.
 const LARGEST_W: f64 = 1e40;
@@ -38,6 +40,31 @@ pub(crate) struct View<'a> {
     pub u: &'a [f64],
     pub dt: &'a [f64],
     pub du: &'a [f64],
+}
+
+impl View<'_> {
+    /// Zero if every entry of u is finite, and ‖u‖∞.
+    #[inline(always)]
+    pub(crate) fn u_norm(self) -> Totals<1, 1> {
+        ([sum_of(self.u, self.u, |u, _| u * 0.0)], [norm(self.u)])
+    }
+
+    /// The paper's O(m) line search after `solve_affine` at `k`: each side confines 1/K to an
+    /// interval in which |d(K)| ≤ `bound`. The totals are for [`smallest_k`].
+    #[inline(always)]
+    pub(crate) fn search(self, k: f64, bound: f64) -> Totals<0, 2> {
+        // With d₁ made positive, a side needs (−bound − d₀)/d₁ ≤ 1/K ≤ (bound − d₀)/d₁.
+        vectorized!(simd => totals(simd, [self.du, self.u], #[inline(always)] |[d0, u]| {
+            let (zero, d1) = (Lanes::all(simd, 0.0), u - d0 * k);
+            let (d0, d1) = (d1.if_below(zero, zero - d0, d0), d1.abs());
+            ([], [d1 / zero.max(zero + bound - d0), (zero - bound - d0) / d1])
+        }))
+    }
+}
+
+/// The least K with ‖d(K)‖∞ within the bound of [`View::search`], or infinity if there is none.
+pub(crate) fn smallest_k((_, [least_k, least_inverse]): Totals<0, 2>) -> f64 {
+    if least_k * least_inverse <= 1.0 { least_k } else { f64::INFINITY }
 }
 
 pub(crate) struct Newton {
@@ -155,7 +182,22 @@ impl Newton {
 
     /// Solves for the step from `point` with the present `t`, and sets `u`.
     pub(crate) fn solve(&mut self, problem: &Scaled, point: &Point) -> Result<(), BackendError> {
-        self.load_residuals(problem, point, None);
+        let state = Elimination::new(&self.sides, &self.w, &self.linear);
+        self.sides.pass(
+            2,
+            [&mut self.rhs, &mut self.step, &mut self.ws],
+            #[inline(always)]
+            |block, [rhs, step, ws]| {
+                state.load_residuals(
+                    block,
+                    (problem, point, self.pull),
+                    &self.t[block.sides.clone()],
+                    [rhs, ws],
+                );
+                step.copy_from_slice(rhs);
+                NOTHING
+            },
+        );
         self.linear.solve(problem, &mut self.step[..problem.n + problem.m])?;
         self.recover_step();
         Ok(())
@@ -163,21 +205,45 @@ impl Newton {
 
     /// Solves for the step at t = 2k and for its derivative in k together, and sets `u` and `du`.
     /// The direction at any other K is then d(K) = d₀ + d₁/K with d₁ = u − k·d₀.
-    pub(crate) fn solve_affine(
+    /// Returns the totals of `look` over the result.
+    #[inline]
+    pub(crate) fn solve_affine<const S: usize, const M: usize>(
         &mut self,
         problem: &Scaled,
         point: &Point,
         k: f64,
-    ) -> Result<(), BackendError> {
-        self.load_residuals(problem, point, Some(2.0 * k));
-        self.load_change(
+        look: impl Fn(View<'_>) -> Totals<S, M> + Sync,
+    ) -> Result<Totals<S, M>, BackendError> {
+        let state = Elimination::new(&self.sides, &self.w, &self.linear);
+        let ((rhs, kept), (step, change)) = (halves(&mut self.rhs), halves(&mut self.step));
+        let outputs = [rhs, kept, step, change, &mut self.t, &mut self.ws, &mut self.dt];
+        self.sides.pass(
+            4,
+            outputs,
             #[inline(always)]
-            |_, _, _, dt| dt.fill(2.0),
+            |block, [rhs, kept, step, change, t, ws, dt]| {
+                t.fill(2.0 * k);
+                dt.fill(2.0);
+                state.load_residuals(block, (problem, point, self.pull), t, [rhs, ws]);
+                step.copy_from_slice(rhs);
+                state.load_change(block, dt, [change, kept], false);
+                NOTHING
+            },
         );
         self.linear.solve(problem, &mut self.step)?;
-        self.recover_step();
-        self.recover_change(|_, _| NOTHING);
-        Ok(())
+        let state = Elimination::new(&self.sides, &self.w, &self.linear);
+        let order = problem.n + problem.m;
+        Ok(self.sides.pass(
+            0,
+            [&mut self.u, &mut self.du],
+            #[inline(always)]
+            |block, [u, du]| {
+                let [t, ws, dt] = parts([&self.t, &self.ws, &self.dt], &block.sides);
+                state.recover_step(block, [t, ws], [&self.rhs, &self.step], u);
+                state.recover_change(block, dt, [&self.rhs[order..], &self.step[order..]], du);
+                look(View { t, u, dt, du })
+            },
+        ))
     }
 
     /// Solves for the effect `du` of the change that `choose(sides, t, u, dt)` writes to `dt`.
@@ -191,7 +257,19 @@ impl Newton {
         look: impl Fn(&Range<usize>, View<'_>) -> Totals<S, M> + Sync,
     ) -> Result<Totals<S, M>, BackendError> {
         let order = problem.n + problem.m;
-        self.load_change(choose);
+        let state = Elimination::new(&self.sides, &self.w, &self.linear);
+        let outputs = [halves(&mut self.step).1, halves(&mut self.rhs).1, &mut self.dt];
+        self.sides.pass(
+            2,
+            outputs,
+            #[inline(always)]
+            |block, [change, kept, dt]| {
+                let [t, u] = parts([&self.t, &self.u], &block.sides);
+                choose(&block.sides, t, u, dt);
+                state.load_change(block, dt, [change, kept], accuracy.is_some());
+                NOTHING
+            },
+        );
         self.linear.solve(problem, &mut self.step[order..])?;
         if let Some(accuracy) = accuracy {
             self.linear.refine(problem, &self.rhs[order..], &mut self.step[order..], accuracy)?;
@@ -223,36 +301,61 @@ impl Newton {
     }
 
     /// Moves the step of `solve_affine` by `change` in k. It may be refined afterwards.
-    pub(crate) fn move_k(&mut self, change: f64) {
-        if change != 0.0 {
-            let (rhs, derivative) = halves(&mut self.rhs);
-            self.sides.pass(
-                1,
-                [rhs],
+    /// Returns the totals of `look` over the result.
+    #[inline]
+    pub(crate) fn move_k<const S: usize, const M: usize>(
+        &mut self,
+        change: f64,
+        look: impl Fn(View<'_>) -> Totals<S, M> + Sync,
+    ) -> Totals<S, M> {
+        if change == 0.0 {
+            return self.survey(
                 #[inline(always)]
-                |block, [rhs]| {
-                    add_scaled(rhs, change, &derivative[block.entities.clone()]);
-                    NOTHING
-                },
+                |_, view| look(view),
             );
-            self.apply_change(change, |_, _| NOTHING);
         }
+        let (step, derivative) = halves(&mut self.step);
+        let outputs = [step, &mut self.rhs, &mut self.t, &mut self.u];
+        self.sides.pass(
+            2,
+            outputs,
+            #[inline(always)]
+            |block, [step, rhs, t, u]| {
+                let [w, dt, du] = parts([&self.w, &self.dt, &self.du], &block.sides);
+                let g = &self.linear.diagonal[block.entities.clone()];
+                for (e, s) in block.runs() {
+                    if block.of_rows {
+                        let terms = w[s].iter().zip(&g[e.clone()]);
+                        rhs[e]
+                            .iter_mut()
+                            .zip(terms)
+                            .for_each(|(rhs, (w, g))| *rhs += 2.0 * change * w * g);
+                    } else {
+                        add_scaled(&mut rhs[e], 2.0 * change, &w[s]);
+                    }
+                }
+                add_scaled(step, change, &derivative[block.entities.clone()]);
+                t.iter_mut().for_each(|t| *t += 2.0 * change);
+                add_scaled(u, change, du);
+                look(View { t, u, dt, du })
+            },
+        )
     }
 
-    /// Refines the step, and returns whether it had to.
+    /// Refines the step, and returns how many times too large its residual was. Up to 1, it is
+    /// left as it is.
     pub(crate) fn refine(
         &mut self,
         problem: &Scaled,
         accuracy: Accuracy,
-    ) -> Result<bool, BackendError> {
+    ) -> Result<f64, BackendError> {
         let order = problem.n + problem.m;
-        let refined =
-            self.linear.refine(problem, &self.rhs[..order], &mut self.step[..order], accuracy)?.0
-                > 1.0;
-        if refined {
+        let (excess, _) =
+            self.linear.refine(problem, &self.rhs[..order], &mut self.step[..order], accuracy)?;
+        if excess > 1.0 {
             self.recover_step();
         }
-        Ok(refined)
+        Ok(excess)
     }
 
     /// Refines the derivative that `solve_affine` found.
@@ -262,6 +365,11 @@ impl Newton {
         accuracy: Accuracy,
     ) -> Result<(), BackendError> {
         let order = problem.n + problem.m;
+        let state = Elimination::new(&self.sides, &self.w, &self.linear);
+        self.sides.pass(1, [&mut self.rhs[order..]], |block, [rhs]| {
+            state.load_change(block, &self.dt[block.sides.clone()], [rhs, &mut []], false);
+            NOTHING
+        });
         self.linear.refine(problem, &self.rhs[order..], &mut self.step[order..], accuracy)?;
         self.recover_change(|_, _| NOTHING);
         Ok(())
@@ -271,62 +379,34 @@ impl Newton {
     pub(crate) fn u_norm(&self) -> f64 {
         let ([poison], [norm]) = self.survey(
             #[inline(always)]
-            |_, View { u, .. }| {
-                (
-                    [crate::numeric::vector::sum_of(u, u, |u, _| u * 0.0)],
-                    [max_of(u, u, |u, _| u.abs())],
-                )
-            },
+            |_, view| view.u_norm(),
         );
         if poison == 0.0 { norm } else { f64::INFINITY }
-    }
-
-    /// The least K with ‖d(K)‖∞ ≤ `bound` after `solve_affine` at `k`, or infinity if there is
-    /// none. This is the paper's O(m) line search: each side confines 1/K to an interval.
-    pub(crate) fn smallest_k(&self, k: f64, bound: f64) -> f64 {
-        // With d₁ made positive, a side needs (−bound − d₀)/d₁ ≤ 1/K ≤ (bound − d₀)/d₁.
-        let oriented = |d0: f64, u: f64| {
-            let d1 = u - k * d0;
-            (if d1 < 0.0 { -d0 } else { d0 }, d1.abs())
-        };
-        let (_, [least_k, least_inverse]) = self.survey(
-            #[inline(always)]
-            |_, View { u, du, .. }| {
-                let least_k = max_of(
-                    du,
-                    u,
-                    #[inline(always)]
-                    |d0, u| {
-                        let (d0, d1) = oriented(d0, u);
-                        d1 / larger(0.0, bound - d0)
-                    },
-                );
-                let least_inverse = max_of(
-                    du,
-                    u,
-                    #[inline(always)]
-                    |d0, u| {
-                        let (d0, d1) = oriented(d0, u);
-                        (-bound - d0) / d1
-                    },
-                );
-                ([], [least_k, least_inverse])
-            },
-        );
-        if least_k * least_inverse <= 1.0 { least_k } else { f64::INFINITY }
     }
 
     /// Takes the step, x and y by the shares `lengths`. The multipliers of the inequalities become
     /// w(t/2 + u), without its negative entries.
     pub(crate) fn advance(&mut self, problem: &Scaled, point: &mut Point, lengths: [f64; 2]) {
+        self.advance_and(problem, point, lengths, |_, _| ());
+    }
+
+    /// The same, after which `reweigh(u, w)` may change the weights.
+    #[inline]
+    pub(crate) fn advance_and(
+        &mut self,
+        problem: &Scaled,
+        point: &mut Point,
+        lengths: [f64; 2],
+        reweigh: impl Fn(&[f64], &mut [f64]) + Sync,
+    ) {
         self.sides.pass(
             2,
-            [&mut point.activity, &mut point.multiplier],
+            [&mut point.activity, &mut point.multiplier, &mut self.w],
             #[inline(always)]
-            |block, [activity, multiplier]| {
+            |block, [activity, multiplier, w]| {
                 let [step, lower, upper] =
                     parts([&self.step, &problem.lower, &problem.upper], &block.entities);
-                let [w, t, u] = parts([&self.w, &self.t, &self.u], &block.sides);
+                let [t, u] = parts([&self.t, &self.u], &block.sides);
                 // A row's activity is about to be computed anew, so it can hold the system's own y.
                 if block.of_rows {
                     activity.copy_from_slice(multiplier);
@@ -348,126 +428,45 @@ impl Newton {
                         *y = if (lower == upper) | (*y * solved > 0.0) { solved } else { *y };
                     }
                 }
+                reweigh(u, w);
                 NOTHING
             },
         );
         point.evaluate(problem, &mut self.linear.products, true);
     }
 
-    /// The first right-hand side: the residuals of `point` for the target `t`, which is first set
-    /// to `level` if there is one.
-    fn load_residuals(&mut self, problem: &Scaled, point: &Point, level: Option<f64>) {
-        self.sides.pass(
-            2,
-            [&mut self.rhs, &mut self.step, &mut self.t, &mut self.ws],
-            #[inline(always)]
-            |block, [rhs, step, t, ws]| {
-                if let Some(level) = level {
-                    t.fill(level);
-                }
-                let [activity, y, g, lower, upper] = parts(
-                    [
-                        &point.activity,
-                        &point.multiplier,
-                        &self.linear.diagonal,
-                        &problem.lower,
-                        &problem.upper,
-                    ],
-                    &block.entities,
-                );
-                let [w, bound] = parts([&self.w, &self.sides.bound], &block.sides);
-                if block.of_rows {
-                    rhs.copy_from_slice(y);
-                } else {
-                    rhs.iter_mut()
-                        .zip(&point.gradient[block.entities.clone()])
-                        .for_each(|(rhs, gradient)| *rhs = -gradient);
-                    if self.pull > 0.0 {
-                        add_scaled(rhs, -self.pull, activity);
-                    }
-                }
-                for (e, s) in block.runs() {
-                    let ([w, bound, t], activity) =
-                        (parts([w, bound, t], &s), &activity[e.clone()][..s.len()]);
-                    let (rhs, ws) = (&mut rhs[e][..s.len()], &mut ws[s.clone()][..s.len()]);
-                    for i in 0..s.len() {
-                        ws[i] = w[i] * (activity[i] - bound[i]);
-                        rhs[i] += w[i] * (t[i] - ws[i]);
-                    }
-                }
-                if block.of_rows {
-                    for (i, rhs) in rhs[..g.len()].iter_mut().enumerate() {
-                        *rhs =
-                            if lower[i] == upper[i] { lower[i] - activity[i] } else { g[i] * *rhs };
-                    }
-                }
-                step.copy_from_slice(rhs);
-                NOTHING
-            },
-        );
-    }
-
-    /// The second right-hand side: the effect of the change `dt`.
-    #[inline]
-    fn load_change(&mut self, choose: impl Fn(&Range<usize>, &[f64], &[f64], &mut [f64]) + Sync) {
-        self.sides.pass(
-            2,
-            [halves(&mut self.rhs).1, halves(&mut self.step).1, &mut self.dt],
-            #[inline(always)]
-            |block, [rhs, step, dt]| {
-                let [w, t, u] = parts([&self.w, &self.t, &self.u], &block.sides);
-                choose(&block.sides, t, u, dt);
-                rhs.fill(0.0);
-                for (e, s) in block.runs() {
-                    for ((rhs, w), dt) in rhs[e].iter_mut().zip(&w[s.clone()]).zip(&dt[s]) {
-                        *rhs += w * dt;
-                    }
-                }
-                if block.of_rows && !w.is_empty() {
-                    let g = &self.linear.diagonal[block.entities.clone()];
-                    rhs.iter_mut().zip(g).for_each(|(rhs, g)| *rhs *= g);
-                }
-                step.copy_from_slice(rhs);
-                NOTHING
-            },
-        );
-    }
-
-    /// u = t/2 − w·s⁺.
     fn recover_step(&mut self) {
+        let state = Elimination::new(&self.sides, &self.w, &self.linear);
         self.sides.pass(
             0,
             [&mut self.u],
             #[inline(always)]
             |block, [u]| {
-                let [w, t, ws] = parts([&self.w, &self.t, &self.ws], &block.sides);
-                u.iter_mut().zip(t).zip(ws).for_each(|((u, t), ws)| *u = 0.5 * t - ws);
-                subtract_slack_change(block, w, [&self.linear.diagonal, &self.rhs, &self.step], u);
+                state.recover_step(
+                    block,
+                    parts([&self.t, &self.ws], &block.sides),
+                    [&self.rhs, &self.step],
+                    u,
+                );
                 NOTHING
             },
         );
     }
 
-    /// du = dt/2 − w·Δs.
     #[inline]
     fn recover_change<const S: usize, const M: usize>(
         &mut self,
         look: impl Fn(&Range<usize>, View<'_>) -> Totals<S, M> + Sync,
     ) -> Totals<S, M> {
-        let order = self.linear.diagonal.len();
+        let state = Elimination::new(&self.sides, &self.w, &self.linear);
+        let order = state.diagonal.len();
         self.sides.pass(
             0,
             [&mut self.du],
             #[inline(always)]
             |block, [du]| {
-                let [w, t, u, dt] = parts([&self.w, &self.t, &self.u, &self.dt], &block.sides);
-                du.iter_mut().zip(dt).for_each(|(du, dt)| *du = 0.5 * dt);
-                subtract_slack_change(
-                    block,
-                    w,
-                    [&self.linear.diagonal, &self.rhs[order..], &self.step[order..]],
-                    du,
-                );
+                let [t, u, dt] = parts([&self.t, &self.u, &self.dt], &block.sides);
+                state.recover_change(block, dt, [&self.rhs[order..], &self.step[order..]], du);
                 look(&block.sides, View { t, u, dt, du })
             },
         )
@@ -476,21 +475,4 @@ impl Newton {
 
 fn halves(vector: &mut [f64]) -> (&mut [f64], &mut [f64]) {
     vector.split_at_mut(vector.len() / 2)
-}
-
-/// Subtracts from `out` each side's w·Δs under a solution of the system, given as its diagonal,
-/// right-hand side and solution. A row's own equation gives its change of activity, which saves a
-/// product with A and keeps an active slack accurate.
-#[inline(always)]
-fn subtract_slack_change(block: &Block<'_>, w: &[f64], system: [&[f64]; 3], out: &mut [f64]) {
-    let system = parts(system, &block.entities);
-    for (e, s) in block.runs() {
-        let ([g, rhs, step], w, out) =
-            (parts(system, &e), &w[s.clone()][..e.len()], &mut out[s][..e.len()]);
-        if block.of_rows {
-            (0..e.len()).for_each(|i| out[i] -= w[i] * (rhs[i] + g[i] * step[i]));
-        } else {
-            (0..e.len()).for_each(|i| out[i] -= w[i] * step[i]);
-        }
-    }
 }

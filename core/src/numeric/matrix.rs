@@ -5,6 +5,7 @@ use std::ops::{Deref, Range};
 use crate::error::{Error, check_size};
 use crate::numeric::memory::{self, make_room};
 use crate::numeric::simd::wide;
+use crate::numeric::team;
 use crate::numeric::vector::{all_finite, assign, refill};
 
 /// Indices are 32 bits wide, and the ordering libraries take them signed.
@@ -21,6 +22,13 @@ fn outside(row: impl std::fmt::Display, column: usize, nrows: usize, ncols: usiz
     Error::Structure(format!(
         "entry ({row}, {column}) lies outside a matrix of {nrows} rows and {ncols} columns"
     ))
+}
+
+/// A column's `rows` as a range, if there are several and they follow one another.
+#[inline(always)]
+pub(crate) fn stretch_of(rows: &[u32]) -> Option<Range<usize>> {
+    (rows.len() >= 8 && (rows[rows.len() - 1] - rows[0]) as usize == rows.len() - 1)
+        .then(|| rows[0] as usize..rows[0] as usize + rows.len())
 }
 
 /// A matrix in compressed sparse column form, each column sorted and free of duplicates.
@@ -231,9 +239,7 @@ impl Matrix {
     #[doc(hidden)]
     #[inline(always)]
     pub fn stretch(&self, j: usize) -> Option<Range<usize>> {
-        let rows = &self.rows[self.span(j)];
-        (rows.len() >= 8 && (rows[rows.len() - 1] - rows[0]) as usize == rows.len() - 1)
-            .then(|| rows[0] as usize..rows[0] as usize + rows.len())
+        stretch_of(&self.rows[self.span(j)])
     }
 
     /// The diagonal entry of column `j` in an upper triangle.
@@ -245,11 +251,14 @@ impl Matrix {
     }
 
     /// Becomes `other`, keeping its storage.
-    pub(crate) fn copy_from(&mut self, other: &Self) {
-        self.nrows = other.nrows;
-        assign(&mut self.starts, other.starts.iter().copied());
-        assign(&mut self.rows, other.rows.iter().copied());
-        assign(&mut self.values, other.values.iter().copied());
+    pub(crate) fn copy_from(&mut self, other: &Self, threads: usize) {
+        let Self { nrows, starts, rows, values } = self;
+        let pattern = || {
+            *nrows = other.nrows;
+            assign(starts, other.starts.iter().copied());
+            assign(rows, other.rows.iter().copied());
+        };
+        team::beside(threads, || assign(values, other.values.iter().copied()), pattern);
     }
 
     /// Becomes `sign` times the triangle `upper` without its diagonal.

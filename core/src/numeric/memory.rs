@@ -99,8 +99,8 @@ pub fn filled<T: Clone>(len: usize, value: T) -> Vec<T> {
 }
 
 /// Zeros that take no memory until they are written.
-pub fn zeros(len: usize) -> Vec<f64> {
-    let vector = vec![0.0; len];
+pub fn zeros<T: Clone + Default>(len: usize) -> Vec<T> {
+    let vector = vec![T::default(); len];
     prefer_huge_pages(&vector);
     vector
 }

@@ -14,6 +14,9 @@ pub(crate) const BLOCK: usize = 2048;
 /// With fewer blocks, moving the data between cores costs more than sharing saves.
 const LEAST_SHARED_BLOCKS: usize = 8;
 
+/// Shares are about this long, or one for each thread. Data that fit in a core's cache then stay there.
+const SHARE_BLOCKS: usize = 16;
+
 /// What a pass finds: sums, and maxima that are at least zero.
 pub(crate) type Totals<const SUMS: usize, const MAXIMA: usize> = ([f64; SUMS], [f64; MAXIMA]);
 
@@ -80,7 +83,7 @@ pub(crate) fn uneven_pass<const N: usize, const S: usize, const M: usize>(
     if threads <= 1 || blocks < LEAST_SHARED_BLOCKS {
         return run(0..blocks, outputs);
     }
-    let shares = (blocks / 2).clamp(threads, 8 * threads);
+    let shares = (blocks / SHARE_BLOCKS).clamp(threads, 8 * threads);
     let mut totals = vec![zero; shares];
     let tasks = totals.iter_mut().enumerate().map(|(share, totals)| {
         let (first, end) = (blocks * share / shares, blocks * (share + 1) / shares);
@@ -112,6 +115,16 @@ pub(crate) fn clear(threads: usize, vector: &mut Vec<f64>, len: usize) {
             part.fill(0.0);
             NOTHING
         });
+    }
+}
+
+/// Gives `vector` the length `len`, for a pass that writes all of it.
+#[inline]
+pub(crate) fn fit(vector: &mut Vec<f64>, len: usize) {
+    if vector.capacity() < len {
+        clear(1, vector, len);
+    } else {
+        vector.resize(len, 0.0);
     }
 }
 

@@ -33,6 +33,12 @@ pub trait Simd: Copy {
     fn larger(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     fn abs(self, a: Self::Vector) -> Self::Vector;
     fn sum(self, a: Self::Vector) -> f64;
+    /// a − b·c.
+    fn sub_mul(self, a: Self::Vector, b: Self::Vector, c: Self::Vector) -> Self::Vector;
+    /// One lane of `a`, in all lanes.
+    fn lane(self, a: Self::Vector, lane: usize) -> Self::Vector;
+    /// The sum of each of the first `LANES` vectors.
+    fn sums(self, vectors: [Self::Vector; 8]) -> Self::Vector;
 
     /// Reads `count` numbers, at most a vector's, and makes the other lanes zero.
     ///
@@ -116,6 +122,21 @@ impl Simd for Portable {
     #[inline(always)]
     fn sum(self, a: [f64; 2]) -> f64 {
         a[0] + a[1]
+    }
+
+    #[inline(always)]
+    fn sub_mul(self, a: [f64; 2], b: [f64; 2], c: [f64; 2]) -> [f64; 2] {
+        self.mul_add([-b[0], -b[1]], c, a)
+    }
+
+    #[inline(always)]
+    fn lane(self, a: [f64; 2], lane: usize) -> [f64; 2] {
+        [a[lane]; 2]
+    }
+
+    #[inline(always)]
+    fn sums(self, [a, b, ..]: [[f64; 2]; 8]) -> [f64; 2] {
+        [a[0] + a[1], b[0] + b[1]]
     }
 
     #[inline(always)]
@@ -249,6 +270,28 @@ mod x86 {
             }
         }
 
+        fn sub_mul(self, a: __m256d, b: __m256d, c: __m256d) -> __m256d {
+            unsafe { _mm256_fnmadd_pd(b, c, a) }
+        }
+
+        fn lane(self, a: __m256d, lane: usize) -> __m256d {
+            unsafe {
+                match lane {
+                    0 => _mm256_permute4x64_pd::<0x00>(a),
+                    1 => _mm256_permute4x64_pd::<0x55>(a),
+                    2 => _mm256_permute4x64_pd::<0xaa>(a),
+                    _ => _mm256_permute4x64_pd::<0xff>(a),
+                }
+            }
+        }
+
+        fn sums(self, [a, b, c, d, ..]: [__m256d; 8]) -> __m256d {
+            unsafe {
+                let (ab, cd) = (_mm256_hadd_pd(a, b), _mm256_hadd_pd(c, d));
+                self.add(_mm256_permute2f128_pd::<0x21>(ab, cd), _mm256_blend_pd::<0xc>(ab, cd))
+            }
+        }
+
         unsafe fn load(self, from: *const f64, count: usize) -> __m256d {
             unsafe {
                 if count >= 4 {
@@ -270,6 +313,20 @@ mod x86 {
         }
     }
 
+    /// The sums of neighbouring lanes, from `a` and `b` in turn.
+    #[inline(always)]
+    unsafe fn pairs(a: __m512d, b: __m512d) -> __m512d {
+        unsafe { _mm512_add_pd(_mm512_unpacklo_pd(a, b), _mm512_unpackhi_pd(a, b)) }
+    }
+
+    /// The sums of neighbouring quarters, of `a` and then of `b`.
+    #[inline(always)]
+    unsafe fn quarters(a: __m512d, b: __m512d) -> __m512d {
+        unsafe {
+            _mm512_add_pd(_mm512_shuffle_f64x2::<0x88>(a, b), _mm512_shuffle_f64x2::<0xdd>(a, b))
+        }
+    }
+
     #[inline(always)]
     fn mask(count: usize) -> u8 {
         ((1u32 << count.min(8)) - 1) as u8
@@ -287,6 +344,18 @@ mod x86 {
 
         fn sum(self, a: __m512d) -> f64 {
             unsafe { _mm512_reduce_add_pd(a) }
+        }
+
+        fn sub_mul(self, a: __m512d, b: __m512d, c: __m512d) -> __m512d {
+            unsafe { _mm512_fnmadd_pd(b, c, a) }
+        }
+
+        fn lane(self, a: __m512d, lane: usize) -> __m512d {
+            unsafe { _mm512_permutexvar_pd(_mm512_set1_epi64(lane as i64), a) }
+        }
+
+        fn sums(self, v: [__m512d; 8]) -> __m512d {
+            unsafe { quarters(quarters(pairs(v[0], v[1]), pairs(v[2], v[3])), quarters(pairs(v[4], v[5]), pairs(v[6], v[7]))) }
         }
 
         unsafe fn load(self, from: *const f64, count: usize) -> __m512d {
@@ -343,6 +412,18 @@ pub fn in_vectors<S: Simd>(len: usize, mut step: impl FnMut(usize, usize)) {
     }
     if at < len {
         step(at, len - at);
+    }
+}
+
+/// Asks the second-level cache for the line at `address`, which need not be valid. The first level
+/// can wait for too few lines at once.
+#[inline(always)]
+#[allow(unused_variables, clippy::not_unsafe_ptr_arg_deref)]
+pub fn prefetch(address: *const f64) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, and every such processor has the instruction.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
     }
 }
 

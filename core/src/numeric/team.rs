@@ -70,11 +70,46 @@ fn broadcast(threads: usize, work: &(dyn Fn() + Sync)) {
             work();
         });
     }
+    with_team(|team| {
+        let job = Job::new(work, threads - 1);
+        team.post(SHARED, &job);
+        team.board.finish(SHARED, &job, work);
+    });
+}
+
+/// Runs `work` here, and meanwhile `errand` on a helper, which then joins whatever `work` shares out.
+pub fn beside<R>(threads: usize, errand: impl FnOnce() + Send, work: impl FnOnce() -> R) -> R {
+    if threads <= 1 {
+        errand();
+        return work();
+    }
+    if rayon_core::current_thread_index().is_some() {
+        return rayon_core::in_place_scope(|scope| {
+            scope.spawn(|_| errand());
+            work()
+        });
+    }
+    let (_team, queue) = (keep(), Mutex::new(std::iter::once(errand)));
+    let run_errand = || take(&queue).into_iter().for_each(|errand| errand());
+    let job = Job::new(&run_errand, 1);
+    let board = with_team(|team| {
+        team.post(ERRAND, &job);
+        team.board.clone()
+    });
+    board.finish(ERRAND, &job, || {
+        let result = work();
+        run_errand();
+        result
+    })
+}
+
+fn with_team<R>(work: impl FnOnce(&mut Team) -> R) -> R {
     let mut team = TEAM.try_with(Cell::take).ok().flatten().unwrap_or_else(Team::new);
-    team.run(threads - 1, work);
+    let result = work(&mut team);
     if KEEPERS.get() > 0 {
         TEAM.try_with(|kept| kept.set(Some(team))).unwrap_or_default();
     }
+    result
 }
 
 thread_local! {
@@ -108,15 +143,31 @@ struct Job<'a> {
     panic: Mutex<Option<Box<dyn Any + Send>>>,
 }
 
+impl<'a> Job<'a> {
+    fn new(work: &'a (dyn Fn() + Sync), helpers: usize) -> Self {
+        Self { work, helpers, panic: Mutex::new(None) }
+    }
+}
+
+/// The board's slots, in the order in which a helper looks at them.
+const ERRAND: usize = 0;
+const SHARED: usize = 1;
+
+#[derive(Default)]
+struct Slot {
+    /// The open [`Job`], or null.
+    job: AtomicPtr<()>,
+    /// Helpers that may have read `job`.
+    busy: AtomicUsize,
+}
+
 /// Where a team's jobs are posted.
 #[derive(Default)]
 struct Board {
-    /// The open [`Job`], or null.
-    job: AtomicPtr<()>,
+    slots: [Slot; 2],
     posted: AtomicUsize,
-    /// Helpers that may have read `job`.
-    busy: AtomicUsize,
     closed: AtomicBool,
+    process: u32,
 }
 
 struct Team {
@@ -124,16 +175,17 @@ struct Team {
     helpers: Vec<JoinHandle<()>>,
     /// The most helpers: one for each other core, or as many as the system granted.
     room: usize,
-    process: u32,
 }
 
 impl Team {
     fn new() -> Self {
-        let (room, process) = (cores() - 1, std::process::id());
-        Self { board: Arc::default(), helpers: Vec::new(), room, process }
+        let board = Arc::new(Board { process: std::process::id(), ..Board::default() });
+        Self { board, helpers: Vec::new(), room: cores() - 1 }
     }
 
-    fn run(&mut self, helpers: usize, work: &(dyn Fn() + Sync)) {
+    /// Opens `job`. The board must `finish` it before it goes away.
+    fn post(&mut self, slot: usize, job: &Job<'_>) {
+        let helpers = job.helpers;
         while self.helpers.len() < helpers.min(self.room) {
             let (board, index) = (self.board.clone(), self.helpers.len());
             match std::thread::Builder::new().name("logqp".into()).spawn(move || board.serve(index))
@@ -142,16 +194,9 @@ impl Team {
                 Err(_) => self.room = index,
             }
         }
-        let (job, board) = (Job { work, helpers, panic: Mutex::new(None) }, &*self.board);
-        board.job.store(std::ptr::from_ref(&job).cast_mut().cast(), SeqCst);
-        board.posted.fetch_add(1, SeqCst);
+        self.board.slots[slot].job.store(std::ptr::from_ref(job).cast_mut().cast(), SeqCst);
+        self.board.posted.fetch_add(1, SeqCst);
         self.helpers.iter().take(helpers).for_each(|helper| helper.thread().unpark());
-        let own = catch_unwind(AssertUnwindSafe(work));
-        board.job.store(std::ptr::null_mut(), SeqCst);
-        while !spin_until(|| board.busy.load(SeqCst) == 0) && self.process == std::process::id() {}
-        if let Some(panic) = own.err().or(job.panic.into_inner().unwrap_or_default()) {
-            resume_unwind(panic);
-        }
     }
 }
 
@@ -162,7 +207,7 @@ impl Drop for Team {
         for helper in self.helpers.drain(..) {
             helper.thread().unpark();
             // A child forked from a callback has the handle, but not the thread.
-            if self.process == std::process::id() {
+            if self.board.process == std::process::id() {
                 helper.join().unwrap_or_default();
             } else {
                 std::mem::forget(helper);
@@ -184,6 +229,16 @@ fn spin_until(condition: impl Fn() -> bool) -> bool {
 }
 
 impl Board {
+    /// Runs the caller's `own` part of `job`, and waits for the helpers that took part.
+    fn finish<R>(&self, slot: usize, job: &Job<'_>, own: impl FnOnce() -> R) -> R {
+        let (own, slot) = (catch_unwind(AssertUnwindSafe(own)), &self.slots[slot]);
+        slot.job.store(std::ptr::null_mut(), SeqCst);
+        while !spin_until(|| slot.busy.load(SeqCst) == 0) && self.process == std::process::id() {}
+        let helpers = job.panic.lock().unwrap_or_else(PoisonError::into_inner).take();
+        own.and_then(|result| helpers.map_or(Ok(result), Err))
+            .unwrap_or_else(|panic| resume_unwind(panic))
+    }
+
     fn serve(&self, index: usize) {
         let (mut seen, mut idle_since) = (0, Instant::now());
         while !self.closed.load(SeqCst) {
@@ -195,16 +250,18 @@ impl Board {
                 continue;
             }
             seen = self.posted.load(SeqCst);
-            self.busy.fetch_add(1, SeqCst);
-            // SAFETY: `run` clears the pointer and then waits for `busy` to be zero before its job
-            // goes away. This thread counted itself before reading, so it sees null or a live job.
-            if let Some(job) = unsafe { self.job.load(SeqCst).cast::<Job<'_>>().as_ref() }
-                && index < job.helpers
-                && let Err(panic) = catch_unwind(AssertUnwindSafe(job.work))
-            {
-                *job.panic.lock().unwrap_or_else(PoisonError::into_inner) = Some(panic);
+            for slot in self.slots.iter().filter(|slot| !slot.job.load(SeqCst).is_null()) {
+                slot.busy.fetch_add(1, SeqCst);
+                // SAFETY: `finish` clears the pointer and then waits for `busy` to be zero before its job
+                // goes away. This thread counted itself before reading, so it sees null or a live job.
+                if let Some(job) = unsafe { slot.job.load(SeqCst).cast::<Job<'_>>().as_ref() }
+                    && index < job.helpers
+                    && let Err(panic) = catch_unwind(AssertUnwindSafe(job.work))
+                {
+                    *job.panic.lock().unwrap_or_else(PoisonError::into_inner) = Some(panic);
+                }
+                slot.busy.fetch_sub(1, SeqCst);
             }
-            self.busy.fetch_sub(1, SeqCst);
             idle_since = Instant::now();
         }
     }
@@ -223,5 +280,16 @@ mod tests {
         }
         assert_eq!(counts, [400; 100]);
         assert!(catch_unwind(|| for_each(2, 0..100, |item| assert!(item < 99))).is_err());
+    }
+
+    #[test]
+    fn an_errand_runs_once_beside_shared_work() {
+        let (mut errands, mut counts) = (0, [0; 50]);
+        for threads in (1..4).cycle().take(300) {
+            let share = || for_each(threads, counts.iter_mut(), |count| *count += 1);
+            beside(threads, || errands += 1, share);
+        }
+        assert_eq!((errands, counts), (300, [300; 50]));
+        assert!(catch_unwind(|| beside(2, || panic!("in the errand"), || ())).is_err());
     }
 }

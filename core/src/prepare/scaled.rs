@@ -3,8 +3,11 @@
 //! Its vectors run over *entities*: the n columns, then the m rows. An entity has an activity
 //! (xⱼ or (Ax)ᵢ), two bounds and a multiplier (zⱼ or yᵢ).
 
+use std::ops::Range;
+
 use crate::numeric::memory::make_room;
-use crate::numeric::vector::{assign, refill};
+use crate::numeric::passes::{NOTHING, fit, pass};
+use crate::numeric::vector::assign;
 use crate::prepare::presolve::Presolve;
 use crate::{Matrix, Problem};
 
@@ -135,7 +138,7 @@ impl Scaled {
             }
         }
         if all_columns && presolve.row_alive.iter().all(|&alive| alive) {
-            return self.a.copy_from(&problem.a);
+            return self.a.copy_from(&problem.a, self.threads);
         }
         self.a.restart(m, n, problem.a.nnz());
         for (j, alive) in columns() {
@@ -151,25 +154,42 @@ impl Scaled {
 
     /// The same for its vectors and P's diagonal.
     pub(crate) fn load_vectors(&mut self, problem: &Problem, presolve: &Presolve) {
-        let (n, m) = (self.n, self.m);
-        refill(&mut self.p_diagonal, n, 1.0);
-        refill(&mut self.q, n, 0.0);
-        refill(&mut self.lower, n + m, 0.0);
-        refill(&mut self.upper, n + m, 0.0);
-        refill(&mut self.unit, n + m, 1.0);
-        (self.cost, self.typical_x, self.constant) = (1.0, 1.0, presolve.constant);
-        for (e, origin) in self.origin.iter().map(|&origin| origin as usize).enumerate() {
-            (self.lower[e], self.upper[e]) = match (e < n, self.alive[e]) {
-                (true, true) => {
-                    self.q[e] = presolve.q[origin];
-                    self.p_diagonal[e] = problem.sign() * problem.p.last_on_diagonal(origin);
-                    (presolve.lb[origin], presolve.ub[origin])
+        let Self { n, m, threads, p_diagonal, q, lower, upper, unit, origin, alive, .. } = self;
+        let (n, m, threads, origin, alive) = (*n, *m, *threads, &origin[..], &alive[..]);
+        [&mut *p_diagonal, q].into_iter().for_each(|vector| fit(vector, n));
+        [&mut *lower, upper, unit].into_iter().for_each(|vector| fit(vector, n + m));
+        // Each entity's value in `given`, or `absent` for a kept place.
+        let gather = |to: &mut [f64], entities: &Range<usize>, given: &[f64], absent: f64| {
+            let entities = origin[entities.clone()].iter().zip(&alive[entities.clone()]);
+            for (to, (&origin, &alive)) in to.iter_mut().zip(entities) {
+                *to = if alive { given[origin as usize] } else { absent };
+            }
+        };
+        pass(
+            threads,
+            n,
+            [p_diagonal, q, lower, upper, unit],
+            |range, [p, q, lower, upper, unit]| {
+                for (p, e) in p.iter_mut().zip(range.clone()) {
+                    let given = || problem.sign() * problem.p.last_on_diagonal(origin[e] as usize);
+                    *p = if alive[e] { given() } else { 1.0 };
                 }
-                (true, false) => (f64::NEG_INFINITY, f64::INFINITY),
-                (false, true) => (presolve.l[origin], presolve.u[origin]),
-                (false, false) => (0.0, 0.0),
-            };
-        }
+                gather(q, &range, &presolve.q, 0.0);
+                gather(lower, &range, &presolve.lb, f64::NEG_INFINITY);
+                gather(upper, &range, &presolve.ub, f64::INFINITY);
+                unit.fill(1.0);
+                NOTHING
+            },
+        );
+        let of_rows = [&mut lower[n..], &mut upper[n..], &mut unit[n..]];
+        pass(threads, m, of_rows, |range, [lower, upper, unit]| {
+            let range = n + range.start..n + range.end;
+            gather(lower, &range, &presolve.l, 0.0);
+            gather(upper, &range, &presolve.u, 0.0);
+            unit.fill(1.0);
+            NOTHING
+        });
+        (self.cost, self.typical_x, self.constant) = (1.0, 1.0, presolve.constant);
     }
 
     /// Each live entity, with its number among the user's `n` columns and then rows.

@@ -7,6 +7,9 @@
 use super::presolve::Presolve;
 use super::scaled::Scaled;
 use crate::Matrix;
+use crate::numeric::matrix::stretch_of;
+use crate::numeric::memory::make_room;
+use crate::numeric::passes::{BLOCK, NOTHING, pass, uneven_pass};
 use crate::numeric::products::Products;
 use crate::numeric::simd::wide;
 use crate::numeric::vector::{assign, larger, max_of, refill, sum_of};
@@ -66,16 +69,24 @@ fn inverse_mean(sum: f64, count: f64) -> f64 {
 pub(crate) struct Scaling {
     factor: Vec<f64>,
     cost: f64,
+    typical_x: f64,
     size: Vec<f64>,
     /// Nonzeros in A.
     count: Vec<f64>,
 }
 
 impl Scaling {
-    /// Scales a problem that was just loaded.
-    pub(crate) fn equilibrate(
+    /// Makes room for `choose`.
+    pub(crate) fn reserve(&mut self, problem: &Scaled) {
+        for vector in [&mut self.factor, &mut self.size, &mut self.count] {
+            make_room(vector, problem.n + problem.m);
+        }
+    }
+
+    /// Finds the factors for a problem that was just loaded.
+    pub(crate) fn choose(
         &mut self,
-        problem: &mut Scaled,
+        problem: &Scaled,
         presolve: &Presolve,
         products: &mut Products,
     ) {
@@ -93,25 +104,30 @@ impl Scaling {
         for _ in 0..BALANCING_PASSES {
             self.balance(problem, products);
         }
-        let cost = self.cost_factor(problem);
+        let (cost, _) = self.cost_factor(problem);
         wide(
             #[inline(always)]
             || self.ruiz_pass(problem, CURVATURE_WEIGHT * cost),
         );
-        self.cost = power_of_two(self.cost_factor(problem));
+        let (cost, typical_x) = self.cost_factor(problem);
+        (self.cost, self.typical_x) = (power_of_two(cost), typical_x);
         self.factor.iter_mut().for_each(|factor| *factor = power_of_two(*factor));
-        let (column, row) = self.factor.split_at(n);
-        scale_matrix(&mut problem.a, row, column, 1.0);
-        scale_matrix(&mut problem.p_upper, column, column, self.cost);
-        self.scale_vectors(problem);
+    }
+
+    /// Scales the problem for which the factors were chosen.
+    pub(crate) fn apply(&self, problem: &mut Scaled) {
+        let (column, row) = self.factor.split_at(problem.n);
+        scale_matrix(&mut problem.a, problem.threads, row, column, 1.0);
+        scale_matrix(&mut problem.p_upper, problem.threads, column, column, self.cost);
+        self.scale_vectors(problem, self.typical_x);
     }
 
     /// Scales new vectors as the matrices already are, unless they call for another scaling.
     pub(crate) fn reuse(&self, problem: &mut Scaled) -> bool {
-        let fits =
-            (1.0 / COST_DRIFT..COST_DRIFT).contains(&(self.cost_factor(problem) / self.cost));
+        let (cost, typical_x) = self.cost_factor(problem);
+        let fits = (1.0 / COST_DRIFT..COST_DRIFT).contains(&(cost / self.cost));
         if fits {
-            self.scale_vectors(problem);
+            self.scale_vectors(problem, typical_x);
         }
         fits
     }
@@ -128,8 +144,9 @@ impl Scaling {
         invert(column, &self.count);
     }
 
-    /// The factor on the objective that makes multipliers about as large as variables.
-    fn cost_factor(&self, problem: &mut Scaled) -> f64 {
+    /// The factor on the objective that makes multipliers about as large as variables, and the size of
+    /// a typical bound.
+    fn cost_factor(&self, problem: &Scaled) -> (f64, f64) {
         let (n, order, factor) = (problem.n, problem.n + problem.m, &self.factor);
         let scaled = |e: usize, size: f64| if e < n { size / factor[e] } else { size * factor[e] };
         let drawn = || {
@@ -156,8 +173,7 @@ impl Scaling {
             factor[j] * (problem.q[j].abs() + problem.p_diagonal[j].abs() * factor[j] * x)
         };
         let gradient = typical((0..n).filter(|&j| problem.alive[j]).map(gradient));
-        problem.typical_x = x;
-        gradient.map_or(1.0, |gradient| COST_WEIGHT * x / gradient)
+        (gradient.map_or(1.0, |gradient| COST_WEIGHT * x / gradient), x)
     }
 
     /// Divides each row and column of the KKT matrix by the root of its largest entry.
@@ -186,42 +202,69 @@ impl Scaling {
         }
     }
 
-    fn scale_vectors(&self, problem: &mut Scaled) {
-        let (n, cost) = (problem.n, self.cost);
-        for (j, factor) in
-            self.factor[..n].iter().enumerate().filter(|entry| problem.alive[entry.0])
-        {
-            problem.p_diagonal[j] *= cost * factor * factor;
-            problem.q[j] *= cost * factor;
-        }
-        for (e, &factor) in self.factor.iter().enumerate() {
-            let inverse = 1.0 / factor;
-            let (unit, shrink) = if e < n { (factor, inverse) } else { (inverse, factor) };
-            problem.unit[e] = unit;
-            problem.lower[e] *= shrink;
-            problem.upper[e] *= shrink;
-        }
-        problem.cost = cost;
+    fn scale_vectors(&self, problem: &mut Scaled, typical_x: f64) {
+        let Scaled { n, threads, p_diagonal, q, lower, upper, unit, alive, .. } = problem;
+        let (n, cost) = (*n, self.cost);
+        pass(
+            *threads,
+            n,
+            [p_diagonal, q],
+            #[inline(always)]
+            |range, [p, q]| {
+                let factors = self.factor[range.clone()].iter().zip(&alive[range]);
+                for ((p, q), (&factor, &alive)) in p.iter_mut().zip(q).zip(factors) {
+                    *p *= if alive { cost * factor * factor } else { 1.0 };
+                    *q *= cost * factor;
+                }
+                NOTHING
+            },
+        );
+        pass(
+            *threads,
+            self.factor.len(),
+            [lower, upper, unit],
+            #[inline(always)]
+            |range, [lower, upper, unit]| {
+                let entities = lower.iter_mut().zip(upper).zip(unit).zip(range.clone());
+                for ((((lower, upper), unit), e), &factor) in entities.zip(&self.factor[range]) {
+                    let inverse = 1.0 / factor;
+                    let shrink = if e < n { inverse } else { factor };
+                    *unit = if e < n { factor } else { inverse };
+                    (*lower, *upper) = (*lower * shrink, *upper * shrink);
+                }
+                NOTHING
+            },
+        );
+        (problem.cost, problem.typical_x) = (cost, typical_x);
         problem.constant *= cost;
     }
 }
 
-fn scale_matrix(matrix: &mut Matrix, row: &[f64], column: &[f64], all: f64) {
-    wide(
+fn scale_matrix(matrix: &mut Matrix, threads: usize, row: &[f64], column: &[f64], all: f64) {
+    let Matrix { starts, rows, values, .. } = matrix;
+    let first = |block: usize| column.len().min(block * BLOCK);
+    let blocks = if values.is_empty() { 0 } else { column.len().div_ceil(BLOCK) };
+    uneven_pass(
+        threads,
+        blocks,
+        |_, block| starts[first(block)] as usize,
+        [values],
         #[inline(always)]
-        || {
-            for (j, factor) in column.iter().map(|factor| all * factor).enumerate() {
-                let (span, stretch) = (matrix.span(j), matrix.stretch(j));
-                let values = matrix.values[span.clone()].iter_mut();
-                match stretch {
+        |block, [mut rest]| {
+            for j in first(block)..first(block + 1) {
+                let (rows, factor) =
+                    (&rows[starts[j] as usize..starts[j + 1] as usize], all * column[j]);
+                let values = rest.split_off_mut(..rows.len()).unwrap_or_default().iter_mut();
+                match stretch_of(rows) {
                     Some(rows) => {
                         values.zip(&row[rows]).for_each(|(value, row)| *value *= row * factor)
                     }
-                    None => values
-                        .zip(&matrix.rows[span])
-                        .for_each(|(value, &i)| *value *= row[i as usize] * factor),
+                    None => {
+                        values.zip(rows).for_each(|(value, &i)| *value *= row[i as usize] * factor)
+                    }
                 }
             }
+            NOTHING
         },
     );
 }

@@ -8,6 +8,7 @@ use crate::BackendError;
 use crate::newton::linear::LinearSystem;
 use crate::newton::point::Point;
 use crate::newton::system::Newton;
+use crate::numeric::lanes::{Lanes, totals};
 use crate::numeric::memory::zeros;
 use crate::numeric::passes::{copy, pass};
 use crate::numeric::products::Products;
@@ -17,7 +18,7 @@ use crate::numeric::vector::{
 };
 use crate::prepare::scaled::Scaled;
 use crate::verdict::verify::{Support, Verifier};
-use crate::{Problem, Settings};
+use crate::{Problem, Settings, vectorized};
 
 /// The residual allowed on the user's problem, as a share of the margin that the proof shows.
 const TOLERANCE: f64 = 1e-7;
@@ -207,21 +208,26 @@ impl Screen {
     ) -> Grade {
         let n = problem.n;
         let (ray, free_motion) = self.candidate.split_at_mut(n);
-        let ([slope], [size]) = pass(
-            problem.threads,
-            n,
-            [ray],
-            #[inline(always)]
-            |range, [ray]| {
-                let [lower, upper, q] = parts([&problem.lower, &problem.upper, &problem.q], &range);
-                ray.iter_mut()
-                    .zip(lower)
-                    .zip(upper)
-                    .for_each(|((value, &lower), &upper)| *value -= stopped(*value, lower, upper));
-                ([dot(q, ray)], [norm(ray)])
-            },
-        );
-        if slope >= 0.0 {
+        let ([slope], [size, curved]) =
+            pass(
+                problem.threads,
+                n,
+                [ray],
+                #[inline(always)]
+                |range, [ray]| {
+                    let [lower, upper, q] =
+                        parts([&problem.lower, &problem.upper, &problem.q], &range);
+                    ray.iter_mut().zip(lower).zip(upper).for_each(|((value, &lower), &upper)| {
+                        *value -= stopped(*value, lower, upper)
+                    });
+                    let curved = max_of(ray, &problem.p_diagonal[range], |ray, p| {
+                        if p > 0.0 { ray.abs() } else { 0.0 }
+                    });
+                    ([dot(q, ray)], [norm(ray), curved])
+                },
+            );
+        // Under a diagonal P, no ray moves a variable with curvature.
+        if slope >= 0.0 || (problem.p_upper.nnz() == 0 && curved > PROMISING_ERROR * size) {
             return HOPELESS;
         }
         let (px, ax) = self.residual.split_at_mut(n);
@@ -263,13 +269,13 @@ impl Screen {
 /// Zeroes the multipliers that have no bound on their side. Returns the others' sum with their bounds.
 #[inline(always)]
 fn keep_allowed(multipliers: &mut [f64], [lower, upper]: [&[f64]; 2]) -> f64 {
-    let mut support = 0.0;
     for ((value, &lower), &upper) in multipliers.iter_mut().zip(lower).zip(upper) {
-        let bound = if *value > 0.0 { upper } else { lower };
-        support += if bound.is_finite() { *value * bound } else { 0.0 };
         *value = stopped(*value, lower, upper);
     }
-    support
+    vectorized!(simd => totals(simd, [multipliers, lower, upper], #[inline(always)] |[value, lower, upper]| {
+        let zero = Lanes::all(simd, 0.0);
+        ([value * zero.if_below(value, upper, value.if_below(zero, lower, zero))], [])
+    }).0[0])
 }
 
 /// The part of a motion that a bound stops.

@@ -12,6 +12,7 @@ mod survey;
 
 use crate::model::update::Changed;
 use crate::numeric::simd::wide;
+use crate::numeric::team;
 use crate::numeric::vector::{assign, refill};
 use crate::{Matrix, Problem, Resources};
 
@@ -48,6 +49,7 @@ impl Conflict {
 /// The reduced problem, in the user's numbering, and the way back.
 #[derive(Debug, Default)]
 pub(crate) struct Presolve {
+    pub threads: usize,
     pub row_alive: Vec<bool>,
     pub column_alive: Vec<bool>,
     pub l: Vec<f64>,
@@ -89,8 +91,10 @@ impl Presolve {
 
     /// Makes now what a later run may need, so that it allocates nothing.
     pub(crate) fn reserve(&mut self, problem: &Problem) {
-        self.transpose_a(problem);
-        self.transpose_p(problem);
+        for (to, from) in [(&mut self.by_row, &problem.a), (&mut self.p_by_row, &problem.p)] {
+            to.restart(from.ncols(), from.nrows(), from.nnz());
+        }
+        self.transposed = [false; 2];
         self.clear_marks(problem.nrows());
         self.buckets
             .reserve((2 * problem.nrows()).next_power_of_two().saturating_sub(self.buckets.len()));
@@ -143,17 +147,20 @@ impl Presolve {
 
     fn reset(&mut self, problem: &Problem) {
         let (n, m, sign) = (problem.ncols(), problem.nrows(), problem.sign());
-        for (to, from) in [
-            (&mut self.l, &problem.l),
-            (&mut self.u, &problem.u),
-            (&mut self.lb, &problem.lb),
-            (&mut self.ub, &problem.ub),
-        ] {
-            assign(to, from.iter().copied());
-        }
-        assign(&mut self.q, problem.q.iter().map(|q| sign * q));
+        let Self { l, u, lb, ub, q, survey, .. } = self;
+        let copy = || {
+            for (to, from) in
+                [(l, &problem.l), (u, &problem.u), (lb, &problem.lb), (ub, &problem.ub)]
+            {
+                assign(to, from.iter().copied());
+            }
+            assign(q, problem.q.iter().map(|q| sign * q));
+        };
+        team::beside(if survey.current { 1 } else { self.threads }, copy, || {
+            survey.update(problem)
+        });
         self.constant = sign * problem.r;
-        self.survey_rows(problem);
+        self.mark_rows(problem);
         refill(&mut self.row_noise, m, 0.0);
         refill(&mut self.row_alive, m, true);
         refill(&mut self.row_shortened, m, false);

@@ -29,6 +29,15 @@ impl Survey {
         self.rows[3][i] / self.rows[4][i]
     }
 
+    pub(super) fn update(&mut self, problem: &Problem) {
+        if !std::mem::replace(&mut self.current, true) {
+            wide(
+                #[inline(always)]
+                || self.sweep(problem),
+            );
+        }
+    }
+
     #[inline(always)]
     fn sweep(&mut self, problem: &Problem) {
         self.rows.iter_mut().for_each(|sums| refill(sums, problem.nrows(), 0.0));
@@ -70,13 +79,7 @@ impl Survey {
 
 impl Presolve {
     /// Counts each row's nonzeros, and marks those that may be singletons, forcing or redundant.
-    pub(super) fn survey_rows(&mut self, problem: &Problem) {
-        if !std::mem::replace(&mut self.survey.current, true) {
-            wide(
-                #[inline(always)]
-                || self.survey.sweep(problem),
-            );
-        }
+    pub(super) fn mark_rows(&mut self, problem: &Problem) {
         let [count, least, most, ..] = &self.survey.rows;
         assign(&mut self.row_count, count.iter().map(|&count| count as u32));
         let is_suspect = |i: usize| {
