@@ -1,6 +1,6 @@
 //! The accelerated long step. docs/method.md explains each departure from the paper's.
 
-use super::course::{Course, End};
+use super::course::{Course, End, LEAST_K};
 use super::{Workspace, step};
 use crate::newton::linear::Accuracy;
 use crate::newton::system::{Newton, smallest_k};
@@ -22,6 +22,14 @@ const PATIENCE: usize = 6;
 /// The most by which k rises after a long direction, and by which it falls before the chord steps.
 const LARGEST_RISE: f64 = 10.0;
 const LARGEST_FALL: f64 = 100.0;
+
+/// Infeasible steps hold k at this share of what the tolerance needs. The share shrinks by the second
+/// number each time, since without an interior no step is feasible.
+const HELD: [f64; 2] = [0.5, 0.7];
+/// Below this ‖d‖∞ the step converges anyway, and nothing is held.
+const CONVERGING: f64 = 2.5;
+/// Further chord steps that may make the last point feasible, and so save an iteration.
+const CLOSING_CHORDS: usize = 3;
 
 /// How hard a run pushes.
 #[derive(Debug, Clone, Copy)]
@@ -54,7 +62,7 @@ pub(super) fn run(
     let chords = pace.chords + extra_chords(newton.linear.analysis, problem);
     let ceiling =
         if pace.may_overshoot { f64::INFINITY } else { course.k / super::start::COLD_SHARE };
-    let mut misses = 0;
+    let (mut misses, mut feasible, mut held) = (0, false, HELD[0]);
     loop {
         course.factor(newton, monitor)?;
         let k = course.k;
@@ -65,7 +73,10 @@ pub(super) fn run(
             #[inline(always)]
             |view| view.search(k, BOUND),
         )?;
-        let mut big_k = smallest_k(search).min(k).max(LINE_SEARCH_RANGE * k);
+        // Once μ meets the tolerance, what the point lacks is feasibility, which a falling μ puts off.
+        let enough = (monitor.gap_tolerance() / newton.len() as f64).sqrt();
+        let floor = if feasible { 0.0 } else { (held * enough).min(k) };
+        let mut big_k = smallest_k(search).min(k).max(LINE_SEARCH_RANGE * k).max(floor);
         let (mut d_norm, mut gap) = settle(newton, k, big_k);
         let refinement = course.refine(newton, monitor, big_k)?;
         if refinement.is_some() {
@@ -90,10 +101,16 @@ pub(super) fn run(
         // The next k comes from the gap that the step predicts, and the room that it has to spare.
         let spare = (d_norm / BOUND).min(1.0).powf(pace.haste);
         let planned = spare * (pace.lead * gap / newton.len() as f64).sqrt();
-        let mut k = planned.max(big_k / LARGEST_FALL).max(least_k);
-        for _ in 0..chords {
-            let reached = chord_step(newton, problem, k, big_k, refinement)?;
-            k = (k * pace.lead * reached).sqrt().max(super::course::LEAST_K);
+        let floor = if d_norm < CONVERGING { LEAST_K } else { floor.max(LEAST_K) };
+        held *= if big_k <= floor { HELD[1] } else { 1.0 };
+        let mut k = planned.max(big_k / LARGEST_FALL).max(least_k).max(floor);
+        for count in 1..=chords + CLOSING_CHORDS {
+            let reached;
+            (reached, feasible) = chord_step(newton, problem, k, big_k, refinement)?;
+            k = (k * pace.lead * reached).sqrt().max(floor);
+            if count >= chords && (feasible || k > enough) {
+                break;
+            }
         }
         course.k = k.max(least_k);
         newton.advance_and(
@@ -129,26 +146,27 @@ fn extra_chords(analysis: Analysis, problem: &Scaled) -> usize {
     (analysis.flops / solve / 50.0).min(4.0) as usize
 }
 
-/// One solve with the same factors towards the point that is central at k. Returns the k reached.
+/// One solve with the same factors towards the point that is central at k. Returns the k reached,
+/// and whether no slack or multiplier is negative.
 fn chord_step(
     newton: &mut Newton,
     problem: &Scaled,
     k: f64,
     big_k: f64,
     refinement: Option<Accuracy>,
-) -> Result<f64, BackendError> {
+) -> Result<(f64, bool), BackendError> {
     let (sums, []) = newton.solve_change(
         problem,
         refinement,
         #[inline(always)]
         |_, t, u, dt| step::mismatch(u, t, k, dt),
         #[inline(always)]
-        |_, view| (step::chord_sums(view, k), []),
+        |_, view| (step::chord_sums(view), []),
     )?;
-    let ([gap], []) = newton.apply_change(
+    let ([gap], [deficit]) = newton.apply_change(
         step::chord_length(sums),
         #[inline(always)]
-        |_, view| ([step::gap(view, big_k)], []),
+        |_, view| ([step::gap(view, big_k)], [max_of(view.u, view.t, |u, t| u.abs() - 0.5 * t)]),
     );
-    Ok((gap / newton.len() as f64).sqrt())
+    Ok(((gap / newton.len() as f64).sqrt(), deficit == 0.0))
 }

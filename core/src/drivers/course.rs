@@ -97,7 +97,7 @@ impl Course {
             monitor.limits.check(newton.linear.effort.factorizations)?;
             let linear = &mut newton.linear;
             if linear.effort.wasted >= WASTE
-                && self.idle > 0
+                && self.idle > 1
                 && linear.diagonal.len() < PRECISE_SIZE
             {
                 linear.double_the_digits(monitor.scaled);

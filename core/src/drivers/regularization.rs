@@ -10,7 +10,7 @@ pub(super) const FIRST: Proximal = Proximal { rho: 2e-9, delta: 8e-9 };
 /// Below this, a term is lost in the rounding of the entries beside it.
 const LEAST: f64 = 1e-15;
 /// A term whose part of the gap exceeds this share of μ is divided by `SHRINK`.
-const TOLERATED_SHARE: f64 = 0.1;
+const TOLERATED_SHARE: f64 = 0.003;
 const SHRINK: f64 = 10.0;
 /// k stays above this share of the root of their part of the gap, or μ would outrun the true gap.
 const HOLD: f64 = 0.15;

@@ -39,9 +39,10 @@ pub(crate) struct Guess {
 
 impl Guess {
     pub(crate) fn reserve(&mut self, problem: &Problem) {
-        self.x.resize(problem.ncols(), 0.0);
-        self.y.resize(problem.nrows(), 0.0);
-        self.z.resize(problem.ncols(), 0.0);
+        let (n, m) = (problem.ncols(), problem.nrows());
+        for (vector, len) in [(&mut self.x, n), (&mut self.y, m), (&mut self.z, n)] {
+            vector.reserve(len.saturating_sub(vector.len()));
+        }
     }
 
     pub(crate) fn set(&mut self, x: &[f64], y: &[f64], z: &[f64]) {

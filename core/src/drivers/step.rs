@@ -35,9 +35,9 @@ pub(super) fn mismatch(u: &[f64], t: &[f64], k: f64, dt: &mut [f64]) {
 /// The two sums whose ratio is the length at which the chord step (dt, du) leaves the least
 /// mismatch, to first order.
 #[inline(always)]
-pub(super) fn chord_sums(View { u, dt, du, .. }: View<'_>, k: f64) -> [f64; 2] {
-    vectorized!(simd => totals(simd, [u, dt, du], #[inline(always)] |[u, dt, du]| {
-        let removed = dt - du * u * 2.0 / (u * u + k * k).sqrt();
+pub(super) fn chord_sums(View { t, u, dt, du }: View<'_>) -> [f64; 2] {
+    vectorized!(simd => totals(simd, [t, u, dt, du], #[inline(always)] |[t, u, dt, du]| {
+        let removed = dt - du * u * 4.0 / (t + dt);
         ([removed * dt, removed * removed], [])
     }).0)
 }
