@@ -42,11 +42,6 @@ impl<S: Simd> Lanes<S> {
         Self(self.0, self.0.abs(self.1))
     }
 
-    #[inline(always)]
-    pub(crate) fn sqrt(self) -> Self {
-        Self(self.0, self.0.sqrt(self.1))
-    }
-
     /// `self` if either is NaN.
     #[inline(always)]
     pub(crate) fn max(self, other: Self) -> Self {

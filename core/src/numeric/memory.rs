@@ -10,6 +10,8 @@ const LARGE: f64 = 32e6;
 /// Room for the allocations that no estimate counts: messages, stacks, and the heap's own slack.
 const SPARE: f64 = 3e6;
 
+const HUGE_PAGE: usize = 2 << 20;
+
 /// Bytes that were needed, and the bytes that could be had.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[allow(missing_docs)]
@@ -110,15 +112,31 @@ pub fn zeros<T: Clone + Default>(len: usize) -> Vec<T> {
 #[allow(clippy::ptr_arg, unused_variables)]
 fn prefer_huge_pages<T>(vector: &Vec<T>) {
     #[cfg(target_os = "linux")]
-    {
-        const HUGE_PAGE: usize = 2 << 20;
-        let (start, bytes) = (vector.as_ptr().cast::<u8>(), vector.capacity() * size_of::<T>());
-        let gap = start.align_offset(HUGE_PAGE);
-        if bytes >= HUGE_PAGE && gap <= bytes - HUGE_PAGE {
-            let len = (bytes - gap) / HUGE_PAGE * HUGE_PAGE;
-            // SAFETY: the range lies inside the vector's allocation, and the advice changes no content.
-            unsafe { libc::madvise(start.add(gap).cast_mut().cast(), len, libc::MADV_HUGEPAGE) };
-        }
+    if vector.capacity() * size_of::<T>() >= HUGE_PAGE {
+        advise(vector, libc::MADV_HUGEPAGE);
+    }
+}
+
+/// Empties `vector`. A large one keeps its room, but gives its memory back until it is used again.
+#[inline]
+pub fn release<T>(vector: &mut Vec<T>) {
+    vector.clear();
+    #[cfg(target_os = "linux")]
+    if (vector.capacity() * size_of::<T>()) as f64 >= LARGE / 4.0 {
+        advise(vector, libc::MADV_DONTNEED);
+    }
+}
+
+/// Gives `advice` on the huge pages within `vector`. It must be harmless to the entries in use.
+#[cfg(target_os = "linux")]
+#[allow(clippy::ptr_arg)]
+fn advise<T>(vector: &Vec<T>, advice: libc::c_int) {
+    let (start, bytes) = (vector.as_ptr().cast::<u8>(), vector.capacity() * size_of::<T>());
+    let gap = start.align_offset(HUGE_PAGE);
+    let len = bytes.saturating_sub(gap) / HUGE_PAGE * HUGE_PAGE;
+    if len > 0 {
+        // SAFETY: the range lies inside the vector's allocation, and no entry in use changes.
+        unsafe { libc::madvise(start.add(gap).cast_mut().cast(), len, advice) };
     }
 }
 

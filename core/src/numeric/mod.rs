@@ -1,5 +1,6 @@
 //! Vectors, compensated sums and matrices, and the machine that they run on.
 
+mod cores;
 pub(crate) mod dense_input;
 pub(crate) mod lanes;
 pub(crate) mod matrix;

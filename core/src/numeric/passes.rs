@@ -12,7 +12,7 @@ use super::vector::{dot, larger, refill};
 /// Entries in a block. A dozen vectors of this length stay in the second-level cache.
 pub(crate) const BLOCK: usize = 2048;
 /// With fewer blocks, moving the data between cores costs more than sharing saves.
-const LEAST_SHARED_BLOCKS: usize = 8;
+pub(crate) const LEAST_SHARED_BLOCKS: usize = 24;
 
 /// Shares are about this long, or one for each thread. Data that fit in a core's cache then stay there.
 const SHARE_BLOCKS: usize = 16;

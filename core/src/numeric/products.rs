@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::matrix::Matrix;
-use super::passes::{NOTHING, pass};
+use super::passes::{BLOCK, LEAST_SHARED_BLOCKS, NOTHING, pass};
 use super::simd::{Simd, in_vectors};
 use super::team;
 use super::vector::add_scaled;
@@ -14,6 +14,10 @@ use crate::vectorized;
 
 /// A thread is given no fewer entries than this.
 const LEAST_SHARE: usize = 20_000;
+
+/// Short vectors are in the caller's cache, and taking one number to another core costs as much as
+/// this many entries.
+const ENTRIES_PER_MOVE: usize = 6;
 
 /// The products to form, each overwritten: Ax as (x, Ax), and Aᵀy as (y, Aᵀy).
 type Wanted<'a> = (&'a [f64], &'a mut [f64]);
@@ -75,7 +79,8 @@ impl Products {
         let sweep = |columns: Range<usize>, ax: &mut [f64], aty: &mut [f64]| vectorized!(simd => sweep::<_, ABS, AX, ATY, TRIANGLE>(simd, a, columns, (x, ax), (y, aty)));
         // Each further thread costs a pass over its copy of Ax.
         let parts = self.threads.min(a.nnz() / LEAST_SHARE).min(1 + a.nnz() / m.max(1));
-        if parts <= 1 {
+        let cached = a.nrows().max(n) < LEAST_SHARED_BLOCKS * BLOCK;
+        if parts <= 1 || (cached && a.nnz() < ENTRIES_PER_MOVE * (a.nrows() + n)) {
             ax[..m].fill(0.0);
             sweep(0..n, ax, aty);
             return;

@@ -20,7 +20,6 @@ pub trait Simd: Copy {
     fn mul_add(self, a: Self::Vector, b: Self::Vector, c: Self::Vector) -> Self::Vector;
     fn sub(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     fn div(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
-    fn sqrt(self, a: Self::Vector) -> Self::Vector;
     /// `then` where a < b, and `otherwise` elsewhere, as for NaN.
     fn if_less(
         self,
@@ -97,11 +96,6 @@ impl Simd for Portable {
     }
 
     #[inline(always)]
-    fn sqrt(self, a: [f64; 2]) -> [f64; 2] {
-        [a[0].sqrt(), a[1].sqrt()]
-    }
-
-    #[inline(always)]
     fn if_less(self, a: [f64; 2], b: [f64; 2], then: [f64; 2], otherwise: [f64; 2]) -> [f64; 2] {
         [
             if a[0] < b[0] { then[0] } else { otherwise[0] },
@@ -169,7 +163,7 @@ mod x86 {
     macro_rules! instruction_set {
         ($name:ident, $vector:ty, $lanes:literal, $features:literal, [$($feature:tt),*],
          [$splat:ident, $add:ident, $mul:ident, $mul_add:ident, $and_not:ident],
-         [$sub:ident, $div:ident, $sqrt:ident, $max:ident], $($rest:item)*) => {
+         [$sub:ident, $div:ident, $max:ident], $($rest:item)*) => {
             /// Proof that the processor has the instructions of this name.
             #[derive(Debug, Clone, Copy)]
             pub struct $name(());
@@ -233,11 +227,6 @@ mod x86 {
                 }
 
                 #[inline(always)]
-                fn sqrt(self, a: $vector) -> $vector {
-                    unsafe { $sqrt(a) }
-                }
-
-                #[inline(always)]
                 fn larger(self, a: $vector, b: $vector) -> $vector {
                     unsafe { $max(b, a) }
                 }
@@ -257,7 +246,7 @@ mod x86 {
     instruction_set! {
         Avx2, __m256d, 4, "avx2,fma", ["avx2", "fma"],
         [_mm256_set1_pd, _mm256_add_pd, _mm256_mul_pd, _mm256_fmadd_pd, _mm256_andnot_pd],
-        [_mm256_sub_pd, _mm256_div_pd, _mm256_sqrt_pd, _mm256_max_pd],
+        [_mm256_sub_pd, _mm256_div_pd, _mm256_max_pd],
 
         fn if_less(self, a: __m256d, b: __m256d, then: __m256d, otherwise: __m256d) -> __m256d {
             unsafe { _mm256_blendv_pd(otherwise, then, _mm256_cmp_pd::<_CMP_LT_OQ>(a, b)) }
@@ -336,7 +325,7 @@ mod x86 {
         Avx512, __m512d, 8, "avx512f,avx512dq,avx512vl,avx2,fma,bmi2",
         ["avx512f", "avx512dq", "avx512vl", "bmi2"],
         [_mm512_set1_pd, _mm512_add_pd, _mm512_mul_pd, _mm512_fmadd_pd, _mm512_andnot_pd],
-        [_mm512_sub_pd, _mm512_div_pd, _mm512_sqrt_pd, _mm512_max_pd],
+        [_mm512_sub_pd, _mm512_div_pd, _mm512_max_pd],
 
         fn if_less(self, a: __m512d, b: __m512d, then: __m512d, otherwise: __m512d) -> __m512d {
             unsafe { _mm512_mask_blend_pd(_mm512_cmp_pd_mask::<_CMP_LT_OQ>(a, b), otherwise, then) }
@@ -419,7 +408,7 @@ pub fn in_vectors<S: Simd>(len: usize, mut step: impl FnMut(usize, usize)) {
 /// can wait for too few lines at once.
 #[inline(always)]
 #[allow(unused_variables, clippy::not_unsafe_ptr_arg_deref)]
-pub fn prefetch(address: *const f64) {
+pub fn prefetch<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults, and every such processor has the instruction.
     unsafe {

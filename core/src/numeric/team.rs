@@ -13,6 +13,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+use super::cores;
+
 /// An idle helper looks for work this long before it sleeps: waking takes as long as a short job.
 const LINGER: Duration = Duration::from_micros(400);
 /// No work is cut into more shares than this, whatever the setting.
@@ -29,7 +31,10 @@ pub fn count(threads: usize) -> usize {
 }
 
 fn cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
+    let cores =
+        CORES.get().unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+    CORES.set((KEEPERS.get() > 0).then_some(cores));
+    cores
 }
 
 /// Calls `work` on each of `items`, on at most `threads` threads.
@@ -114,6 +119,8 @@ fn with_team<R>(work: impl FnOnce(&mut Team) -> R) -> R {
 
 thread_local! {
     static TEAM: Cell<Option<Team>> = const { Cell::new(None) };
+    /// What the system said, for as long as there is a keeper.
+    static CORES: Cell<Option<usize>> = const { Cell::new(None) };
     static KEEPERS: Cell<usize> = const { Cell::new(0) };
 }
 
@@ -132,6 +139,7 @@ impl Drop for Keeper {
     fn drop(&mut self) {
         KEEPERS.set(KEEPERS.get() - 1);
         if KEEPERS.get() == 0 {
+            CORES.set(None);
             drop(TEAM.try_with(Cell::take));
         }
     }
@@ -175,12 +183,14 @@ struct Team {
     helpers: Vec<JoinHandle<()>>,
     /// The most helpers: one for each other core, or as many as the system granted.
     room: usize,
+    /// The core that the helpers are kept off.
+    core: Option<usize>,
 }
 
 impl Team {
     fn new() -> Self {
         let board = Arc::new(Board { process: std::process::id(), ..Board::default() });
-        Self { board, helpers: Vec::new(), room: cores() - 1 }
+        Self { board, helpers: Vec::new(), room: cores() - 1, core: None }
     }
 
     /// Opens `job`. The board must `finish` it before it goes away.
@@ -190,9 +200,18 @@ impl Team {
             let (board, index) = (self.board.clone(), self.helpers.len());
             match std::thread::Builder::new().name("logqp".into()).spawn(move || board.serve(index))
             {
-                Ok(helper) => self.helpers.push(helper),
+                Ok(helper) => {
+                    self.helpers.push(helper);
+                    self.core = None;
+                }
                 Err(_) => self.room = index,
             }
+        }
+        if let Some(core) = cores::present().filter(|&core| Some(core) != self.core)
+            && self.board.process == std::process::id()
+        {
+            cores::keep_off(&self.helpers, core);
+            self.core = Some(core);
         }
         self.board.slots[slot].job.store(std::ptr::from_ref(job).cast_mut().cast(), SeqCst);
         self.board.posted.fetch_add(1, SeqCst);

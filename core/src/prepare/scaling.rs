@@ -8,7 +8,7 @@ use super::presolve::Presolve;
 use super::scaled::Scaled;
 use crate::Matrix;
 use crate::numeric::matrix::stretch_of;
-use crate::numeric::memory::make_room;
+use crate::numeric::memory::{make_room, release};
 use crate::numeric::passes::{BLOCK, NOTHING, pass, uneven_pass};
 use crate::numeric::products::Products;
 use crate::numeric::simd::wide;
@@ -112,6 +112,8 @@ impl Scaling {
         let (cost, typical_x) = self.cost_factor(problem);
         (self.cost, self.typical_x) = (power_of_two(cost), typical_x);
         self.factor.iter_mut().for_each(|factor| *factor = power_of_two(*factor));
+        release(&mut self.size);
+        release(&mut self.count);
     }
 
     /// Scales the problem for which the factors were chosen.

@@ -14,7 +14,7 @@ use crate::numeric::passes::{copy, pass};
 use crate::numeric::products::Products;
 use crate::numeric::sums::{Compensated, add_symmetric};
 use crate::numeric::vector::{
-    add_scaled, all_finite, dot, larger, max_of, norm, parts, refill, sum_of,
+    add_scaled, all_finite, dot, larger, max_of, norm, parts, refill, scrambled, sum_of,
 };
 use crate::prepare::scaled::Scaled;
 use crate::verdict::verify::{Support, Verifier};
@@ -35,6 +35,8 @@ const LEAST_MARGIN: f64 = 1e-14;
 /// problem whose solution is merely large never passes.
 const REACH: f64 = 100.0;
 
+/// The columns on which a candidate is tried first.
+const SAMPLES: usize = 64;
 /// The most solves spent on one candidate for a certificate.
 const PURIFICATIONS: usize = 5;
 
@@ -98,6 +100,9 @@ impl Screen {
             (Claim::Unbounded, 0..n, &point.activity),
         ] {
             for source in [whole, &newton.step] {
+                if is_far_from_a_proof(claim, problem, &source[part.clone()]) {
+                    continue;
+                }
                 copy(problem.threads, &mut self.candidate[part.clone()], &source[part.clone()]);
                 for round in 0..=PURIFICATIONS {
                     let grade = self.grade(claim, problem, point, &mut newton.linear.products);
@@ -208,26 +213,21 @@ impl Screen {
     ) -> Grade {
         let n = problem.n;
         let (ray, free_motion) = self.candidate.split_at_mut(n);
-        let ([slope], [size, curved]) =
-            pass(
-                problem.threads,
-                n,
-                [ray],
-                #[inline(always)]
-                |range, [ray]| {
-                    let [lower, upper, q] =
-                        parts([&problem.lower, &problem.upper, &problem.q], &range);
-                    ray.iter_mut().zip(lower).zip(upper).for_each(|((value, &lower), &upper)| {
-                        *value -= stopped(*value, lower, upper)
-                    });
-                    let curved = max_of(ray, &problem.p_diagonal[range], |ray, p| {
-                        if p > 0.0 { ray.abs() } else { 0.0 }
-                    });
-                    ([dot(q, ray)], [norm(ray), curved])
-                },
-            );
-        // Under a diagonal P, no ray moves a variable with curvature.
-        if slope >= 0.0 || (problem.p_upper.nnz() == 0 && curved > PROMISING_ERROR * size) {
+        let ([slope], [size]) = pass(
+            problem.threads,
+            n,
+            [ray],
+            #[inline(always)]
+            |range, [ray]| {
+                let [lower, upper, q] = parts([&problem.lower, &problem.upper, &problem.q], &range);
+                ray.iter_mut()
+                    .zip(lower)
+                    .zip(upper)
+                    .for_each(|((value, &lower), &upper)| *value -= stopped(*value, lower, upper));
+                ([dot(q, ray)], [norm(ray)])
+            },
+        );
+        if slope >= 0.0 {
             return HOPELESS;
         }
         let (px, ax) = self.residual.split_at_mut(n);
@@ -264,6 +264,38 @@ impl Screen {
         // Once the iterate is far along a ray, the ray's last digits alone would fail it.
         Grade { error, reaches: REACH * reach <= -slope || error <= 4.0 * f64::EPSILON }
     }
+}
+
+/// Whether a few columns already show that `candidate` is not promising. Most are not, and this
+/// spares them a product with A.
+fn is_far_from_a_proof(claim: Claim, problem: &Scaled, candidate: &[f64]) -> bool {
+    let allowed = |e: usize, value: f64| stopped(value, problem.lower[e], problem.upper[e]);
+    let error = |j: usize| match claim {
+        Claim::Infeasible => {
+            let y = |i: usize| allowed(problem.n + i, candidate[i]);
+            let z = -problem.a.column(j).map(|(i, value)| value * y(i)).sum::<f64>();
+            z - allowed(j, z)
+        }
+        // Under a diagonal P, no ray moves a variable with curvature.
+        Claim::Unbounded if problem.p_upper.nnz() == 0 && problem.p_diagonal[j] > 0.0 => {
+            candidate[j] - allowed(j, candidate[j])
+        }
+        Claim::Unbounded => 0.0,
+    };
+    let columns =
+        (0..SAMPLES.min(problem.n / 8)).map(|k| (scrambled(k) * problem.n as f64) as usize);
+    let least = columns.map(|j| error(j).abs()).fold(0.0, larger);
+    let size = || {
+        pass(
+            problem.threads,
+            candidate.len(),
+            [],
+            #[inline(always)]
+            |range, []| ([], [norm(&candidate[range])]),
+        )
+        .1[0]
+    };
+    least > 0.0 && least > 2.0 * PROMISING_ERROR * size()
 }
 
 /// Zeroes the multipliers that have no bound on their side. Returns the others' sum with their bounds.
