@@ -16,10 +16,12 @@ mod pattern;
 mod plan;
 mod precise;
 mod separator;
+mod short;
 mod structure;
 mod substitution;
 mod thin;
 mod tree;
+mod twins;
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;

@@ -9,7 +9,8 @@ use logqp_core::{BackendError, Resources};
 
 use super::graph::{Graph, Lists, NONE};
 use super::tree::Tree;
-use super::{chain, degree, dissection};
+use super::twins::Twins;
+use super::{chain, degree, dissection, short};
 use crate::memory;
 
 /// Up to this order, searching for an ordering takes longer than any fill could.
@@ -51,7 +52,7 @@ pub(super) fn choose(graph: &Graph, resources: &Resources) -> Result<Tree, Backe
         order[peeled..].iter_mut().zip(core_order).for_each(|(node, p)| *node = core[p as usize]);
         Tree::new(graph, &order)
     };
-    let tree = tree_of(degree::order(pattern, size, &stop).ok_or(BackendError::Stopped)?);
+    let tree = tree_of(short::order(pattern, size, &stop).ok_or(BackendError::Stopped)?);
     let avoidable = tree.cost().flops - (dense.len() as f64).powi(3) / 3.0;
     if avoidable < DISSECTION_FLOPS * (graph.len() + entries) as f64
         || memory::check("sparse", 0.0, 80.0 * entries as f64 + 100.0 * size as f64, resources)
@@ -59,11 +60,13 @@ pub(super) fn choose(graph: &Graph, resources: &Resources) -> Result<Tree, Backe
     {
         return Ok(tree);
     }
-    let order = dissection::order(
-        &core_pattern(graph, &core, &place),
-        team::count(resources.threads),
-        &stop,
-    );
+    let (pattern, threads) = (core_pattern(graph, &core, &place), team::count(resources.threads));
+    let order = match Twins::of(&pattern) {
+        Some(twins) => {
+            dissection::order(&twins.graph, threads, &stop).map(|order| twins.expand(order))
+        }
+        None => dissection::order(&pattern, threads, &stop),
+    };
     let other = tree_of(order.ok_or(BackendError::Stopped)?);
     log::debug!("minimum degree: {:?}; nested dissection: {:?}", tree.cost(), other.cost());
     Ok(if other.cost().flops < tree.cost().flops { other } else { tree })
@@ -79,7 +82,7 @@ fn of_halves(
     team::for_each(2, cut.halves.iter().zip(&mut orders), |(half, order)| {
         let (nodes, mut place) = ([&half[..], &cut.middle].concat(), filled(graph.len(), NONE));
         nodes.iter().zip(0..).for_each(|(&node, p)| place[node as usize] = p);
-        *order = degree::order(core_pattern(graph, &nodes, &place), half.len(), &|| {
+        *order = short::order(core_pattern(graph, &nodes, &place), half.len(), &|| {
             resources.must_stop()
         });
         order.iter_mut().flatten().for_each(|p| *p = nodes[*p as usize]);

@@ -21,7 +21,7 @@ const WINDOW: usize = 2048;
 pub(super) const CACHED_ENTRIES: f64 = 1e6;
 const FETCH: f32 = 5.0;
 
-/// A lone thin column takes this share of its time in a chain, since nothing waits for it.
+/// There, a lone thin column takes this share of its time in a chain, since nothing waits for it.
 const LONE: f32 = 0.5;
 
 /// The time of a thin column with `count` entries below the diagonal.
@@ -94,7 +94,7 @@ impl Groups {
                         (tree.counts[child] as usize, width as usize + tree.counts[j] as usize);
                     let merged = front_time((width + groups.width[child]) as f32, below);
                     let lone = groups.width[child] == 1 && !groups.thick[child];
-                    let mut apart = own[child] * if lone { LONE } else { 1.0 };
+                    let mut apart = own[child] * if lone && fetch > 0.0 { LONE } else { 1.0 };
                     if children >= 8 && lone && is_batched(count, height) {
                         apart = apart.min(
                             25.0 + (8.0 + 1.5 * fetch) * count as f32

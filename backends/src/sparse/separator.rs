@@ -15,7 +15,7 @@ pub(super) const BETWEEN: u8 = 2;
 const COARSEST: usize = 80;
 const STARTS: usize = 5;
 /// Neither part may have more than this share of the weight.
-const LARGEST_PART: f64 = 0.6;
+const LARGEST_PART: f64 = 0.65;
 
 struct Level<'a> {
     graph: &'a Lists<u32>,
