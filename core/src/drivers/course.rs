@@ -10,7 +10,10 @@ use crate::verdict::monitor::Monitor;
 
 /// A solve may leave errors that move the gap by this many μ. Asking for more only costs solves.
 const SOLVE_ERROR: f64 = 50.0;
-/// A step's residual is not measured while the last one predicts less than this share of that.
+/// Corrections to a step may be this much less accurate. Refining each takes several solves.
+const CORRECTION_LEEWAY: f64 = 10.0;
+/// A step's residual is not measured while the last one predicts less than this share of what
+/// is allowed.
 const SAFE_EXCESS: f64 = 0.1;
 /// Iterations without progress that end a run: in general, and once μ is below what the tolerance
 /// needs.
@@ -108,14 +111,14 @@ impl Course {
         Ok(())
     }
 
-    /// Refines the step as far as `k` calls for. Returns the accuracy that further solves must be
-    /// refined to, if any.
+    /// Refines the step as far as `k` calls for. Returns whether it had to, and the accuracy that
+    /// further solves must be refined to, if any.
     pub(super) fn refine(
         &mut self,
         newton: &mut Newton,
         monitor: &Monitor<'_>,
         k: f64,
-    ) -> Result<Option<Accuracy>, Stop> {
+    ) -> Result<(bool, Option<Accuracy>), Stop> {
         // The accuracy asked for falls with μ, and the matrix's condition rises with 1/μ.
         let (excess, then) = self.checked;
         let growth = (then / k).max(1.0).powi(4);
@@ -124,13 +127,15 @@ impl Course {
             && self.idle == 0
             && excess * growth < SAFE_EXCESS
         {
-            return Ok(None);
+            return Ok((false, None));
         }
         let error = if newton.len() > 0 { SOLVE_ERROR * k * k } else { 0.0 };
         let [dual, primal] = monitor.standing.estimate.norms.map(|norm| error / (norm + 1e-8));
         let accuracy = Accuracy { dual, primal };
         self.checked = (newton.refine(monitor.scaled, accuracy)?, k);
-        Ok((self.checked.0 > 1.0).then_some(accuracy))
+        let [dual, primal] = [dual, primal].map(|allowed| CORRECTION_LEEWAY * allowed);
+        let (excess, further) = (self.checked.0, Accuracy { dual, primal });
+        Ok((excess > 1.0, (excess > CORRECTION_LEEWAY).then_some(further)))
     }
 
     /// Adapts ρ and δ to the step just solved for, and returns the least k that they allow.

@@ -16,7 +16,7 @@ const FIRST_SHIFT: f64 = 2e-9;
 const SHIFT_GROWTH: f64 = 30.0;
 /// A shift that was needed is likely to be needed again, so it only fades, by this factor a
 /// factorization.
-const SHIFT_FADE: f64 = 0.3;
+const SHIFT_FADE: f64 = 0.5;
 /// No residual is asked to be smaller than this share of the terms that make it up.
 const ROUNDING: f64 = 1e-14;
 /// Refinement gives up after this many steps in a row that do not halve the residual.
