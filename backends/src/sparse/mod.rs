@@ -11,6 +11,7 @@ mod degree;
 mod dissection;
 mod fronts;
 mod graph;
+mod layers;
 mod ordering;
 mod pattern;
 mod plan;

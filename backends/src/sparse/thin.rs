@@ -3,6 +3,7 @@
 //! They are stored as L·D. A column that no other one changes is then K's own, and a factorization
 //! has nothing to do for it but its pivot.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use logqp_core::NewtonMatrix;
@@ -15,10 +16,11 @@ use crate::accepts;
 /// K's diagonal entry in row `e`, and whether its pivot must be positive.
 #[inline(always)]
 pub(super) fn diagonal(matrix: &NewtonMatrix<'_>, e: u32) -> (f64, bool) {
-    match matrix.h.get(e as usize) {
-        Some(&h) => (h, true),
-        None => (-matrix.g[e as usize - matrix.h.len()], false),
-    }
+    // Columns and rows come in no order, so a branch would often be mispredicted.
+    let (e, n) = (e as usize, matrix.h.len());
+    let (block, at, sign) =
+        select_unpredictable(e < n, (&matrix.h, e, 1.0), (&matrix.g, e.wrapping_sub(n), -1.0));
+    (sign * block[at], e < n)
 }
 
 /// Copies K's entries for the columns of `thread` into the values.
