@@ -193,10 +193,17 @@ impl Fronts<'_> {
             for c in own.clone() {
                 *target.panel.at(c, c) = diagonal(self.matrix, structure.order[structure.fronts[f].first as usize + c]).0;
             }
-            for &[at, edge] in structure.entries.get(f) {
-                if (own.start * height..own.end * height).contains(&(at as usize)) {
-                    *target.panel.at(at as usize, 0) = *graph::value(self.matrix, edge);
-                }
+            let mut entries = structure.entries.get(f);
+            if own.len() < width {
+                let before = |c: usize| entries.partition_point(|entry| (entry[0] as usize) < c * height);
+                entries = &entries[before(own.start)..before(own.end)];
+            }
+            if self.matrix.upper.nnz() == 0 {
+                let (a, panel) = (self.matrix.a.values(), target.panel.at(0, 0));
+                entries.iter().for_each(|&[at, edge]| *panel.add(at as usize) = a[edge as usize]);
+            } else {
+                let (matrix, panel) = (*self.matrix, target.panel.at(0, 0));
+                entries.iter().for_each(|&[at, edge]| *panel.add(at as usize) = *graph::value(&matrix, edge));
             }
             for &child in structure.children.get(f) {
                 self.add_update(simd, child as usize, target, &columns, &mut tools.relative);

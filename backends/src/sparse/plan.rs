@@ -5,6 +5,7 @@
 //! The choices follow a model of the nanoseconds in one iteration: a factorization and four solves.
 
 use logqp_core::internal::memory::filled;
+use logqp_core::internal::team;
 
 use super::graph::NONE;
 use super::tree::Tree;
@@ -252,11 +253,16 @@ impl Plan {
             columns[*next as usize] = j as u32;
             *next += 1;
         }
-        for ends in thin_starts.windows(2) {
-            columns[ends[0]..ends[1]]
+        let (mut rest, mut spare) = (&mut columns[..], &mut root[..]);
+        let shares = thin_starts.windows(2).map(|ends| {
+            [&mut rest, &mut spare]
+                .map(|rest| rest.split_off_mut(..ends[1] - ends[0]).unwrap_or_default())
+        });
+        team::for_each(threads, shares, |[columns, spare]| {
+            columns
                 .chunks_mut(WINDOW)
-                .for_each(|window| sort_window(window, &next, &tree.counts, &mut root));
-        }
+                .for_each(|window| sort_window(window, &next, &tree.counts, spare));
+        });
         let front_starts =
             (0..=threads).map(|thread| widths[..thread].iter().map(Vec::len).sum()).collect();
         Self { columns, thin_starts, front_starts, widths: widths.concat() }

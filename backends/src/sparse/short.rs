@@ -12,7 +12,7 @@ use super::graph::{Lists, NONE};
 /// Longer nodes would add edges.
 const LONGEST: usize = 3;
 /// A round that removes no more than one node in this many does not repay copying the graph.
-const LEAST_YIELD: usize = 4;
+const LEAST_YIELD: usize = 3;
 
 /// As [`degree::order`].
 pub(super) fn order(

@@ -73,7 +73,7 @@ pub(super) struct Structure {
     pub children: Lists<u32>,
     /// List 2f has the tails that update front f one by one, and list 2f + 1 those that do in batches.
     pub tails: Lists<Tail>,
-    /// Each front's entries of K: their place in its panel, and their edge.
+    /// Each front's entries of K, column by column: their place in its panel, and their edge.
     pub entries: Lists<[u32; 2]>,
     /// Whether the factor is too large for the cache, so that it pays to fetch ahead.
     pub far: bool,

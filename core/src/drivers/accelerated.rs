@@ -28,8 +28,10 @@ const LARGEST_FALL: f64 = 100.0;
 const HELD: [f64; 2] = [0.5, 0.7];
 /// Below this ‖d‖∞ the step converges anyway, and nothing is held.
 const CONVERGING: f64 = 2.5;
-/// Further chord steps that may make the last point feasible, and so save an iteration.
-const CLOSING_CHORDS: usize = 3;
+/// Further chord steps that may save an iteration: the last one by making its point feasible, and a
+/// costly one whose `DEFICIT`, in units of k, foretells a miss of the bound.
+const FURTHER_CHORDS: usize = 3;
+const DEFICIT: f64 = 2.0;
 
 /// How hard a run pushes.
 #[derive(Debug, Clone, Copy)]
@@ -59,10 +61,11 @@ pub(super) fn run(
 ) -> Result<End, Stop> {
     let (problem, Workspace { newton, point, .. }) = (monitor.scaled, work);
 
-    let chords = pace.chords + extra_chords(newton.linear.analysis, problem);
+    let extra = extra_chords(newton.linear.analysis, problem);
+    let chords = pace.chords + extra;
     let ceiling =
         if pace.may_overshoot { f64::INFINITY } else { course.k / super::start::COLD_SHARE };
-    let (mut misses, mut feasible, mut held) = (0, false, HELD[0]);
+    let (mut misses, mut deficit, mut held) = (0, f64::INFINITY, HELD[0]);
     loop {
         course.factor(newton, monitor)?;
         let k = course.k;
@@ -75,7 +78,7 @@ pub(super) fn run(
         )?;
         // Once μ meets the tolerance, what the point lacks is feasibility, which a falling μ puts off.
         let enough = (monitor.gap_tolerance() / newton.len() as f64).sqrt();
-        let floor = if feasible { 0.0 } else { (held * enough).min(k) };
+        let floor = if deficit == 0.0 { 0.0 } else { (held * enough).min(k) };
         let mut big_k = smallest_k(search).min(k).max(LINE_SEARCH_RANGE * k).max(floor);
         let (mut d_norm, mut gap) = settle(newton, k, big_k);
         let (refined, refinement) = course.refine(newton, monitor, big_k)?;
@@ -104,11 +107,13 @@ pub(super) fn run(
         let floor = if d_norm < CONVERGING { LEAST_K } else { floor.max(LEAST_K) };
         held *= if big_k <= floor { HELD[1] } else { 1.0 };
         let mut k = planned.max(big_k / LARGEST_FALL).max(least_k).max(floor);
-        for count in 1..=chords + CLOSING_CHORDS {
+        for count in 1..=chords + FURTHER_CHORDS {
             let reached;
-            (reached, feasible) = chord_step(newton, problem, k, big_k, refinement)?;
+            (reached, deficit) = chord_step(newton, problem, k, big_k, refinement)?;
             k = (k * pace.lead * reached).sqrt().max(floor);
-            if count >= chords && (feasible || k > enough) {
+            let settled =
+                if k > enough { extra == 0 || deficit < DEFICIT * k } else { deficit == 0.0 };
+            if count >= chords && settled {
                 break;
             }
         }
@@ -147,14 +152,14 @@ fn extra_chords(analysis: Analysis, problem: &Scaled) -> usize {
 }
 
 /// One solve with the same factors towards the point that is central at k. Returns the k reached,
-/// and whether no slack or multiplier is negative.
+/// and the most by which a w·s or a λ/w is negative.
 fn chord_step(
     newton: &mut Newton,
     problem: &Scaled,
     k: f64,
     big_k: f64,
     refinement: Option<Accuracy>,
-) -> Result<(f64, bool), BackendError> {
+) -> Result<(f64, f64), BackendError> {
     let (sums, []) = newton.solve_change(
         problem,
         refinement,
@@ -168,5 +173,5 @@ fn chord_step(
         #[inline(always)]
         |_, view| ([step::gap(view, big_k)], [max_of(view.u, view.t, |u, t| u.abs() - 0.5 * t)]),
     );
-    Ok(((gap / newton.len() as f64).sqrt(), deficit == 0.0))
+    Ok(((gap / newton.len() as f64).sqrt(), deficit))
 }

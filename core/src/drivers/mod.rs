@@ -56,14 +56,16 @@ pub(crate) fn run(
     monitor: &mut Monitor<'_>,
     guess: Option<&Guess>,
 ) -> Stop {
-    workspace.point.reset(monitor.scaled);
     workspace.newton.pull = 0.0;
     let result = match monitor.settings.method {
         Method::Accelerated => {
             monitor.delivery.solution.path = None;
             strategy::solve(workspace, monitor, guess)
         }
-        _ => paper::solve(workspace, monitor),
+        _ => {
+            workspace.point.reset(monitor.scaled);
+            paper::solve(workspace, monitor)
+        }
     };
     result.map_or_else(|stop| stop, |status: Status| Stop::With(status))
 }

@@ -94,6 +94,7 @@ pub(super) fn warm(work: &mut Workspace, monitor: &mut Monitor<'_>, guess: &Gues
     y.copy_from_slice(&guess.y);
     z.copy_from_slice(&guess.z);
     monitor.delivery.presolve.redo(y, z);
+    point.reset(problem);
     problem.scale_point(&guess.x, y, z, &mut point.activity, &mut point.multiplier);
     point.evaluate(problem, &mut newton.linear.products, false);
 

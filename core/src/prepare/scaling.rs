@@ -12,7 +12,7 @@ use crate::numeric::memory::{make_room, release};
 use crate::numeric::passes::{BLOCK, NOTHING, pass, uneven_pass};
 use crate::numeric::products::Products;
 use crate::numeric::simd::wide;
-use crate::numeric::vector::{assign, larger, max_of, refill, sum_of};
+use crate::numeric::vector::{assign, larger, max_of, parts, refill, smaller, sum_of};
 
 /// No factor goes beyond this or its inverse, so that scaled data cannot overflow.
 const LARGEST_FACTOR: f64 = 1e30;
@@ -38,25 +38,32 @@ fn power_of_two(x: f64) -> f64 {
     f64::from_bits(x.to_bits() & (0x7ff << 52))
 }
 
-/// A fast piecewise-linear log₂|x|, good to 0.09.
-#[inline]
-fn log2(x: f64) -> f64 {
-    f64::from((x.abs().to_bits() >> 32) as i32 - (1023 << 20)) / f64::from(1 << 20)
+/// A geometric mean of finite nonzero magnitudes. A number's upper bits are a piecewise-linear log₂,
+/// good to 0.09, and they add without rounding.
+#[derive(Clone, Copy, Default)]
+struct Typical {
+    sum: u64,
+    count: u64,
 }
 
-/// The inverse of `log2`.
-#[inline]
-fn exp2(x: f64) -> f64 {
-    let high = (x.clamp(-200.0, 200.0) * f64::from(1 << 20)) as i32 + (1023 << 20);
-    f64::from_bits((high as u64) << 32)
-}
+impl Typical {
+    #[inline(always)]
+    fn with(self, values: impl Iterator<Item = f64>) -> Self {
+        values.fold(
+            self,
+            #[inline(always)]
+            |Self { sum, count }, value| {
+                let counts = (value.abs() >= f64::MIN_POSITIVE) & (value.abs() < f64::INFINITY);
+                let log = if counts { value.abs().to_bits() >> 32 } else { 0 };
+                Self { sum: sum + log, count: count + u64::from(counts) }
+            },
+        )
+    }
 
-/// The geometric mean of the finite nonzero magnitudes.
-fn typical(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let (sum, count) = values
-        .filter(|value| value.is_normal())
-        .fold((0.0, 0.0), |(sum, count), value| (sum + log2(value), count + 1.0));
-    (count > 0.0).then(|| exp2(sum / count))
+    fn mean(self) -> Option<f64> {
+        let log = self.sum.checked_div(self.count)?;
+        Some(f64::from_bits(log.clamp((1023 - 200) << 20, (1023 + 200) << 20) << 32))
+    }
 }
 
 #[inline(always)]
@@ -149,32 +156,49 @@ impl Scaling {
     /// The factor on the objective that makes multipliers about as large as variables, and the size of
     /// a typical bound.
     fn cost_factor(&self, problem: &Scaled) -> (f64, f64) {
-        let (n, order, factor) = (problem.n, problem.n + problem.m, &self.factor);
-        let scaled = |e: usize, size: f64| if e < n { size / factor[e] } else { size * factor[e] };
-        let drawn = || {
-            let minimum = |j: usize| scaled(j, problem.q[j] / problem.p_diagonal[j]);
-            typical((0..n).map(minimum))
+        wide(
+            #[inline(always)]
+            || self.weigh_cost(problem),
+        )
+    }
+
+    #[inline(always)]
+    fn weigh_cost(&self, problem: &Scaled) -> (f64, f64) {
+        let (n, order) = (problem.n, problem.n + problem.m);
+        let vectors =
+            [&problem.lower[..], &problem.upper, &self.factor, &problem.q, &problem.p_diagonal];
+        let [lower, upper, factor, q, p] = parts(vectors, &(0..n));
+        let [l, u, row] = parts([vectors[0], vectors[1], vectors[2]], &(n..order));
+        let forced = [
+            max_of(lower, factor, |lower, factor| lower / factor),
+            max_of(upper, factor, |upper, factor| -upper / factor),
+            max_of(l, row, |l, row| l * row),
+            max_of(u, row, |u, row| -u * row),
+        ];
+        let forced = forced.into_iter().fold(0.0, larger);
+        let near = match forced > 0.0 {
+            true => forced,
+            false => Typical::default()
+                .with((0..n).map(|j| q[j] / p[j] / factor[j]))
+                .mean()
+                .unwrap_or(0.0),
         };
-        let forced = (0..order)
-            .map(|e| scaled(e, larger(problem.lower[e], -problem.upper[e])))
-            .fold(0.0, larger);
-        let near = if forced > 0.0 { forced } else { drawn().unwrap_or(0.0) };
-        let bound = |e: usize| {
-            let nearer = problem.lower[e].abs().min(problem.upper[e].abs());
-            let size = if nearer > 0.0 { nearer } else { problem.upper[e] - problem.lower[e] };
-            let alone = forced == 0.0 && problem.p_diagonal.get(e).is_none_or(|&p| p == 0.0);
-            if size > if alone { BIG_M_ALONE } else { BIG_M } && scaled(e, size) > BIG_M * near {
-                0.0
-            } else {
-                scaled(e, size)
-            }
+        let bound = |lower: f64, upper: f64, shrink: f64, curvature: f64| {
+            let nearer = smaller(lower.abs(), upper.abs());
+            let size = if nearer > 0.0 { nearer } else { upper - lower };
+            let big = if (forced == 0.0) & (curvature == 0.0) { BIG_M_ALONE } else { BIG_M };
+            if (size > big) & (size * shrink > BIG_M * near) { 0.0 } else { size * shrink }
         };
-        let curved = || problem.p_diagonal.iter().all(|&p| p > 0.0) && near > 0.0;
-        let x = typical((0..order).map(bound)).unwrap_or_else(|| if curved() { near } else { 1.0 });
+        let bounds = Typical::default()
+            .with((0..n).map(|j| bound(lower[j], upper[j], 1.0 / factor[j], p[j])))
+            .with((0..row.len()).map(|i| bound(l[i], u[i], row[i], 0.0)));
+        let curved = || p.iter().all(|&p| p > 0.0) && near > 0.0;
+        let x = bounds.mean().unwrap_or_else(|| if curved() { near } else { 1.0 });
+        let alive = &problem.alive[..n];
         let gradient = |j: usize| {
-            factor[j] * (problem.q[j].abs() + problem.p_diagonal[j].abs() * factor[j] * x)
+            f64::from(u8::from(alive[j])) * factor[j] * (q[j].abs() + p[j].abs() * factor[j] * x)
         };
-        let gradient = typical((0..n).filter(|&j| problem.alive[j]).map(gradient));
+        let gradient = Typical::default().with((0..n).map(gradient)).mean();
         (gradient.map_or(1.0, |gradient| COST_WEIGHT * x / gradient), x)
     }
 
