@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use logqp_core::internal::simd::{Simd, prefetch, wide};
+use logqp_core::internal::simd::{Simd, prefetch};
 use logqp_core::internal::{stay_scalar, team};
 use logqp_core::vectorized;
 
@@ -64,15 +64,13 @@ impl Factors<'_> {
                         });
                     }
                 }
-                wide(
-                    #[inline(always)]
-                    || thin::forward(structure, thin, self.values, self.inverse_d, x),
-                );
+                vectorized!(simd => thin::forward(simd, structure, thin, self.values, self.inverse_d, x));
                 self.forward(own, x, front);
             },
         );
         let out = Block::new(columns, n, R);
-        let emit = |position: usize, x: [f64; R]| {
+        let order = &order[..];
+        let emit = move |position: usize, x: [f64; R]| {
             for r in 0..R {
                 // SAFETY: the order is a permutation, and one thread alone emits each position.
                 unsafe { *out.at(*order.get_unchecked(position) as usize, r) = x[r] }
@@ -101,10 +99,7 @@ impl Factors<'_> {
                 let (x, (thin, own)) = (x.as_chunks_mut::<R>().0, share(thread));
                 self.backward(own.clone(), x, front);
                 rows_of(&own).for_each(|position| emit(position, x[position]));
-                wide(
-                    #[inline(always)]
-                    || thin::backward(structure, thin, self.values, self.inverse_d, x, emit),
-                );
+                vectorized!(simd => thin::backward(simd, structure, thin, self.values, self.inverse_d, x, emit));
             },
         );
     }

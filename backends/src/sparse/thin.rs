@@ -2,14 +2,18 @@
 //!
 //! They are stored as L·D. A column that no other one changes is then K's own, and a factorization
 //! has nothing to do for it but its pivot.
+//!
+//! In a *chain*, each column's first row is the next column. A sweep there runs at the pace of what
+//! one column hands to the next, so that stays in a register and takes a single instruction.
 
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use logqp_core::NewtonMatrix;
+use logqp_core::internal::simd::Simd;
 use logqp_core::internal::stay_scalar;
 
-use super::graph::{self, NONE};
+use super::graph::{self, Lists, NONE};
 use super::structure::Structure;
 use crate::accepts;
 
@@ -90,27 +94,47 @@ pub(super) unsafe fn factor(
     good
 }
 
+/// a − b·c for each right-hand side.
+#[inline(always)]
+fn less<S: Simd, const R: usize>(simd: S, a: [f64; R], b: f64, c: [f64; R]) -> [f64; R] {
+    std::array::from_fn(|r| simd.sub_mul_one(a[r], b, c[r]))
+}
+
 /// x ← L⁻¹x, as far as `columns` go.
 #[inline(always)]
-pub(super) fn forward<const R: usize>(
+pub(super) fn forward<S: Simd, const R: usize>(
+    simd: S,
     structure: &Structure,
     columns: Range<usize>,
     values: &[f64],
     inverse_d: &[f64],
     x: &mut [[f64; R]],
 ) {
-    let (rows, x) = (&structure.columns.items, &mut x[..structure.order.len()]);
-    assert!(values.len() >= rows.len());
-    let ends = structure.columns.starts[columns.start..=columns.end].windows(2);
-    for ((j, ends), inverse) in columns.clone().zip(ends).zip(&inverse_d[columns]) {
-        // SAFETY: a column's span lies within the rows and the values, and each row within the order.
-        unsafe {
-            let from = x.get_unchecked(j).map(|x| x * inverse);
-            for p in ends[0] as usize..ends[1] as usize {
-                let (to, value) =
-                    (x.get_unchecked_mut(*rows.get_unchecked(p) as usize), values.get_unchecked(p));
-                *to = std::array::from_fn(|r| to[r] - value * from[r]);
-                stay_scalar();
+    let (Lists { starts, items: rows }, x) = (&structure.columns, &mut x[..structure.order.len()]);
+    assert!(values.len() >= rows.len() && columns.end <= inverse_d.len().min(structure.thin()));
+    let mut j = columns.start;
+    // SAFETY: a column's span lies within the rows and the values, and each row within the order.
+    unsafe {
+        while j < columns.end {
+            let mut own = *x.get_unchecked(j);
+            loop {
+                let (from, inverse) = (own, *inverse_d.get_unchecked(j));
+                let span = *starts.get_unchecked(j) as usize..*starts.get_unchecked(j + 1) as usize;
+                let mut update = |p: usize| {
+                    let to = x.get_unchecked_mut(*rows.get_unchecked(p) as usize);
+                    *to = less(simd, *to, values.get_unchecked(p) * inverse, from);
+                    stay_scalar();
+                    *to
+                };
+                j += 1;
+                if span.is_empty() {
+                    break;
+                }
+                own = update(span.start);
+                (span.start + 1..span.end).for_each(|p| _ = update(p));
+                if *rows.get_unchecked(span.start) as usize != j || j == columns.end {
+                    break;
+                }
             }
         }
     }
@@ -118,7 +142,8 @@ pub(super) fn forward<const R: usize>(
 
 /// x ← L⁻ᵀD⁻¹x, as far as `columns` go. Each result also goes to `emit`, with its position.
 #[inline(always)]
-pub(super) fn backward<const R: usize>(
+pub(super) fn backward<S: Simd, const R: usize>(
+    simd: S,
     structure: &Structure,
     columns: Range<usize>,
     values: &[f64],
@@ -128,19 +153,27 @@ pub(super) fn backward<const R: usize>(
 ) {
     let (rows, x) = (&structure.columns.items, &mut x[..structure.order.len()]);
     assert!(values.len() >= rows.len());
+    let mut last = x.get(columns.end).copied().unwrap_or([0.0; R]);
     let ends = structure.columns.starts[columns.start..=columns.end].windows(2);
     for ((j, ends), inverse) in columns.clone().zip(ends).zip(&inverse_d[columns]).rev() {
+        let (start, end) = (ends[0] as usize, ends[1] as usize);
         // SAFETY: as in `forward`.
         unsafe {
-            let mut sum = *x.get_unchecked(j);
-            for p in (ends[0] as usize..ends[1] as usize).rev() {
-                let (from, value) =
-                    (x.get_unchecked(*rows.get_unchecked(p) as usize), values.get_unchecked(p));
-                sum = std::array::from_fn(|r| sum[r] - value * from[r]);
+            let mut sum = x.get_unchecked(j).map(|x| x * inverse);
+            for p in (start + 1..end).rev() {
+                let from = *x.get_unchecked(*rows.get_unchecked(p) as usize);
+                sum = less(simd, sum, values.get_unchecked(p) * inverse, from);
                 stay_scalar();
             }
-            sum = sum.map(|sum| sum * inverse);
-            *x.get_unchecked_mut(j) = sum;
+            if start < end {
+                let parent = *rows.get_unchecked(start) as usize;
+                if parent != j + 1 {
+                    last = *x.get_unchecked(parent);
+                    stay_scalar();
+                }
+                sum = less(simd, sum, values.get_unchecked(start) * inverse, last);
+            }
+            (*x.get_unchecked_mut(j), last) = (sum, sum);
             emit(j, sum);
         }
     }

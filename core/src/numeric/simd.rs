@@ -34,6 +34,16 @@ pub trait Simd: Copy {
     fn sum(self, a: Self::Vector) -> f64;
     /// a − b·c.
     fn sub_mul(self, a: Self::Vector, b: Self::Vector, c: Self::Vector) -> Self::Vector;
+    /// The same for single numbers.
+    #[inline(always)]
+    fn sub_mul_one(self, a: f64, b: f64, c: f64) -> f64 {
+        // Without the instruction, a fused product is a slow call.
+        if Self::LANES > 2 || cfg!(target_arch = "aarch64") {
+            (-b).mul_add(c, a)
+        } else {
+            a - b * c
+        }
+    }
     /// One lane of `a`, in all lanes.
     fn lane(self, a: Self::Vector, lane: usize) -> Self::Vector;
     /// The sum of each of the first `LANES` vectors.
