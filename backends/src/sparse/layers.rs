@@ -114,3 +114,23 @@ pub(super) fn spokes_and_hubs(graph: &Graph, core: &[u32], dense: usize) -> Opti
         lists[1].iter().map(|&hub| degree(hub) * f64::from(touched[hub as usize])).sum();
     (cost(lists[1].len()) < steps).then_some(lists)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::graph::Lists;
+    use super::*;
+
+    fn split(nodes: u32, joined: impl Fn(u32, u32) -> bool + Copy) -> Option<[Vec<u32>; 2]> {
+        let pairs = (0..nodes).flat_map(|i| (0..nodes).map(move |j| (i, j)));
+        let edges = pairs.filter(move |&(i, j)| i != j && joined(i.min(j), i.max(j)));
+        let graph = Graph { neighbours: Lists::collect(nodes as usize, edges), edges: Vec::new() };
+        spokes_and_hubs(&graph, &(0..nodes).collect::<Vec<_>>(), 0)
+    }
+
+    #[test]
+    fn a_few_long_rows_are_hubs_and_a_band_is_not() {
+        let [spokes, hubs] = split(340, |i, j| i < 300 && j >= 300 && (i + j) % 4 == 0).unwrap();
+        assert_eq!((spokes, hubs), ((0..300).collect(), (300..340).collect()));
+        assert!(split(500, |i, j| j - i <= 100).is_none());
+    }
+}

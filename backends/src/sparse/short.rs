@@ -75,3 +75,30 @@ fn without(graph: &Lists<u32>, kept: &[u32], place: &[u32]) -> Lists<u32> {
     }
     lists
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn graph(nodes: u32, edges: impl Iterator<Item = (u32, u32)> + Clone) -> Lists<u32> {
+        Lists::collect(nodes as usize, edges.flat_map(|(i, j)| [(i, j), (j, i)]))
+    }
+
+    #[test]
+    fn the_neighbours_of_an_eliminated_node_are_joined_once() {
+        let square = graph(4, (0..4).map(|i| (i, (i + 1) % 4)));
+        assert_eq!(choose(&square, 4).unwrap(), [0, 2]);
+        let left = without(&square, &[1, 3], &[NONE, 0, NONE, 1]);
+        assert_eq!((left.starts, left.items), (vec![0, 1, 2], vec![1, 0]));
+    }
+
+    #[test]
+    fn every_wanted_node_is_ordered_and_none_of_the_border() {
+        for wanted in [0, 1, 90, 100] {
+            let ring = graph(100, (0..100).map(|i| (i, (i + 1) % 100)));
+            let mut order = order(ring, wanted as usize, &|| false).unwrap();
+            order.sort_unstable();
+            assert_eq!(order, (0..wanted).collect::<Vec<_>>());
+        }
+    }
+}

@@ -173,7 +173,7 @@ impl Engine {
             scaled.load_matrices(problem, presolve);
             scaled.load_vectors(problem, presolve);
             linear.note_new_values();
-            *matrices_loaded = true;
+            *matrices_loaded = false;
         }
         let (order, scale) = (scaled.n + scaled.m, scale && !reused);
         // A sparse matrix takes long to analyze, so one helper chooses the scaling meanwhile.
@@ -200,6 +200,7 @@ impl Engine {
         if scale {
             scaling.apply(scaled);
         }
+        *matrices_loaded = true;
         if !self.expect_updates {
             *scaling = Scaling::default();
         }
