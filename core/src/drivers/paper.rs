@@ -31,6 +31,8 @@ const PATIENCE: usize = 30;
 
 /// Nearly full Newton steps that still do not converge: there is no centered point.
 const CENTERING_PATIENCE: usize = 200;
+/// A centered slack below this share of its bound is rounding.
+const LEAST_SLACK: f64 = 1e-13;
 
 /// One run: the point (v, k = √μ) is in the Newton system's `w` and in `k`.
 struct Run<'a, 'b> {
@@ -266,12 +268,20 @@ impl Run<'_, '_> {
         let (steps, factor) =
             shortstep_parameters(paper.theta, paper.epsilon, self.work.newton.len());
         self.center(paper)?;
+        // Without an interior, centering can end in one that only rounding has made.
+        let Newton { w, sides, .. } = &self.work.newton;
+        let is_lost = |(w, bound): (&f64, &f64)| self.k < LEAST_SLACK * (w * bound).abs();
+        let failure = if w.iter().zip(&sides.bound).any(is_lost) {
+            Status::OutsideAssumptions
+        } else {
+            Status::Stalled
+        };
         while paper.mu_final.is_none_or(|mu_final| self.k * self.k > mu_final) {
             self.move_to(self.k / factor.sqrt());
             for _ in 0..steps {
                 // The theorem keeps the divergence below ½, and with it ‖d‖ below 1.
                 if self.d_norm() > 2.0 {
-                    return Ok(Status::Stalled);
+                    return Ok(failure);
                 }
                 self.offer(paper, false)?;
                 self.update(Method::ShortStep, 1.0);
