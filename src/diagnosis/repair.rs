@@ -353,8 +353,9 @@ impl<'a> Elastic<'a> {
                 (budget.settings(), self.penalty == Penalty::Absolute);
             settings.max_iter = if only_a_check { Some(BRIEF) } else { settings.max_iter };
             let solution = budget.solve_with(&with_bounds(self.problem, &moved)?, &settings)?;
+            // A check without a verdict is trusted only where the moves leave some room.
             let holds = matches!(solution.status, Status::Optimal | Status::DualInfeasible)
-                || (only_a_check && solution.status != Status::PrimalInfeasible);
+                || (only_a_check && extra > 0.0 && solution.status != Status::PrimalInfeasible);
             found = (moved, solution);
             if holds || budget.is_spent() {
                 break;

@@ -166,7 +166,9 @@ fn repair_makes_the_least_change_and_then_the_best_objective() {
 
 #[test]
 fn a_repaired_problem_has_a_solution() {
-    for (seed, penalty) in seeds(100).zip([Penalty::Absolute, Penalty::Squares].into_iter().cycle())
+    // The last one's first check ends without a verdict, on bounds that are still infeasible.
+    for (seed, penalty) in
+        seeds(100).chain([1628]).zip([Penalty::Absolute, Penalty::Squares].into_iter().cycle())
     {
         let mut options = RepairOptions::default();
         options.penalty = penalty;
