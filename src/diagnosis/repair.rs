@@ -19,7 +19,7 @@ const DEAR: f64 = 1e-7;
 const BRIEF: usize = 30;
 /// Moved bounds leave no interior, so rounding can keep them infeasible. The first of these that
 /// solves is taken: the least move that counts, in tolerances, and the share added to each move.
-const MARGINS: [[f64; 2]; 3] = [[1.0, 0.0], [1.0, 1e-6], [0.0, 1e-6]];
+const MARGINS: [[f64; 2]; 4] = [[1.0, 0.0], [1.0, 1e-7], [1.0, 1e-6], [0.0, 1e-6]];
 
 /// How the changes of the bounds add up.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
