@@ -10,6 +10,7 @@ const LARGE: f64 = 32e6;
 /// Room for the allocations that no estimate counts: messages, stacks, and the heap's own slack.
 const SPARE: f64 = 3e6;
 
+#[cfg(target_os = "linux")]
 const HUGE_PAGE: usize = 2 << 20;
 
 /// Bytes that were needed, and the bytes that could be had.
