@@ -1,7 +1,7 @@
 //! Which cores the helpers run on.
 //!
-//! In a virtual machine, Linux takes an idle core for a busy one. It then queues a new or woken
-//! thread behind the one that called it, for milliseconds. So helpers are kept off the caller's core.
+//! In a virtual machine, a new thread can wait for milliseconds though a core is idle. It mostly
+//! starts at once if it may not run on its caller's core, so helpers are kept off that one.
 
 use std::thread::JoinHandle;
 
