@@ -81,7 +81,7 @@ pub(super) fn run(
         let floor = if deficit == 0.0 { 0.0 } else { (held * enough).min(k) };
         let mut big_k = smallest_k(search).min(k).max(LINE_SEARCH_RANGE * k).max(floor);
         let (mut d_norm, mut gap) = settle(newton, k, big_k);
-        let (refined, refinement) = course.refine(newton, monitor, big_k)?;
+        let (refined, refinement) = course.refine(newton, point, monitor, big_k)?;
         if refined {
             (d_norm, gap) = settle(newton, big_k, big_k);
         }

@@ -116,6 +116,7 @@ impl Course {
     pub(super) fn refine(
         &mut self,
         newton: &mut Newton,
+        point: &Point,
         monitor: &Monitor<'_>,
         k: f64,
     ) -> Result<(bool, Option<Accuracy>), Stop> {
@@ -132,7 +133,7 @@ impl Course {
         let error = if newton.len() > 0 { SOLVE_ERROR * k * k } else { 0.0 };
         let [dual, primal] = monitor.standing.estimate.norms.map(|norm| error / (norm + 1e-8));
         let accuracy = Accuracy { dual, primal };
-        self.checked = (newton.refine(monitor.scaled, accuracy)?, k);
+        self.checked = (newton.refine(monitor.scaled, point, accuracy)?, k);
         let [dual, primal] = [dual, primal].map(|allowed| CORRECTION_LEEWAY * allowed);
         let (excess, further) = (self.checked.0, Accuracy { dual, primal });
         Ok((excess > 1.0, (excess > CORRECTION_LEEWAY).then_some(further)))

@@ -112,7 +112,7 @@ fn linearize(work: &mut Workspace, problem: &Scaled, k: f64) -> Result<(), Backe
         newton.advance(problem, point, [1.0; 2]);
     }
     newton.solve_affine(problem, point, k, |_| NOTHING)?;
-    newton.refine(problem, Accuracy::FULL)?;
+    newton.refine(problem, point, Accuracy::FULL)?;
     newton.refine_derivative(problem, Accuracy::FULL)
 }
 

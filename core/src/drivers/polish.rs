@@ -41,7 +41,7 @@ pub(super) fn run(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<(),
         let (mut least, mut idle) = (f64::INFINITY, 0);
         for _ in 0..SOLVES {
             newton.solve(problem, point)?;
-            newton.refine(problem, Accuracy::FULL)?;
+            newton.refine(problem, point, Accuracy::FULL)?;
             newton.advance(problem, point, [1.0; 2]);
             settle(newton, point);
             let done = monitor.assess(point);

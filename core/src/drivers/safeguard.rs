@@ -186,7 +186,7 @@ pub(super) fn run(
         course.factor(newton, monitor)?;
         newton.t.copy_from_slice(k);
         newton.solve(problem, point)?;
-        let (_, refinement) = course.refine(newton, monitor, course.k / WIDTH)?;
+        let (_, refinement) = course.refine(newton, point, monitor, course.k / WIDTH)?;
         let d_norm = newton.u_norm() / course.k;
         if !d_norm.is_finite() {
             return Ok(End::Stalled);

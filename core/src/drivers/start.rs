@@ -33,6 +33,8 @@ pub(crate) struct Guess {
     pub y: Vec<f64>,
     pub z: Vec<f64>,
     pub exists: bool,
+    /// Whether the last solution is to take its place, and has not been copied yet.
+    pub is_the_solution: bool,
     /// Whether the user gave it for the next solve.
     pub requested: bool,
 }
@@ -49,7 +51,7 @@ impl Guess {
         assign(&mut self.x, x.iter().copied());
         assign(&mut self.y, y.iter().copied());
         assign(&mut self.z, z.iter().copied());
-        self.exists = true;
+        (self.exists, self.is_the_solution) = (true, false);
     }
 }
 

@@ -85,6 +85,7 @@ fn or_zeros(
 impl Engine {
     /// Takes `point` for the optimum, so that it can be differentiated without a solve.
     pub fn adopt(&mut self, problem: &Problem, point: [&[f64]; 3]) -> Result<(), Error> {
+        self.keep_guess();
         [self.solution.x, self.solution.y, self.solution.z] = checked_point(problem, point)?;
         (self.solution.status, self.solved, self.linearization) = (Status::Optimal, true, None);
         Ok(())

@@ -132,6 +132,7 @@ impl Engine {
 
     /// The last solve's result, without a copy.
     pub fn take_solution(&mut self) -> Solution {
+        self.keep_guess();
         std::mem::take(&mut self.solution)
     }
 
@@ -163,6 +164,13 @@ impl Engine {
         Ok(())
     }
 
+    /// Copies an optimal solution before it changes, for later solves to start from.
+    fn keep_guess(&mut self) {
+        if self.guess.is_the_solution {
+            self.guess.set(&self.solution.x, &self.solution.y, &self.solution.z);
+        }
+    }
+
     fn clear_solution(&mut self, problem: &Problem) {
         refill(&mut self.solution.x, problem.ncols(), 0.0);
         refill(&mut self.solution.y, problem.nrows(), 0.0);
@@ -175,6 +183,7 @@ impl Engine {
     pub fn set_up(&mut self, problem: &Problem) -> Result<(), Error> {
         let (_team, began) = (team::keep(), Instant::now());
         self.linearization = None;
+        self.keep_guess();
         self.prepare(problem, began)?;
         self.set_up_time += began.elapsed().as_secs_f64();
         Ok(())
@@ -192,6 +201,7 @@ impl Engine {
             .unwrap_or(now);
         self.workspace.newton.linear.restart(self.settings.iteration_limit());
         (self.solved, self.linearization) = (true, None);
+        self.keep_guess();
         let requested = std::mem::take(&mut self.guess.requested);
         let warm = requested || (self.settings.warm_start && self.guess.exists);
         if self.solve_early(problem, lend(&mut callback), began, warm, requested) {
@@ -213,9 +223,7 @@ impl Engine {
             log::debug!("{} after {:?}", self.solution.status, self.workspace.newton.linear.effort);
         }
         let (solution, effort) = (&mut self.solution, self.workspace.newton.linear.effort);
-        if solution.status == Status::Optimal && self.expect_updates {
-            self.guess.set(&solution.x, &solution.y, &solution.z);
-        }
+        self.guess.is_the_solution = solution.status == Status::Optimal && self.expect_updates;
         solution.iterations = effort.factorizations;
         (solution.factor_time, solution.solve_time) = (effort.factor_time, effort.solve_time);
         solution.time = began.elapsed().as_secs_f64();
@@ -322,7 +330,8 @@ impl Engine {
             return Err(Error::Value { vector: "mu", index: 0, value: mu });
         }
         let d = drivers::paper::direction(&mut self.workspace, scaled, v, mu)?;
-        let mut x = presolve.lb.clone();
+        let mut x = vec![0.0; problem.ncols()];
+        presolve.place_fixed(&mut x);
         for (&j, &value) in scaled.origin[..scaled.n].iter().zip(&self.workspace.point.activity) {
             if presolve.column_alive[j as usize] {
                 x[j as usize] = value;

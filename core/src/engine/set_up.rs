@@ -184,9 +184,7 @@ impl Engine {
                 scaling.choose(scaled, presolve, &mut linear.products);
             }
         }
-        if !self.expect_updates {
-            presolve.shed();
-        }
+        presolve.shed(self.expect_updates);
         let (unscaled, aside) = (&*scaled, scale && aside);
         team::beside(
             if aside && new_pattern { scaled.threads } else { 1 },

@@ -1,6 +1,8 @@
 //! Between the sides and the linear system: eliminating s and λ into a right-hand side, and
 //! recovering them from its solution. Each function works on one block.
 
+use std::ops::Range;
+
 use super::linear::LinearSystem;
 use super::point::Point;
 use super::sides::{Block, Sides};
@@ -21,14 +23,14 @@ impl<'a> Elimination<'a> {
         Self { bound: &sides.bound, w, diagonal: &linear.diagonal }
     }
 
-    /// The residuals of `point` for the target `t`, and w·s there.
+    /// The residuals of `point` for the target `t`.
     #[inline(always)]
     pub(super) fn load_residuals(
         self,
         block: &Block<'_>,
         (problem, point, pull): (&Scaled, &Point, f64),
         t: &[f64],
-        [rhs, ws]: [&mut [f64]; 2],
+        rhs: &mut [f64],
     ) {
         let [activity, y, g, lower, upper] = parts(
             [&point.activity, &point.multiplier, self.diagonal, &problem.lower, &problem.upper],
@@ -54,10 +56,9 @@ impl<'a> Elimination<'a> {
         for (e, s) in block.runs() {
             let ([w, bound, t], activity) =
                 (parts([w, bound, t], &s), &activity[e.clone()][..s.len()]);
-            let (rhs, ws) = (&mut rhs[e][..s.len()], &mut ws[s.clone()][..s.len()]);
+            let rhs = &mut rhs[e][..s.len()];
             for i in 0..s.len() {
-                ws[i] = w[i] * (activity[i] - bound[i]);
-                rhs[i] += w[i] * (t[i] - ws[i]);
+                rhs[i] += w[i] * (t[i] - w[i] * (activity[i] - bound[i]));
             }
         }
         if block.of_rows {
@@ -95,17 +96,28 @@ impl<'a> Elimination<'a> {
         }
     }
 
-    /// u = t/2 − w·s⁺, from a right-hand side and its solution.
+    /// u = t/2 − w·s⁺, from the `activity` before the step, a right-hand side and its solution.
     #[inline(always)]
     pub(super) fn recover_step(
         self,
         block: &Block<'_>,
-        [t, ws]: [&[f64]; 2],
+        [t, activity]: [&[f64]; 2],
         solved: [&[f64]; 2],
         u: &mut [f64],
     ) {
-        u.iter_mut().zip(t).zip(ws).for_each(|((u, t), ws)| *u = 0.5 * t - ws);
-        self.subtract_slack_change(block, solved, u);
+        let ([w, bound], activity) =
+            (parts([self.w, self.bound], &block.sides), &activity[block.entities.clone()]);
+        self.subtract_slack_change(
+            block,
+            solved,
+            u,
+            #[inline(always)]
+            |e, s| {
+                let ([w, bound, t], activity) =
+                    (parts([w, bound, t], s), &activity[e.start..][..s.len()]);
+                move |i: usize| 0.5 * t[i] - w[i] * (activity[i] - bound[i])
+            },
+        );
     }
 
     /// du = dt/2 − w·Δs.
@@ -117,23 +129,38 @@ impl<'a> Elimination<'a> {
         solved: [&[f64]; 2],
         du: &mut [f64],
     ) {
-        du.iter_mut().zip(dt).for_each(|(du, dt)| *du = 0.5 * dt);
-        self.subtract_slack_change(block, solved, du);
+        self.subtract_slack_change(
+            block,
+            solved,
+            du,
+            #[inline(always)]
+            |_, s| {
+                let dt = &dt[s.start..][..s.len()];
+                move |i: usize| 0.5 * dt[i]
+            },
+        );
     }
 
-    /// A row's own equation gives its change of activity, which saves a product with A and keeps an
-    /// active slack accurate.
+    /// Sets each side of `out` to its `base`, less w·Δs. A row's own equation gives its change of
+    /// activity, which saves a product with A and keeps an active slack accurate.
     #[inline(always)]
-    fn subtract_slack_change(self, block: &Block<'_>, [rhs, step]: [&[f64]; 2], out: &mut [f64]) {
+    fn subtract_slack_change<Base: Fn(usize) -> f64>(
+        self,
+        block: &Block<'_>,
+        [rhs, step]: [&[f64]; 2],
+        out: &mut [f64],
+        base_of_run: impl Fn(&Range<usize>, &Range<usize>) -> Base,
+    ) {
         let (system, w) =
             (parts([self.diagonal, rhs, step], &block.entities), &self.w[block.sides.clone()]);
         for (e, s) in block.runs() {
-            let ([g, rhs, step], w, out) =
-                (parts(system, &e), &w[s.clone()][..e.len()], &mut out[s][..e.len()]);
+            let (base, len) = (base_of_run(&e, &s), s.len());
+            let [g, rhs, step] = parts(system, &(e.start..e.start + len));
+            let (w, out) = (&w[s.start..][..len], &mut out[s.start..][..len]);
             if block.of_rows {
-                (0..e.len()).for_each(|i| out[i] -= w[i] * (rhs[i] + g[i] * step[i]));
+                (0..len).for_each(|i| out[i] = base(i) - w[i] * (rhs[i] + g[i] * step[i]));
             } else {
-                (0..e.len()).for_each(|i| out[i] -= w[i] * step[i]);
+                (0..len).for_each(|i| out[i] = base(i) - w[i] * step[i]);
             }
         }
     }

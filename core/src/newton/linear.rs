@@ -130,7 +130,6 @@ impl LinearSystem {
         let order = problem.n + problem.m;
         fit(&mut self.residual, order);
         self.coupling.resize(if problem.p_upper.nnz() > 0 { problem.n } else { 0 }, 0.0);
-        self.products.reserve(problem.n);
         let Self { shifted, weight, directions, images, .. } = self;
         fit(weight, order);
         for (vector, count) in
@@ -325,7 +324,7 @@ impl LinearSystem {
     /// out = K·vector. Returns the ∞-norms of the vector's two blocks.
     fn multiply(&mut self, problem: &Scaled, vector: &[f64], out: &mut [f64]) -> [f64; 2] {
         let ((x, y), (top, bottom)) = (vector.split_at(problem.n), out.split_at_mut(problem.n));
-        self.products.both::<false>(&problem.a, (x, bottom), (y, top));
+        self.products.both(&problem.a, (x, bottom), (y, top));
         if !self.coupling.is_empty() {
             self.products.symmetric::<false>(&problem.p_upper, (x, &mut self.coupling));
         }

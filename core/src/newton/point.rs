@@ -47,7 +47,7 @@ impl Point {
         let ((x, ax), (z, y)) =
             (self.activity.split_at_mut(problem.n), self.multiplier.split_at_mut(problem.n));
         if !compensated {
-            products.both::<false>(&problem.a, (x, ax), (y, &mut self.gradient));
+            products.both(&problem.a, (x, ax), (y, &mut self.gradient));
             if coupled {
                 products.symmetric::<false>(&problem.p_upper, (x, &mut self.px));
             }

@@ -84,8 +84,6 @@ pub(crate) struct Newton {
     /// a correction to it.
     rhs: Vec<f64>,
     pub step: Vec<f64>,
-    /// w·s at the point from which the step starts.
-    ws: Vec<f64>,
 }
 
 /// Gives `w` the magnitude `size`, even NaN, brought into the allowed range.
@@ -96,15 +94,15 @@ pub(crate) fn set_weight(w: &mut f64, size: f64) {
 
 impl Newton {
     pub(crate) fn new(linear: LinearSystem) -> Self {
-        let [w, t, u, dt, du, rhs, step, ws] = [const { Vec::new() }; 8];
-        Self { linear, sides: Sides::default(), pull: 0.0, w, t, u, dt, du, rhs, step, ws }
+        let [w, t, u, dt, du, rhs, step] = [const { Vec::new() }; 7];
+        Self { linear, sides: Sides::default(), pull: 0.0, w, t, u, dt, du, rhs, step }
     }
 
     /// Lists the sides of `problem`, with w = 1, and leaves `room` for that many.
     pub(crate) fn load(&mut self, problem: &Scaled, room: usize) {
         self.sides.load(problem, room, &mut self.w);
-        let Self { w, t, u, dt, du, ws, .. } = self;
-        for vector in [t, u, dt, du, ws] {
+        let Self { w, t, u, dt, du, .. } = self;
+        for vector in [t, u, dt, du] {
             clear(problem.threads, vector, room.max(w.len()));
             vector.truncate(w.len());
         }
@@ -185,21 +183,21 @@ impl Newton {
         let state = Elimination::new(&self.sides, &self.w, &self.linear);
         self.sides.pass(
             2,
-            [&mut self.rhs, &mut self.step, &mut self.ws],
+            [&mut self.rhs, &mut self.step],
             #[inline(always)]
-            |block, [rhs, step, ws]| {
+            |block, [rhs, step]| {
                 state.load_residuals(
                     block,
                     (problem, point, self.pull),
                     &self.t[block.sides.clone()],
-                    [rhs, ws],
+                    rhs,
                 );
                 step.copy_from_slice(rhs);
                 NOTHING
             },
         );
         self.linear.solve(problem, &mut self.step[..problem.n + problem.m])?;
-        self.recover_step();
+        self.recover_step(point);
         Ok(())
     }
 
@@ -216,15 +214,15 @@ impl Newton {
     ) -> Result<Totals<S, M>, BackendError> {
         let state = Elimination::new(&self.sides, &self.w, &self.linear);
         let ((rhs, kept), (step, change)) = (halves(&mut self.rhs), halves(&mut self.step));
-        let outputs = [rhs, kept, step, change, &mut self.t, &mut self.ws, &mut self.dt];
+        let outputs = [rhs, kept, step, change, &mut self.t, &mut self.dt];
         self.sides.pass(
             4,
             outputs,
             #[inline(always)]
-            |block, [rhs, kept, step, change, t, ws, dt]| {
+            |block, [rhs, kept, step, change, t, dt]| {
                 t.fill(2.0 * k);
                 dt.fill(2.0);
-                state.load_residuals(block, (problem, point, self.pull), t, [rhs, ws]);
+                state.load_residuals(block, (problem, point, self.pull), t, rhs);
                 step.copy_from_slice(rhs);
                 state.load_change(block, dt, [change, kept], false);
                 NOTHING
@@ -238,8 +236,8 @@ impl Newton {
             [&mut self.u, &mut self.du],
             #[inline(always)]
             |block, [u, du]| {
-                let [t, ws, dt] = parts([&self.t, &self.ws, &self.dt], &block.sides);
-                state.recover_step(block, [t, ws], [&self.rhs, &self.step], u);
+                let [t, dt] = parts([&self.t, &self.dt], &block.sides);
+                state.recover_step(block, [t, &point.activity], [&self.rhs, &self.step], u);
                 state.recover_change(block, dt, [&self.rhs[order..], &self.step[order..]], du);
                 look(View { t, u, dt, du })
             },
@@ -342,18 +340,19 @@ impl Newton {
         )
     }
 
-    /// Refines the step, and returns how many times too large its residual was. Up to 1, it is
+    /// Refines the step from `point`, and returns how many times too large its residual was. Up to 1, it is
     /// left as it is.
     pub(crate) fn refine(
         &mut self,
         problem: &Scaled,
+        point: &Point,
         accuracy: Accuracy,
     ) -> Result<f64, BackendError> {
         let order = problem.n + problem.m;
         let (excess, _) =
             self.linear.refine(problem, &self.rhs[..order], &mut self.step[..order], accuracy)?;
         if excess > 1.0 {
-            self.recover_step();
+            self.recover_step(point);
         }
         Ok(excess)
     }
@@ -435,7 +434,7 @@ impl Newton {
         point.evaluate(problem, &mut self.linear.products, true);
     }
 
-    fn recover_step(&mut self) {
+    fn recover_step(&mut self, point: &Point) {
         let state = Elimination::new(&self.sides, &self.w, &self.linear);
         self.sides.pass(
             0,
@@ -444,7 +443,7 @@ impl Newton {
             |block, [u]| {
                 state.recover_step(
                     block,
-                    parts([&self.t, &self.ws], &block.sides),
+                    [&self.t[block.sides.clone()], &point.activity],
                     [&self.rhs, &self.step],
                     u,
                 );

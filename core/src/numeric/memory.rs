@@ -12,6 +12,9 @@ const SPARE: f64 = 3e6;
 
 #[cfg(target_os = "linux")]
 const HUGE_PAGE: usize = 2 << 20;
+/// A multiple of every ordinary size of page.
+#[cfg(target_os = "linux")]
+const PAGES: usize = 64 << 10;
 
 /// Bytes that were needed, and the bytes that could be had.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -114,8 +117,15 @@ pub fn zeros<T: Clone + Default>(len: usize) -> Vec<T> {
 fn prefer_huge_pages<T>(vector: &Vec<T>) {
     #[cfg(target_os = "linux")]
     if vector.capacity() * size_of::<T>() >= HUGE_PAGE {
-        advise(vector, libc::MADV_HUGEPAGE);
+        advise(vector, HUGE_PAGE, libc::MADV_HUGEPAGE);
     }
+}
+
+/// Whether the memory of `vector` is worth giving back while it is not in use.
+#[inline]
+#[allow(clippy::ptr_arg)]
+pub fn is_large<T>(vector: &Vec<T>) -> bool {
+    (vector.capacity() * size_of::<T>()) as f64 >= LARGE / 8.0
 }
 
 /// Empties `vector`. A large one keeps its room, but gives its memory back until it is used again.
@@ -123,18 +133,18 @@ fn prefer_huge_pages<T>(vector: &Vec<T>) {
 pub fn release<T>(vector: &mut Vec<T>) {
     vector.clear();
     #[cfg(target_os = "linux")]
-    if (vector.capacity() * size_of::<T>()) as f64 >= LARGE / 4.0 {
-        advise(vector, libc::MADV_DONTNEED);
+    if is_large(vector) {
+        advise(vector, PAGES, libc::MADV_DONTNEED);
     }
 }
 
-/// Gives `advice` on the huge pages within `vector`. It must be harmless to the entries in use.
+/// Gives `advice` on the whole `unit`s within `vector`. It must be harmless to the entries in use.
 #[cfg(target_os = "linux")]
 #[allow(clippy::ptr_arg)]
-fn advise<T>(vector: &Vec<T>, advice: libc::c_int) {
+fn advise<T>(vector: &Vec<T>, unit: usize, advice: libc::c_int) {
     let (start, bytes) = (vector.as_ptr().cast::<u8>(), vector.capacity() * size_of::<T>());
-    let gap = start.align_offset(HUGE_PAGE);
-    let len = bytes.saturating_sub(gap) / HUGE_PAGE * HUGE_PAGE;
+    let gap = start.align_offset(unit);
+    let len = bytes.saturating_sub(gap) / unit * unit;
     if len > 0 {
         // SAFETY: the range lies inside the vector's allocation, and no entry in use changes.
         unsafe { libc::madvise(start.add(gap).cast_mut().cast(), len, advice) };

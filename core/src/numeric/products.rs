@@ -6,10 +6,11 @@
 use std::ops::Range;
 
 use super::matrix::Matrix;
+use super::memory::zeros;
 use super::passes::{BLOCK, LEAST_SHARED_BLOCKS, NOTHING, pass};
 use super::simd::{Simd, in_vectors};
 use super::team;
-use super::vector::add_scaled;
+use super::vector::{add_scaled, larger};
 use crate::vectorized;
 
 /// A thread is given no fewer entries than this.
@@ -19,197 +20,250 @@ const LEAST_SHARE: usize = 20_000;
 /// this many entries.
 const ENTRIES_PER_MOVE: usize = 6;
 
-/// The products to form, each overwritten: Ax as (x, Ax), and Aᵀy as (y, Aᵀy).
+/// A product to form: the vector, and where the result goes.
 type Wanted<'a> = (&'a [f64], &'a mut [f64]);
+
+/// The same with `R` results: the sums, and then the sums of their terms' magnitudes.
+type Several<'a, const R: usize> = (&'a [f64], [&'a mut [f64]; R]);
+
+/// What a sweep forms: with the entries' magnitudes, Ax, Aᵀy, or both as parts of a symmetric product.
+const ABS: u8 = 1;
+const AX: u8 = 2;
+const ATY: u8 = 4;
+const MIRROR: u8 = 8;
+const SYMMETRIC: u8 = AX | ATY | MIRROR;
 
 /// Workspace for products on several threads.
 #[derive(Debug, Default)]
 pub(crate) struct Products {
     pub threads: usize,
-    /// What each thread but the first adds to Ax, and the rows that it reached. Zero between calls.
-    shares: Vec<(Vec<f64>, Range<usize>)>,
-    mirror: Vec<f64>,
+    /// What each thread but the first adds to Ax. Zero between calls.
+    shares: Vec<[Vec<f64>; 2]>,
+}
+
+/// The rows that a sweep reached, and ‖Aᵀy‖∞ if it has terms.
+#[derive(Clone, Default)]
+struct Swept {
+    rows: Range<usize>,
+    largest: f64,
 }
 
 impl Products {
-    pub(crate) fn reserve(&mut self, columns: usize) {
-        self.mirror.reserve(columns.saturating_sub(self.mirror.len()));
+    /// Ax and Aᵀy.
+    pub(crate) fn both(&mut self, a: &Matrix, (x, ax): Wanted<'_>, (y, aty): Wanted<'_>) {
+        self.run::<{ AX | ATY }, 1>(a, (x, [ax]), (y, [aty]));
     }
 
-    /// Ax and Aᵀy; with `ABS`, |A|x and |A|ᵀy.
-    pub(crate) fn both<const ABS: bool>(&mut self, a: &Matrix, ax: Wanted<'_>, aty: Wanted<'_>) {
-        self.run::<ABS, true, true, false>(a, ax, aty);
+    /// Ax alone; with `MAGNITUDES`, |A|x.
+    pub(crate) fn forward<const MAGNITUDES: bool>(&mut self, a: &Matrix, (x, ax): Wanted<'_>) {
+        match MAGNITUDES {
+            true => self.run::<{ AX | ABS }, 1>(a, (x, [ax]), (&[], [&mut []])),
+            false => self.run::<AX, 1>(a, (x, [ax]), (&[], [&mut []])),
+        };
     }
 
-    /// Ax alone.
-    pub(crate) fn forward<const ABS: bool>(&mut self, a: &Matrix, ax: Wanted<'_>) {
-        self.run::<ABS, true, false, false>(a, ax, (&[], &mut []));
+    /// Aᵀy alone; with `MAGNITUDES`, |A|ᵀy.
+    pub(crate) fn backward<const MAGNITUDES: bool>(&mut self, a: &Matrix, (y, aty): Wanted<'_>) {
+        match MAGNITUDES {
+            true => self.run::<{ ATY | ABS }, 1>(a, (&[], [&mut []]), (y, [aty])),
+            false => self.run::<ATY, 1>(a, (&[], [&mut []]), (y, [aty])),
+        };
     }
 
-    /// Aᵀy alone.
-    pub(crate) fn backward<const ABS: bool>(&mut self, a: &Matrix, aty: Wanted<'_>) {
-        self.run::<ABS, false, true, false>(a, (&[], &mut []), aty);
+    /// Px, for the symmetric P that the triangle `upper` states, with or without a diagonal; with
+    /// `MAGNITUDES`, |P|x.
+    pub(crate) fn symmetric<const MAGNITUDES: bool>(
+        &mut self,
+        upper: &Matrix,
+        (x, px): Wanted<'_>,
+    ) {
+        match MAGNITUDES {
+            true => self.run::<{ SYMMETRIC | ABS }, 1>(upper, (x, [px]), (x, [&mut []])),
+            false => self.run::<SYMMETRIC, 1>(upper, (x, [px]), (x, [&mut []])),
+        };
     }
 
-    /// Px, for the symmetric P that the triangle `upper` states, with or without a diagonal.
-    pub(crate) fn symmetric<const ABS: bool>(&mut self, upper: &Matrix, (x, px): Wanted<'_>) {
-        let mut mirror = std::mem::take(&mut self.mirror);
-        mirror.resize(x.len(), 0.0);
-        self.run::<ABS, true, true, true>(upper, (x, px), (x, &mut mirror));
-        pass(
-            self.threads,
-            x.len(),
-            [px],
-            #[inline(always)]
-            |range, [px]| {
-                add_scaled(px, 1.0, &mirror[range]);
-                NOTHING
-            },
-        );
-        self.mirror = mirror;
+    /// Px and |P||x|.
+    pub(crate) fn symmetric_with_terms(&mut self, upper: &Matrix, (x, px): Several<'_, 2>) {
+        self.run::<SYMMETRIC, 2>(upper, (x, px), (x, [&mut [], &mut []]));
     }
 
-    fn run<const ABS: bool, const AX: bool, const ATY: bool, const TRIANGLE: bool>(
+    /// Writes Ax and |A||x|, and adds Aᵀy and |A|ᵀ|y| to what is there. Returns ‖Aᵀy‖∞.
+    pub(crate) fn both_with_terms(
         &mut self,
         a: &Matrix,
-        (x, ax): Wanted<'_>,
-        (y, mut aty): Wanted<'_>,
-    ) {
-        let (m, n) = (if AX { a.nrows() } else { 0 }, a.ncols());
-        let sweep = |columns: Range<usize>, ax: &mut [f64], aty: &mut [f64]| vectorized!(simd => sweep::<_, ABS, AX, ATY, TRIANGLE>(simd, a, columns, (x, ax), (y, aty)));
+        ax: Several<'_, 2>,
+        aty: Several<'_, 2>,
+    ) -> f64 {
+        self.run::<{ AX | ATY }, 2>(a, ax, aty)
+    }
+
+    fn run<const FORM: u8, const R: usize>(
+        &mut self,
+        a: &Matrix,
+        (x, mut ax): Several<'_, R>,
+        (y, mut aty): Several<'_, R>,
+    ) -> f64 {
+        let (m, n) = (if FORM & AX != 0 { a.nrows() } else { 0 }, a.ncols());
+        let sweep = |columns: Range<usize>, ax: [&mut [f64]; R], aty: [&mut [f64]; R]| vectorized!(simd => sweep::<_, FORM, R>(simd, a, columns, (x, ax), (y, aty)));
         // Each further thread costs a pass over its copy of Ax.
         let parts = self.threads.min(a.nnz() / LEAST_SHARE).min(1 + a.nnz() / m.max(1));
         let cached = a.nrows().max(n) < LEAST_SHARED_BLOCKS * BLOCK;
         if parts <= 1 || (cached && a.nnz() < ENTRIES_PER_MOVE * (a.nrows() + n)) {
-            ax[..m].fill(0.0);
-            sweep(0..n, ax, aty);
-            return;
+            ax.iter_mut().for_each(|ax| ax[..m].fill(0.0));
+            return sweep(0..n, ax, aty).largest;
         }
         self.shares.resize_with(self.shares.len().max(parts - 1), Default::default);
         let shares = &mut self.shares[..parts - 1];
-        for (sums, _) in shares.iter_mut().filter(|share| share.0.len() < m) {
-            *sums = vec![0.0; m];
+        for sums in shares.iter_mut().flat_map(|share| &mut share[..R]) {
+            if sums.len() < m {
+                *sums = zeros(m);
+            }
         }
-        // A column costs about as much as four entries.
-        let start = |part: usize| {
-            let (goal, mut columns) = ((a.nnz() + 4 * n) / parts * part, 0..n);
-            while !columns.is_empty() {
-                let j = columns.start.midpoint(columns.end);
-                let before = part == parts || a.starts[j] as usize + 4 * j < goal;
-                columns = if before { j + 1..columns.end } else { columns.start..j };
-            }
-            columns.start
-        };
-        let mut whole = 0..0;
-        let others = shares.iter_mut().map(|(sums, rows)| (&mut sums[..], rows));
-        let tasks =
-            [(&mut *ax, &mut whole)].into_iter().chain(others).enumerate().map(|(part, share)| {
-                let columns = start(part)..start(part + 1);
-                let (own, rest) =
-                    std::mem::take(&mut aty).split_at_mut(if ATY { columns.len() } else { 0 });
-                aty = rest;
-                (part, columns, own, share)
-            });
-        team::for_each(parts, tasks, |(part, columns, aty, (ax, rows))| {
-            if part == 0 {
-                ax[..m].fill(0.0);
-            }
-            *rows = sweep(columns, ax, aty);
+        let mut swept = vec![Swept::default(); parts];
+        let others = shares.iter_mut().map(first_of);
+        let targets = [ax.each_mut().map(|ax| &mut **ax)].into_iter().chain(others);
+        let tasks = targets.zip(&mut swept).enumerate().map(|(part, (ax, swept))| {
+            let columns = first_column(a, part, parts)..first_column(a, part + 1, parts);
+            let own =
+                aty.each_mut().map(|aty| aty.split_off_mut(..columns.len()).unwrap_or_default());
+            (part, columns, ax, own, swept)
         });
-        for (sums, rows) in shares.iter_mut().filter(|share| AX && !share.1.is_empty()) {
-            pass(
-                self.threads,
-                rows.len(),
-                [&mut ax[rows.clone()], &mut sums[rows.clone()]],
-                #[inline(always)]
-                |_, [ax, sums]| {
-                    add_scaled(ax, 1.0, sums);
-                    sums.fill(0.0);
-                    NOTHING
-                },
-            );
+        team::for_each(parts, tasks, |(part, columns, mut ax, aty, swept)| {
+            if part == 0 {
+                ax.iter_mut().for_each(|ax| ax[..m].fill(0.0));
+            }
+            *swept = sweep(columns, ax, aty);
+        });
+        for (share, Swept { rows, .. }) in shares.iter_mut().zip(&swept[1..]) {
+            for (ax, sums) in ax.iter_mut().zip(share).filter(|_| m > 0 && !rows.is_empty()) {
+                pass(
+                    self.threads,
+                    rows.len(),
+                    [&mut ax[rows.clone()], &mut sums[rows.clone()]],
+                    #[inline(always)]
+                    |_, [ax, sums]| {
+                        add_scaled(ax, 1.0, sums);
+                        sums.fill(0.0);
+                        NOTHING
+                    },
+                );
+            }
         }
+        swept.iter().fold(0.0, |largest, swept| larger(largest, swept.largest))
     }
 }
 
-/// Adds the `columns`' part of Ax to `ax`, and writes their entries of Aᵀy from the start of `aty`.
-/// A `TRIANGLE`'s diagonal counts in the second alone. Returns the rows that it reached.
+fn first_of<const R: usize>(share: &mut [Vec<f64>; 2]) -> [&mut [f64]; R] {
+    let mut vectors = share.iter_mut();
+    std::array::from_fn(|_| vectors.next().map(Vec::as_mut_slice).unwrap_or_default())
+}
+
+/// Where `part` starts, when a column costs as much as four entries.
+fn first_column(a: &Matrix, part: usize, parts: usize) -> usize {
+    let (goal, mut columns) = ((a.nnz() + 4 * a.ncols()) / parts * part, 0..a.ncols());
+    while !columns.is_empty() {
+        let j = columns.start.midpoint(columns.end);
+        let before = part == parts || a.starts[j] as usize + 4 * j < goal;
+        columns = if before { j + 1..columns.end } else { columns.start..j };
+    }
+    columns.start
+}
+
+/// Adds the `columns`' part of Ax to `ax`, and puts their entries of Aᵀy at the start of `aty`.
+/// A `MIRROR` adds those to `ax` too, and counts the diagonal once.
 #[inline(always)]
-fn sweep<S: Simd, const ABS: bool, const AX: bool, const ATY: bool, const TRIANGLE: bool>(
+fn sweep<S: Simd, const FORM: u8, const R: usize>(
     simd: S,
     a: &Matrix,
     columns: Range<usize>,
-    (x, ax): Wanted<'_>,
-    (y, aty): Wanted<'_>,
-) -> Range<usize> {
-    assert!(!AX || (ax.len() >= a.nrows() && x.len() >= columns.end));
-    assert!(!ATY || (y.len() >= a.nrows() && aty.len() >= columns.len()));
-    assert!(columns.end <= a.ncols());
-    let (rows, values, ax, y) = (a.rows.as_ptr(), a.values.as_ptr(), ax.as_mut_ptr(), y.as_ptr());
-    let (mut least, mut most) = (usize::MAX, 0);
+    (x, ax): Several<'_, R>,
+    (y, aty): Several<'_, R>,
+) -> Swept {
+    let [abs, scatters, gathers, mirror] = [ABS, AX, ATY, MIRROR].map(|flag| FORM & flag != 0);
+    assert!(!scatters || (ax.iter().all(|ax| ax.len() >= a.nrows()) && x.len() >= columns.end));
+    assert!(!gathers || y.len() >= a.nrows());
+    assert!(!gathers || mirror || aty.iter().all(|aty| aty.len() >= columns.len()));
+    assert!(columns.end <= a.ncols() && (!mirror || a.ncols() == a.nrows()));
+    let (starts, rows, values, y) =
+        (a.starts.as_ptr(), a.rows.as_ptr(), a.values.as_ptr(), y.as_ptr());
+    let (ax, aty) = (ax.map(<[f64]>::as_mut_ptr), aty.map(<[f64]>::as_mut_ptr));
+    let (mut least, mut most) = if mirror { (columns.start, columns.end) } else { (usize::MAX, 0) };
+    let mut largest = 0.0;
+    let part = |r: usize, term: f64| if r == 0 { term } else { term.abs() };
     // SAFETY: a Matrix's column starts lie within its entries, and a column's rows rise and stay
     // below `nrows`. The assertions above cover the vectors.
     unsafe {
-        let value = |p: usize| if ABS { (*values.add(p)).abs() } else { *values.add(p) };
+        let value = |p: usize| if abs { (*values.add(p)).abs() } else { *values.add(p) };
         for (k, j) in columns.enumerate() {
-            let (from, mut to) =
-                (*a.starts.get_unchecked(j) as usize, *a.starts.get_unchecked(j + 1) as usize);
-            let (x, mut sum) = (if AX { *x.get_unchecked(j) } else { 0.0 }, 0.0);
-            if TRIANGLE && to > from && *rows.add(to - 1) as usize == j {
+            let (mut from, mut to) = (*starts.add(j) as usize, *starts.add(j + 1) as usize);
+            let (x, mut sum) = (if scatters { *x.get_unchecked(j) } else { 0.0 }, [0.0; R]);
+            if mirror && to > from && *rows.add(to - 1) as usize == j {
                 to -= 1;
-                sum = value(to) * x;
+                sum = std::array::from_fn(|r| part(r, value(to) * x));
             }
+            let take = |p: usize, sum: &mut [f64; R]| {
+                let (i, value) = (*rows.add(p) as usize, value(p));
+                let gathered = if gathers { value * *y.add(i) } else { 0.0 };
+                for r in 0..R {
+                    if scatters {
+                        *ax[r].add(i) += part(r, value * x);
+                    }
+                    sum[r] += part(r, gathered);
+                }
+                // Vectorized, a loop of these gathers and scatters, which is slower.
+                super::vector::stay_scalar();
+            };
             if to > from {
                 let (first, last) = (*rows.add(from) as usize, *rows.add(to - 1) as usize);
                 (least, most) = (least.min(first), most.max(last + 1));
                 // One stray entry before a dense stretch is common: the identity in a recursion.
                 if to - from > 6 && last - *rows.add(from + 1) as usize == to - from - 2 {
-                    let stray = usize::from(last - first != to - from - 1);
-                    if stray == 1 {
-                        if AX {
-                            *ax.add(first) += value(from) * x;
-                        }
-                        if ATY {
-                            sum += value(from) * *y.add(first);
-                        }
+                    if last - first != to - from - 1 {
+                        take(from, &mut sum);
+                        from += 1;
                     }
-                    let (from, first) = (from + stray, *rows.add(from + stray) as usize);
-                    let (x, mut sums) = (simd.splat(x), [simd.splat(0.0); 2]);
+                    let first = *rows.add(from) as usize;
+                    let (x, mut sums) = (simd.splat(x), [[simd.splat(0.0); 2]; R]);
                     in_vectors::<S>(
                         to - from,
                         #[inline(always)]
                         |i, count| {
                             let v = simd.load(values.add(from + i), count);
-                            let v = if ABS { simd.abs(v) } else { v };
-                            if AX {
-                                let to = ax.add(first + i);
-                                simd.store(to, count, simd.mul_add(v, x, simd.load(to, count)));
-                            }
-                            if ATY {
-                                let y = simd.load(y.add(first + i), count);
-                                sums = [sums[1], simd.mul_add(v, y, sums[0])];
+                            let y = if gathers { simd.load(y.add(first + i), count) } else { v };
+                            for r in 0..R {
+                                let v = if abs || r > 0 { simd.abs(v) } else { v };
+                                let (x, y) =
+                                    if r > 0 { (simd.abs(x), simd.abs(y)) } else { (x, y) };
+                                if scatters {
+                                    let to = ax[r].add(first + i);
+                                    simd.store(to, count, simd.mul_add(v, x, simd.load(to, count)));
+                                }
+                                sums[r] = [sums[r][1], simd.mul_add(v, y, sums[r][0])];
                             }
                         },
                     );
-                    sum += simd.sum(simd.add(sums[0], sums[1]));
+                    for r in 0..R {
+                        sum[r] += simd.sum(simd.add(sums[r][0], sums[r][1]));
+                    }
                 } else {
                     for p in from..to {
-                        let (i, value) = (*rows.add(p) as usize, value(p));
-                        if AX {
-                            *ax.add(i) += value * x;
-                        }
-                        if ATY {
-                            sum += value * *y.add(i);
-                        }
-                        // Vectorized, this loop gathers and scatters, which is slower.
-                        super::vector::stay_scalar();
+                        take(p, &mut sum);
                     }
                 }
             }
-            if ATY {
-                *aty.get_unchecked_mut(k) = sum;
+            for r in 0..R {
+                match (mirror, gathers, R) {
+                    (true, ..) => *ax[r].add(j) += sum[r],
+                    (_, true, 1) => *aty[r].add(k) = sum[r],
+                    (_, true, _) => *aty[r].add(k) += sum[r],
+                    _ => {}
+                }
+            }
+            if R > 1 {
+                largest = larger(largest, sum[0].abs());
             }
         }
     }
-    least..most
+    Swept { rows: least..most, largest }
 }

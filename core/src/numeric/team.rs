@@ -108,6 +108,15 @@ pub fn beside<R>(threads: usize, errand: impl FnOnce() + Send, work: impl FnOnce
     })
 }
 
+/// A long errand calls this between its steps, so that work which is shared out meanwhile does not
+/// wait for its end.
+pub(crate) fn lend_a_hand() {
+    if let Some((board, index)) = SERVED.try_with(Cell::take).ok().flatten() {
+        board.take_part(SHARED, index);
+        SERVED.set(Some((board, index)));
+    }
+}
+
 fn with_team<R>(work: impl FnOnce(&mut Team) -> R) -> R {
     let mut team = TEAM.try_with(Cell::take).ok().flatten().unwrap_or_else(Team::new);
     let result = work(&mut team);
@@ -121,6 +130,8 @@ thread_local! {
     static TEAM: Cell<Option<Team>> = const { Cell::new(None) };
     /// What the system said, for as long as there is a keeper.
     static CORES: Cell<Option<usize>> = const { Cell::new(None) };
+    /// In a helper on an errand, its board and its number.
+    static SERVED: Cell<Option<(Arc<Board>, usize)>> = const { Cell::new(None) };
     static KEEPERS: Cell<usize> = const { Cell::new(0) };
 }
 
@@ -258,7 +269,7 @@ impl Board {
             .unwrap_or_else(|panic| resume_unwind(panic))
     }
 
-    fn serve(&self, index: usize) {
+    fn serve(self: Arc<Self>, index: usize) {
         let (mut seen, mut idle_since) = (0, Instant::now());
         while !self.closed.load(SeqCst) {
             if !spin_until(|| self.posted.load(SeqCst) != seen) {
@@ -269,20 +280,32 @@ impl Board {
                 continue;
             }
             seen = self.posted.load(SeqCst);
-            for slot in self.slots.iter().filter(|slot| !slot.job.load(SeqCst).is_null()) {
-                slot.busy.fetch_add(1, SeqCst);
-                // SAFETY: `finish` clears the pointer and then waits for `busy` to be zero before its job
-                // goes away. This thread counted itself before reading, so it sees null or a live job.
-                if let Some(job) = unsafe { slot.job.load(SeqCst).cast::<Job<'_>>().as_ref() }
-                    && index < job.helpers
-                    && let Err(panic) = catch_unwind(AssertUnwindSafe(job.work))
-                {
-                    *job.panic.lock().unwrap_or_else(PoisonError::into_inner) = Some(panic);
-                }
-                slot.busy.fetch_sub(1, SeqCst);
+            if !self.slots[ERRAND].job.load(SeqCst).is_null() {
+                SERVED.set(Some((self.clone(), index)));
+                self.take_part(ERRAND, index);
+                SERVED.set(None);
             }
+            self.take_part(SHARED, index);
             idle_since = Instant::now();
         }
+    }
+
+    /// Runs the job in `slot`, if there is one for the helper `index`.
+    fn take_part(&self, slot: usize, index: usize) {
+        let slot = &self.slots[slot];
+        if slot.job.load(SeqCst).is_null() {
+            return;
+        }
+        slot.busy.fetch_add(1, SeqCst);
+        // SAFETY: `finish` clears the pointer and then waits for `busy` to be zero before its job
+        // goes away. This thread counted itself before reading, so it sees null or a live job.
+        if let Some(job) = unsafe { slot.job.load(SeqCst).cast::<Job<'_>>().as_ref() }
+            && index < job.helpers
+            && let Err(panic) = catch_unwind(AssertUnwindSafe(job.work))
+        {
+            *job.panic.lock().unwrap_or_else(PoisonError::into_inner) = Some(panic);
+        }
+        slot.busy.fetch_sub(1, SeqCst);
     }
 }
 

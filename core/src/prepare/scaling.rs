@@ -12,6 +12,7 @@ use crate::numeric::memory::{make_room, release};
 use crate::numeric::passes::{BLOCK, NOTHING, pass, uneven_pass};
 use crate::numeric::products::Products;
 use crate::numeric::simd::wide;
+use crate::numeric::team;
 use crate::numeric::vector::{assign, larger, max_of, parts, refill, smaller, sum_of};
 
 /// No factor goes beyond this or its inverse, so that scaled data cannot overflow.
@@ -111,11 +112,13 @@ impl Scaling {
         for _ in 0..BALANCING_PASSES {
             self.balance(problem, products);
         }
+        team::lend_a_hand();
         let (cost, _) = self.cost_factor(problem);
         wide(
             #[inline(always)]
             || self.ruiz_pass(problem, CURVATURE_WEIGHT * cost),
         );
+        team::lend_a_hand();
         let (cost, typical_x) = self.cost_factor(problem);
         (self.cost, self.typical_x) = (power_of_two(cost), typical_x);
         self.factor.iter_mut().for_each(|factor| *factor = power_of_two(*factor));
@@ -147,8 +150,10 @@ impl Scaling {
             sums.iter_mut().zip(counts).for_each(|(sum, &count)| *sum = inverse_mean(*sum, count));
         };
         let (column, row) = self.factor.split_at_mut(problem.n);
+        team::lend_a_hand();
         products.forward::<true>(&problem.a, (column, row));
         invert(row, &self.count[problem.n..]);
+        team::lend_a_hand();
         products.backward::<true>(&problem.a, (row, column));
         invert(column, &self.count);
     }

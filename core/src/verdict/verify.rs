@@ -93,14 +93,13 @@ pub(crate) struct Verifier {
 
 /// Each pair runs over the columns and then the rows.
 struct Sums<'a> {
-    /// Aᵀy, and Ax.
-    value: [&'a mut [f64]; 2],
-    /// |A|ᵀ|y| and |A||x|; the first then takes the other terms of stationarity.
-    terms: [&'a mut [f64]; 2],
-    /// At first |x| and |y|; then Px + q + Aᵀy + z, and each row's violation.
+    /// Px + q + Aᵀy + z, and each row's violation.
     residual: [&'a mut [f64]; 2],
-    px: &'a mut [f64],
-    p_terms: &'a mut [f64],
+    /// The sums of the magnitudes of each one's terms.
+    terms: [&'a mut [f64]; 2],
+    ax: &'a mut [f64],
+    /// The ∞-norms of Px and of Aᵀy.
+    largest: [f64; 2],
 }
 
 /// The terms of the gap.
@@ -116,15 +115,14 @@ struct Gap {
 impl Verifier {
     pub(crate) fn resize(&mut self, problem: &Problem) {
         let (n, m) = (problem.ncols(), problem.nrows());
-        if self.space.len() != 5 * n + 3 * m {
-            self.space = crate::numeric::memory::zeros(5 * n + 3 * m);
+        if self.space.len() != 2 * n + 3 * m {
+            self.space = crate::numeric::memory::zeros(2 * n + 3 * m);
         }
     }
 
     /// Makes room for the compensated measure too.
     pub(crate) fn reserve(&mut self, problem: &Problem) {
         self.resize(problem);
-        self.products.reserve(problem.ncols());
         self.exact.reserve((problem.ncols() + problem.nrows()).saturating_sub(self.exact.len()));
     }
 
@@ -142,8 +140,8 @@ impl Verifier {
     ) -> Quality {
         let (n, m, mut space) = (problem.ncols(), problem.nrows(), &mut self.space[..]);
         let mut take = |len: usize| space.split_off_mut(..len).unwrap_or_default();
-        let [value, terms, residual] = [(); 3].map(|()| [take(n), take(m)]);
-        let mut sums = Sums { value, terms, residual, px: take(n), p_terms: take(n) };
+        let [residual, terms] = [(); 2].map(|()| [take(n), take(m)]);
+        let mut sums = Sums { residual, terms, ax: take(m), largest: [0.0; 2] };
         let gap = sums.add_plainly(problem, &mut self.products, [x, y, z]);
         let quality = vectorized!(simd => sums.judge(simd, problem, settings, [x, z], &gap));
         if quality.excess <= 1.0 {
@@ -165,37 +163,27 @@ impl Sums<'_> {
         products: &mut Products,
         [x, y, z]: [&[f64]; 3],
     ) -> Gap {
-        let Self {
-            value: [aty, ax],
-            terms: [column_terms, row_terms],
-            residual: [dual, primal],
-            px,
-            p_terms,
-        } = self;
-        dual.iter_mut().zip(x).for_each(|(size, x)| *size = x.abs());
-        primal.iter_mut().zip(y).for_each(|(size, y)| *size = y.abs());
-        products.both::<true>(&problem.a, (dual, row_terms), (primal, column_terms));
-        products.both::<false>(&problem.a, (x, ax), (y, aty));
-        products.symmetric::<true>(&problem.p, (dual, p_terms));
-        products.symmetric::<false>(&problem.p, (x, px));
+        let Self { residual: [dual, primal], terms: [column_terms, row_terms], ax, largest } = self;
+        products.symmetric_with_terms(&problem.p, (x, [dual, column_terms]));
         let (sign, threads) = (problem.sign(), products.threads);
-        let ([xpx, qx, terms], []) = pass(
+        let ([xpx, qx, terms], [largest_px]) = pass(
             threads,
             x.len(),
             [dual, column_terms],
             #[inline(always)]
-            |range, [dual, column_terms]| {
-                let [x, z, q, px, p_terms, aty] =
-                    parts([x, z, &problem.q, px, p_terms, aty], &range);
-                for (j, (dual, terms)) in
-                    dual.iter_mut().zip(column_terms).enumerate().take(x.len())
-                {
-                    *dual = sign * (px[j] + q[j]) + aty[j] + z[j];
-                    *terms += p_terms[j] + q[j].abs() + z[j].abs();
+            |range, [px, p_terms]| {
+                let [x, z, q] = parts([x, z, &problem.q], &range);
+                let found = vectorized!(simd => totals(simd, [x, q, px, p_terms], #[inline(always)] |[x, q, px, p_terms]| ([x * px, x * q, x.abs() * (p_terms + q.abs())], [px.abs()])));
+                for (j, (sum, terms)) in px.iter_mut().zip(p_terms).enumerate().take(x.len()) {
+                    *sum = sign * (*sum + q[j]) + z[j];
+                    *terms += q[j].abs() + z[j].abs();
                 }
-                vectorized!(simd => totals(simd, [x, q, px, p_terms], #[inline(always)] |[x, q, px, p_terms]| ([x * px, x * q, x.abs() * (p_terms + q.abs())], [])))
+                found
             },
         );
+        let largest_aty =
+            products.both_with_terms(&problem.a, (x, [ax, row_terms]), (y, [dual, column_terms]));
+        *largest = [largest_px, largest_aty];
         pass(
             threads,
             y.len(),
@@ -235,6 +223,7 @@ impl Sums<'_> {
         let (sign, (px, ax)) = (problem.sign(), exact.split_at_mut(x.len()));
         add_symmetric(&problem.p, x, px);
         let [mut xpx, mut qx] = [Compensated::default(); 2];
+        self.largest = [0.0; 2];
         multiply_both_ways(
             &problem.a,
             x,
@@ -242,7 +231,11 @@ impl Sums<'_> {
             ax,
             #[inline(always)]
             |j, mut sum, _| {
-                (self.value[0][j], self.px[j]) = (sum.value(), px[j].value());
+                let [largest_px, largest_aty] = self.largest;
+                self.largest = [
+                    larger(largest_px, px[j].value().abs()),
+                    larger(largest_aty, sum.value().abs()),
+                ];
                 sum.add_sum(sign, px[j]);
                 self.residual[0][j] = sum.plus(sign * problem.q[j]).plus(z[j]).value();
                 xpx.add_sum(sign * x[j], px[j]);
@@ -255,7 +248,7 @@ impl Sums<'_> {
                 larger(0.0, -ax.plus(-problem.l[i]).value()),
                 ax.plus(-problem.u[i]).value(),
             );
-            (self.value[1][i], self.residual[1][i]) = (ax.value(), violation);
+            (self.ax[i], self.residual[1][i]) = (ax.value(), violation);
         }
         Gap { xpx, qx, doubt: 0.0, ..*plain }
     }
@@ -270,10 +263,8 @@ impl Sums<'_> {
         gap: &Gap,
     ) -> Quality {
         let (eps_abs, eps_rel, doubt) = (settings.eps_abs + 1e-100, settings.eps_rel, gap.doubt);
-        let largest = [
-            norm(self.px).max(norm(&problem.q)).max(norm(self.value[0])).max(norm(z)),
-            norm(self.value[1]).max(norm(x)),
-        ];
+        let largest =
+            [norm(&self.largest).max(norm(&problem.q)).max(norm(z)), norm(self.ax).max(norm(x))];
         let ([mut poison], [outside]) = totals(
             simd,
             [x, &problem.lb, &problem.ub],
@@ -285,7 +276,9 @@ impl Sums<'_> {
             // A multiplier carries the rounding of the largest column that it balances.
             let least =
                 eps_abs + if kind == 0 { largest[0] * eps_rel.min(8.0 * ROUNDING) } else { 0.0 };
-            let sums = [&*self.residual[kind], &*self.terms[kind], &*self.value[kind]];
+            // A column's own sum is not asked for, so its residual stands in.
+            let value = if kind == 0 { &*self.residual[0] } else { &*self.ax };
+            let sums = [&*self.residual[kind], &*self.terms[kind], value];
             let ([not_finite], maxima) = totals(
                 simd,
                 sums,

@@ -19,7 +19,7 @@ impl Presolve {
         self.transpose_p(problem);
         self.column_alive[j] = false;
         (self.lb[j], self.ub[j]) = (x, x);
-        self.stack.push(Reduction::Fixed { column: j as u32 });
+        self.stack.push(Reduction::Fixed { column: j as u32, value: x });
         for (i, value) in problem.a.column(j).filter(|entry| entry.1 != 0.0) {
             self.l[i] -= value * x;
             self.u[i] -= value * x;

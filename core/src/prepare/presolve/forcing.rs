@@ -69,7 +69,7 @@ impl Forcing {
         let i = self.row as usize;
         let entries =
             later[..self.columns as usize].iter().filter_map(|reduction| match *reduction {
-                Reduction::Fixed { column } => {
+                Reduction::Fixed { column, .. } => {
                     Some((column as usize, problem.a.get(i, column as usize)))
                 }
                 _ => None,

@@ -11,6 +11,7 @@ mod singleton;
 mod survey;
 
 use crate::model::update::Changed;
+use crate::numeric::memory::release;
 use crate::numeric::simd::wide;
 use crate::numeric::team;
 use crate::numeric::vector::{assign, refill};
@@ -30,7 +31,7 @@ pub(crate) enum Kind {
 
 #[derive(Debug, Clone, Copy)]
 enum Reduction {
-    Fixed { column: u32 },
+    Fixed { column: u32, value: f64 },
     Singleton(singleton::Singleton),
     Forcing(forcing::Forcing),
     Duplicate(duplicates::Duplicate),
@@ -100,10 +101,18 @@ impl Presolve {
             .reserve((2 * problem.nrows()).next_power_of_two().saturating_sub(self.buckets.len()));
     }
 
-    /// Frees all that only another run would need.
-    pub(crate) fn shed(&mut self) {
+    /// Once the reduced problem is loaded, frees all but the way back. If there will be `more_runs`,
+    /// only what is large goes, and it keeps its room.
+    pub(crate) fn shed(&mut self, more_runs: bool) {
+        let Self { l, u, lb, ub, q, row_noise, survey, .. } = self;
+        for vector in [l, u, lb, ub, q, row_noise] {
+            if more_runs { release(vector) } else { *vector = Vec::new() }
+        }
+        if more_runs {
+            return survey.release();
+        }
         (self.by_row, self.survey, self.transposed[0]) = Default::default();
-        (self.buckets, self.marks, self.row_noise) = Default::default();
+        (self.buckets, self.marks) = Default::default();
     }
 
     fn transpose_a(&mut self, problem: &Problem) {
@@ -236,6 +245,15 @@ impl Presolve {
         }
     }
 
+    /// Gives each removed column its value.
+    pub(crate) fn place_fixed(&self, x: &mut [f64]) {
+        for reduction in &self.stack {
+            if let &Reduction::Fixed { column, value } = reduction {
+                x[column as usize] = value;
+            }
+        }
+    }
+
     /// Completes vectors that are set on the remaining rows and columns and zero elsewhere.
     /// A Farkas certificate has no `x`.
     pub(crate) fn undo(
@@ -264,13 +282,11 @@ impl Presolve {
         z: &mut [f64],
     ) {
         if kind == Kind::Point {
-            for j in (0..x.len()).filter(|&j| !self.column_alive[j]) {
-                x[j] = self.lb[j];
-            }
+            self.place_fixed(x);
         }
         for (position, reduction) in self.stack.iter().enumerate().rev() {
             match reduction {
-                &Reduction::Fixed { column } => {
+                &Reduction::Fixed { column, .. } => {
                     z[column as usize] =
                         columns::fixed_multiplier(self, problem, kind, column as usize, x, y);
                 }

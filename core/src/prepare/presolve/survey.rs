@@ -3,6 +3,7 @@
 
 use super::Presolve;
 use crate::Problem;
+use crate::numeric::memory;
 use crate::numeric::simd::wide;
 use crate::numeric::vector::{assign, larger, refill, scrambled, smaller};
 
@@ -27,6 +28,14 @@ pub(super) fn probes(j: usize) -> [f64; 2] {
 impl Survey {
     pub(super) fn probe_ratio(&self, i: usize) -> f64 {
         self.rows[3][i] / self.rows[4][i]
+    }
+
+    /// A large survey takes less time to repeat than its memory is worth.
+    pub(super) fn release(&mut self) {
+        if memory::is_large(&self.rows[0]) {
+            self.rows.iter_mut().for_each(memory::release);
+            self.current = false;
+        }
     }
 
     pub(super) fn update(&mut self, problem: &Problem) {
