@@ -4,7 +4,7 @@ use logqp_core::internal::simd::{Simd, in_vectors};
 use logqp_core::internal::team;
 use logqp_core::vectorized;
 
-use super::{Block, Packs, Product};
+use super::{Block, Packs, Product, unrolled};
 
 /// Columns eliminated in registers.
 const STRIP: usize = 8;
@@ -85,14 +85,6 @@ unsafe fn by_strips(top: Block, rows: Block, factors: bool) {
     }
 }
 
-/// Runs `$body` with `$j` at each number below `$end`, which is at most `STRIP`.
-macro_rules! unrolled {
-    ($j:ident < $end:expr, $body:block) => { unrolled!($j, $end, $body, 0 1 2 3 4 5 6 7) };
-    ($j:ident, $end:expr, $body:block, $($value:literal)*) => {
-        $(if let Some($j) = Some($value as usize).filter(|&j| j < $end) $body)*
-    };
-}
-
 /// Factors the N × N `square` if asked to, and sets `below` to below · L⁻ᵀD⁻¹.
 #[inline(always)]
 unsafe fn finish<S: Simd, const N: usize>(simd: S, square: Block, below: Block, factors: bool) {
@@ -106,7 +98,6 @@ unsafe fn finish<S: Simd, const N: usize>(simd: S, square: Block, below: Block, 
                 }
             }
         }
-        // The compiler would leave this a loop, with the square in memory.
         unrolled!(j < N, {
             inverse[j] = 1.0 / l[j][j];
             if factors {

@@ -3,17 +3,33 @@
 //! They are written here because most blocks are small: at these sizes a general library's
 //! dispatch and packing cost more than the arithmetic. `benches/kernels.rs` compares the two.
 
+#[cfg(feature = "sparse")]
+mod aligned;
 mod eliminate;
 #[cfg(feature = "sparse")]
 pub(crate) mod packed;
 mod product;
+#[cfg(feature = "sparse")]
+pub(crate) mod small;
 mod sweeps;
 
+#[cfg(feature = "sparse")]
+pub(crate) use aligned::Aligned;
 pub(crate) use eliminate::eliminate;
 pub(crate) use product::{Packs, Product, Weights};
 #[cfg(feature = "dense")]
 pub(crate) use sweeps::{add_columns, dot_columns};
 pub(crate) use sweeps::{backward, forward};
+
+/// Runs `$body` with `$j` at each number below `$end`, which is at most 8. The compiler would leave
+/// such a loop as it is, with its arrays in memory.
+macro_rules! unrolled {
+    ($j:ident < $end:expr, $body:block) => { unrolled!($j, $end, $body, 0 1 2 3 4 5 6 7) };
+    ($j:ident, $end:expr, $body:block, $($value:literal)*) => {{
+        $(if let Some($j) = Some($value as usize).filter(|&j| j < $end) $body)*
+    }};
+}
+use unrolled;
 
 /// A column-major block of someone else's storage. It is a raw view: whoever reads or writes
 /// through it answers for the storage being alive, and for nobody else writing the same entries.
@@ -56,6 +72,13 @@ impl Block {
     pub(crate) fn carve(self, offset: usize, rows: usize, columns: usize) -> Self {
         assert!(offset + rows * columns <= self.rows);
         Self { start: self.at(offset, 0), rows, columns, stride: rows }
+    }
+
+    /// The same block, to be indexed from `(count, count)` on.
+    #[cfg(feature = "sparse")]
+    #[inline(always)]
+    pub(crate) fn shifted_back(self, count: usize) -> Self {
+        Self { start: self.start.wrapping_sub(count * (self.stride + 1)), ..self }
     }
 
     #[inline(always)]

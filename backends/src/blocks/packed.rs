@@ -25,25 +25,51 @@ pub(crate) fn applies(height: usize) -> bool {
     height <= TALLEST
 }
 
-/// Where the group at column `first` starts. Its columns have `height − first` entries.
-#[inline(always)]
-fn start<S: Simd>(height: usize, first: usize) -> usize {
-    first * (2 * height + S::LANES - first) / 2
+/// A panel's size. Its first `closed` columns, a multiple of `MOST_LANES`, have nothing below its
+/// diagonal block, as in a band, and their groups end there.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Shape {
+    pub height: usize,
+    pub width: usize,
+    pub closed: usize,
 }
 
-#[inline(always)]
-fn len<S: Simd>(_: S, height: usize, width: usize) -> usize {
-    let last = width / S::LANES * S::LANES;
-    start::<S>(height, last) + (width - last) * (height - last)
-}
-
-/// The numbers that a finished panel takes.
-#[inline]
-pub(crate) fn stored_len(height: usize, width: usize) -> u64 {
-    match applies(height) {
-        true => vectorized!(simd => len(simd, height, width)) as u64,
-        false => height as u64 * width as u64,
+impl Shape {
+    /// The entries in each column of the group at column `first`.
+    #[inline(always)]
+    pub(super) fn rows(self, first: usize) -> usize {
+        (if first < self.closed { self.width } else { self.height }) - first
     }
+
+    /// Where that group starts.
+    #[inline(always)]
+    pub(super) fn start<S: Simd>(self, first: usize) -> usize {
+        first * (2 * self.height + S::LANES - first) / 2
+            - first.min(self.closed) * (self.height - self.width)
+    }
+
+    #[inline(always)]
+    pub(super) fn len<S: Simd>(self, _: S) -> usize {
+        let last = self.width / S::LANES * S::LANES;
+        self.start::<S>(last) + (self.width - last) * (self.height - last)
+    }
+
+    /// The numbers that a finished panel takes.
+    #[inline]
+    pub(crate) fn stored_len(self) -> u64 {
+        match applies(self.height) {
+            true => vectorized!(simd => self.len(simd)) as u64,
+            false => self.height as u64 * self.width as u64,
+        }
+    }
+}
+
+/// `before` in the lanes before `c`, and `others` in the rest.
+#[inline(always)]
+pub(super) fn split<S: Simd>(simd: S, c: usize, before: S::Vector, others: S::Vector) -> S::Vector {
+    // SAFETY: there is a number for each lane.
+    let lanes = unsafe { simd.load(LANE_NUMBERS.as_ptr(), S::LANES) };
+    simd.if_less(lanes, simd.splat(c as f64), before, others)
 }
 
 /// Packs a finished `panel` where it is, if that [`applies`].
@@ -59,10 +85,11 @@ pub(crate) unsafe fn pack(panel: Block) {
 }
 
 #[inline(always)]
-unsafe fn shift<S: Simd>(simd: S, panel: Block) {
+pub(super) unsafe fn shift<S: Simd>(simd: S, panel: Block) {
+    let shape = Shape { height: panel.rows, width: panel.columns, closed: 0 };
     for first in (0..panel.columns).step_by(S::LANES) {
         let (count, stride) = (S::LANES.min(panel.columns - first), panel.rows - first);
-        let group = panel.at(start::<S>(panel.rows, first), 0);
+        let group = panel.at(shape.start::<S>(first), 0);
         // SAFETY: all lies within the panel, and each number moves back after it is read.
         unsafe {
             for c in 0..if first > 0 { count } else { 0 } {
@@ -93,14 +120,6 @@ struct Group<S, const R: usize> {
 }
 
 impl<S: Simd, const R: usize> Group<S, R> {
-    /// `before` in the lanes before `c`, and `others` in the rest.
-    #[inline(always)]
-    fn split(self, c: usize, before: S::Vector, others: S::Vector) -> S::Vector {
-        // SAFETY: there is a number for each lane.
-        let lanes = unsafe { self.simd.load(LANE_NUMBERS.as_ptr(), S::LANES) };
-        self.simd.if_less(lanes, self.simd.splat(c as f64), before, others)
-    }
-
     /// Asks for as much as the vector of rows at `at` takes, further on in the `direction` ±1.
     #[inline(always)]
     fn fetch(self, at: usize, columns: usize, direction: isize) {
@@ -130,16 +149,16 @@ impl<S: Simd, const R: usize> Group<S, R> {
             for c in 0..S::LANES {
                 if c < columns {
                     let column = simd.load(l.add(c * rows), rows);
-                    d = self.split(c, d, column);
+                    d = split(simd, c, d, column);
                     for r in 0..R {
                         weights[r][c] = simd.lane(own[r], c);
                         own[r] =
-                            self.split(c + 1, own[r], simd.sub_mul(own[r], column, weights[r][c]));
+                            split(simd, c + 1, own[r], simd.sub_mul(own[r], column, weights[r][c]));
                     }
                 }
             }
             for r in 0..R {
-                simd.store(x[r], S::LANES, self.split(columns, simd.div(own[r], d), own[r]));
+                simd.store(x[r], S::LANES, split(simd, columns, simd.div(own[r], d), own[r]));
             }
             in_vectors::<S>(
                 rows.saturating_sub(S::LANES),
@@ -188,7 +207,7 @@ impl<S: Simd, const R: usize> Group<S, R> {
                     for r in 0..R {
                         known[r] = simd.load(x[r].add(at), S::LANES);
                         if columns < S::LANES && at == 0 {
-                            known[r] = self.split(columns, zero, known[r]);
+                            known[r] = split(simd, columns, zero, known[r]);
                         }
                     }
                     for c in 0..S::LANES {
@@ -209,7 +228,7 @@ impl<S: Simd, const R: usize> Group<S, R> {
                     let row = simd.load(l.add(c * rows), c);
                     for r in 0..R {
                         own[r] =
-                            self.split(c, simd.sub_mul(own[r], row, simd.lane(own[r], c)), own[r]);
+                            split(simd, c, simd.sub_mul(own[r], row, simd.lane(own[r], c)), own[r]);
                     }
                 }
             }
@@ -226,21 +245,22 @@ impl<S: Simd, const R: usize> Group<S, R> {
 pub(crate) fn sweep<S: Simd, const R: usize, const FORWARDS: bool>(
     simd: S,
     l: &[f64],
-    (height, width): (usize, usize),
+    shape: Shape,
     vectors: [&mut [f64]; R],
     far: bool,
 ) {
+    let Shape { height, width, closed } = shape;
     let padded = height.next_multiple_of(MOST_LANES);
-    assert!(width <= height && l.len() >= len(simd, height, width));
+    assert!(closed <= width && width <= height && l.len() >= shape.len(simd));
     assert!(vectors.iter().all(|vector| vector.len() >= padded));
     let (vectors, groups) = (vectors.map(|vector| vector.as_mut_ptr()), width.div_ceil(S::LANES));
     for step in 0..groups {
         let first = S::LANES * if FORWARDS { step } else { groups - 1 - step };
         let (l, x) = (
-            l.as_ptr().wrapping_add(start::<S>(height, first)),
+            l.as_ptr().wrapping_add(shape.start::<S>(first)),
             vectors.map(|x| x.wrapping_add(first)),
         );
-        let (group, columns) = (Group { simd, l, rows: height - first, x, far }, width - first);
+        let (group, columns) = (Group { simd, l, rows: shape.rows(first), x, far }, width - first);
         // SAFETY: the assertions cover the panel and the vectors.
         unsafe {
             match (FORWARDS, columns >= S::LANES) {
@@ -253,10 +273,24 @@ pub(crate) fn sweep<S: Simd, const R: usize, const FORWARDS: bool>(
     }
 }
 
+/// Calls the generic `$test` with each instruction set that the processor has.
+#[cfg(test)]
+macro_rules! in_every_instruction_set {
+    ($test:ident) => {
+        $test(logqp_core::internal::simd::Portable);
+        #[cfg(target_arch = "x86_64")]
+        {
+            logqp_core::internal::simd::Avx2::detect().into_iter().for_each($test);
+            logqp_core::internal::simd::Avx512::detect().into_iter().for_each($test);
+        }
+    };
+}
+#[cfg(test)]
+pub(super) use in_every_instruction_set;
+
 #[cfg(test)]
 mod tests {
     use logqp_core::internal::scrambled;
-    use logqp_core::internal::simd::Portable;
 
     use super::super::{backward, forward};
     use super::*;
@@ -269,26 +303,15 @@ mod tests {
             let mut packed = full.clone();
             // SAFETY: the block is the vector's own.
             unsafe { shift(simd, Block::new(&mut packed, height, width)) };
-            packed.truncate(len(simd, height, width));
+            let shape = Shape { height, width, closed: 0 };
+            packed.truncate(shape.len(simd));
             let entry = |r: usize, i: usize| if i < height { scrambled(99 * r + i) } else { 0.0 };
             let mut ours = [0, 1].map(|r| (0..32).map(|i| entry(r, i)).collect::<Vec<_>>());
             let mut plain = ours.each_ref().map(|x| x[..height].to_vec());
             forward(simd, &full, width, plain.each_mut().map(|x| &mut x[..]));
             backward(simd, &full, width, plain.each_mut().map(|x| &mut x[..]));
-            sweep::<S, 2, true>(
-                simd,
-                &packed,
-                (height, width),
-                ours.each_mut().map(|x| &mut x[..]),
-                true,
-            );
-            sweep::<S, 2, false>(
-                simd,
-                &packed,
-                (height, width),
-                ours.each_mut().map(|x| &mut x[..]),
-                true,
-            );
+            sweep::<S, 2, true>(simd, &packed, shape, ours.each_mut().map(|x| &mut x[..]), true);
+            sweep::<S, 2, false>(simd, &packed, shape, ours.each_mut().map(|x| &mut x[..]), true);
             for (ours, plain) in ours.iter().zip(&plain).flat_map(|(a, b)| a.iter().zip(b)) {
                 assert!((ours - plain).abs() < 1e-11, "{height} by {width}: {ours} and {plain}");
             }
@@ -297,12 +320,6 @@ mod tests {
 
     #[test]
     fn sweeps_match_those_of_a_full_panel_in_every_instruction_set() {
-        compare(Portable);
-        #[cfg(target_arch = "x86_64")]
-        {
-            use logqp_core::internal::simd::{Avx2, Avx512};
-            Avx2::detect().into_iter().for_each(compare);
-            Avx512::detect().into_iter().for_each(compare);
-        }
+        in_every_instruction_set!(compare);
     }
 }

@@ -10,12 +10,12 @@ use super::graph;
 use super::structure::{Structure, Tail};
 use super::thin::diagonal;
 use crate::accepts;
-use crate::blocks::{Block, Packs, Product, Weights, eliminate, packed};
+use crate::blocks::{Aligned, Block, Packs, Product, Weights, eliminate, packed, small};
 
 /// Thin columns in one dense product.
 pub(super) const BATCH: usize = 48;
-/// K's values are fetched this many entries before their turn, since fronts take them out of order.
-const ENTRIES_AHEAD: usize = 256;
+/// K's values are fetched this many small fronts before their turn, since fronts take them out of order.
+const FRONTS_AHEAD: usize = 4;
 /// The same for the storage of small panels, in numbers.
 const PANEL_AHEAD: usize = 2048;
 /// A shorter front is assembled by one thread.
@@ -30,6 +30,8 @@ pub(super) struct Tools {
     /// The same for the rows of one tail, or the runs of a child's rows.
     pub relative: Vec<u32>,
     pub batch: Vec<f64>,
+    /// Where a small front is assembled.
+    pub square: Aligned,
     /// Its own copy of a front.
     pub copy: Vec<f64>,
 }
@@ -75,10 +77,6 @@ impl Target {
         let (height, width) = (self.panel.rows, self.panel.columns);
         // SAFETY: the ranges lie within the two blocks, which the caller may write.
         unsafe {
-            if height <= 64 && columns.len() == height {
-                self.panel.at(0, 0).write_bytes(0, height * width);
-                return self.update.at(0, 0).write_bytes(0, (height - width).pow(2));
-            }
             for c in columns {
                 let top = c.saturating_sub(24).max(if c < width { 0 } else { width });
                 self.column(c).wrapping_add(top).write_bytes(0, height - top);
@@ -110,10 +108,15 @@ impl Fronts<'_> {
     pub(super) unsafe fn factor(&self, f: usize, tools: &mut [Tools], many_tails: bool) -> bool {
         let (structure, threads) = (self.structure, tools.len());
         let (front, (height, width)) = (&structure.fronts[f], structure.fronts[f].shape());
-        let panel = self.panels.carve(front.panel_at, height, width);
-        let target = Target {
-            panel,
-            update: self.updates.carve(front.update_at, height - width, height - width),
+        let update = front.update(self.updates, structure.small);
+        let square = (height <= structure.small)
+            .then(|| Block::new(&mut tools[0].square, small::stride(height), height));
+        let target = match square {
+            Some(square) => Target {
+                panel: square.part((0, 0), height, width),
+                update: square.part((width, width), height - width, height - width),
+            },
+            None => Target { panel: self.panels.carve(front.panel_at, height, width), update },
         };
         let [single, batched] = [2 * f, 2 * f + 1].map(|list| structure.tails.get(list));
         let parts = if height < LEAST_SHARED_HEIGHT { 1 } else { threads };
@@ -125,7 +128,13 @@ impl Fronts<'_> {
         unsafe {
             team::for_each(parts, tools[..parts].iter_mut().enumerate(), |(part, tools)| {
                 let columns = if parts == 1 { 0..height } else { start(part)..start(part + 1) };
-                self.assemble(f, target, columns, if many_tails { &[] } else { single }, tools);
+                self.assemble(
+                    f,
+                    (target, square),
+                    columns,
+                    if many_tails { &[] } else { single },
+                    tools,
+                );
             });
             if many_tails {
                 let copy_in = |tools: &mut Tools| {
@@ -162,15 +171,24 @@ impl Fronts<'_> {
             } else if !batched.is_empty() {
                 self.subtract_batches(f, target, batched, tools);
             }
-            eliminate(panel, tools);
-            if height > width {
-                Product::symmetric(target.update, panel.below(width), panel.diagonal())
-                    .subtract(tools);
+            let panel = target.panel;
+            if let Some(square) = square {
+                let (shape, packed) = (front.packed_shape(), self.panels.at(front.panel_at, 0));
+                vectorized!(simd => small::factor(simd, square, shape, packed, update));
+            } else {
+                eliminate(panel, tools);
+                if height > width {
+                    Product::symmetric(update, panel.below(width), panel.diagonal())
+                        .subtract(tools);
+                }
             }
             let columns = self.matrix.h.len() as u32;
-            let mut rows = structure.order[front.columns()].iter().enumerate();
-            let good = rows.all(|(c, &e)| accepts(*panel.at(c, c), e < columns));
-            packed::pack(panel);
+            let rows = structure.order[front.columns()].iter().enumerate();
+            let good =
+                rows.fold(true, |good, (c, &e)| good & accepts(*panel.at(c, c), e < columns));
+            if square.is_none() {
+                packed::pack(panel);
+            }
             good
         }
     }
@@ -179,7 +197,7 @@ impl Fronts<'_> {
     unsafe fn assemble(
         &self,
         f: usize,
-        target: Target,
+        (target, square): (Target, Option<Block>),
         columns: Range<usize>,
         tails: &[Tail],
         tools: &mut Tools,
@@ -187,23 +205,26 @@ impl Fronts<'_> {
         let (structure, (height, width)) = (self.structure, self.structure.fronts[f].shape());
         // SAFETY: the promise of `factor`. The analysis placed each entry within the panel.
         vectorized!(simd => unsafe {
-            if structure.far && height * width <= PANEL_AHEAD { self.fetch_ahead(f, target.panel); }
-            target.clear(columns.clone());
+            if structure.far && height * width <= PANEL_AHEAD { self.fetch_ahead(f); }
+            match square {
+                Some(square) => small::clear(simd, square),
+                None => target.clear(columns.clone()),
+            }
             let own = columns.start.min(width)..columns.end.min(width);
             for c in own.clone() {
                 *target.panel.at(c, c) = diagonal(self.matrix, structure.order[structure.fronts[f].first as usize + c]).0;
             }
-            let mut entries = structure.entries.get(f);
+            let (mut entries, base) = structure.entries_of(f);
             if own.len() < width {
                 let before = |c: usize| entries.partition_point(|entry| (entry[0] as usize) < c * height);
                 entries = &entries[before(own.start)..before(own.end)];
             }
             if self.matrix.upper.nnz() == 0 {
                 let (a, panel) = (self.matrix.a.values(), target.panel.at(0, 0));
-                entries.iter().for_each(|&[at, edge]| *panel.add(at as usize) = a[edge as usize]);
+                entries.iter().for_each(|&[at, edge]| *panel.add(at as usize) = a[edge.wrapping_add(base) as usize]);
             } else {
                 let (matrix, panel) = (*self.matrix, target.panel.at(0, 0));
-                entries.iter().for_each(|&[at, edge]| *panel.add(at as usize) = *graph::value(&matrix, edge));
+                entries.iter().for_each(|&[at, edge]| *panel.add(at as usize) = *graph::value(&matrix, edge.wrapping_add(base)));
             }
             for &child in structure.children.get(f) {
                 self.add_update(simd, child as usize, target, &columns, &mut tools.relative);
@@ -217,14 +238,14 @@ impl Fronts<'_> {
 
     /// Asks for what the small fronts after `f` will need.
     #[inline(always)]
-    fn fetch_ahead(&self, f: usize, panel: Block) {
-        (0..panel.rows * panel.columns)
-            .step_by(8)
-            .for_each(|p| prefetch(panel.at(PANEL_AHEAD + p, 0)));
-        let (entries, span) = (&self.structure.entries.items, self.structure.entries.span(f));
-        let later = entries.get(span.start + ENTRIES_AHEAD..span.end + ENTRIES_AHEAD);
-        for &[_, edge] in later.unwrap_or_default().iter().step_by(4) {
-            prefetch(graph::value(self.matrix, edge));
+    fn fetch_ahead(&self, f: usize) {
+        if let Some([own, next, ..]) = self.structure.fronts.get(f..=f + FRONTS_AHEAD) {
+            let panel = own.panel_at..next.panel_at.min(own.panel_at + PANEL_AHEAD);
+            panel.step_by(8).for_each(|p| prefetch(self.panels.at(PANEL_AHEAD + p, 0)));
+            let (entries, base) = self.structure.entries_of(f + FRONTS_AHEAD);
+            for &[_, edge] in entries.iter().take(PANEL_AHEAD).step_by(5) {
+                prefetch(graph::value(self.matrix, edge.wrapping_add(base)));
+            }
         }
     }
 
@@ -239,8 +260,7 @@ impl Fronts<'_> {
         ends: &mut [u32],
     ) {
         let rows = &self.structure.relative[self.structure.below.span(child)];
-        let update =
-            self.updates.carve(self.structure.fronts[child].update_at, rows.len(), rows.len());
+        let update = self.structure.fronts[child].update(self.updates, self.structure.small);
         let mut runs = 0;
         for p in 1..=rows.len() {
             ends[runs] = p as u32;

@@ -79,6 +79,8 @@ pub(super) struct Graph {
     pub neighbours: Lists<u32>,
     /// The edge to each of them.
     pub edges: Vec<u32>,
+    /// The nodes before this are columns of the problem, and the others rows.
+    pub columns: u32,
 }
 
 impl Graph {
@@ -118,7 +120,7 @@ impl Graph {
                 }
             }
         }
-        Ok(Self { neighbours: Lists { starts, items }, edges })
+        Ok(Self { neighbours: Lists { starts, items }, edges, columns: n as u32 })
     }
 
     pub(super) fn len(&self) -> usize {

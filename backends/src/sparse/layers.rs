@@ -123,7 +123,11 @@ mod tests {
     fn split(nodes: u32, joined: impl Fn(u32, u32) -> bool + Copy) -> Option<[Vec<u32>; 2]> {
         let pairs = (0..nodes).flat_map(|i| (0..nodes).map(move |j| (i, j)));
         let edges = pairs.filter(move |&(i, j)| i != j && joined(i.min(j), i.max(j)));
-        let graph = Graph { neighbours: Lists::collect(nodes as usize, edges), edges: Vec::new() };
+        let graph = Graph {
+            neighbours: Lists::collect(nodes as usize, edges),
+            edges: Vec::new(),
+            columns: 0,
+        };
         spokes_and_hubs(&graph, &(0..nodes).collect::<Vec<_>>(), 0)
     }
 

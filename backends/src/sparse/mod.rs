@@ -27,13 +27,13 @@ mod twins;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use logqp_core::internal::memory::zeros;
+use logqp_core::internal::memory::{return_freed, sparse_zeros, zeros};
 use logqp_core::internal::simd::wide;
 use logqp_core::internal::team;
 use logqp_core::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources};
 
 use crate::blocks::packed::MOST_LANES;
-use crate::blocks::{Block, Packs};
+use crate::blocks::{Aligned, Block, Packs, small};
 use crate::{memory, not_analyzed};
 use fronts::{BATCH, Fronts, Tools, has_many_tails};
 use graph::Graph;
@@ -54,8 +54,8 @@ pub struct Sparse {
     /// The thin columns of L·D, and then K's entries for those that change.
     values: Vec<f64>,
     inverse_d: Vec<f64>,
-    panels: Vec<f64>,
-    updates: Vec<f64>,
+    panels: Aligned,
+    updates: Aligned,
     /// For each front of the top, whether it has many tails.
     many_tails: Vec<bool>,
     /// These three have an entry for each thread.
@@ -95,6 +95,7 @@ impl LinearBackend for Sparse {
         let (cost, plan) = (tree.cost(), Plan::new(&tree, &groups, threads, limit));
         drop(groups);
         let structure = Structure::new(&graph, &tree, plan, resources)?;
+        let freed = 4.0 * (2 * graph.edges.len() + 30 * graph.len()) as f64;
         drop((graph, tree));
         log::debug!(
             "{cost:?}: {} thin columns and {} fronts, on {threads} threads in {share:.2} of the time",
@@ -102,6 +103,7 @@ impl LinearBackend for Sparse {
             structure.fronts.len()
         );
         *self = Self::for_structure(structure, threads, resources)?;
+        return_freed(freed);
         Ok(cost)
     }
 
@@ -111,8 +113,8 @@ impl LinearBackend for Sparse {
         if tools.is_empty() || matrix.order() != structure.order.len() {
             return Err(not_analyzed());
         }
-        let [values, inverse_d, panels, updates] =
-            [values, inverse_d, panels, updates].map(|storage| {
+        let [values, inverse_d, panels, updates] = [&mut values[..], inverse_d, panels, updates]
+            .map(|storage| {
                 let len = storage.len();
                 Block::new(storage, len, 1)
             });
@@ -197,32 +199,42 @@ impl Sparse {
         let (height, batch) =
             (tallest(&|_| true), BATCH * tallest(&|f| !structure.tails.get(2 * f + 1).is_empty()));
         let copy = tallest(&|f| f >= top && many_tails[f - top]).pow(2);
+        let square = small::stride(height.min(structure.small)).pow(2);
         let values = structure.values_len;
         let shared = values as f64
             + thin as f64
             + structure.panels_len as f64
             + structure.updates_len as f64;
-        let each = 8.0 * (4 * n + 3 * height + batch + copy) as f64 + Packs::bytes(height);
+        let each = 8.0 * (4 * n + 3 * height + batch + copy + square) as f64 + Packs::bytes(height);
         memory::check("sparse", 0.0, 8.0 * shared + threads as f64 * each, resources)?;
         let tools = |thread: usize| Tools {
             packs: Packs::new(height),
-            place: zeros(n - thin),
+            place: scratch(n - thin, threads),
             relative: vec![0; height + 1],
             batch: vec![0.0; batch],
+            square: Aligned::zeros(square),
             copy: zeros(if thread > 0 { copy } else { 0 }),
         };
         Ok(Self {
             values: zeros(values),
             inverse_d: zeros(thin),
-            panels: zeros(structure.panels_len),
-            updates: zeros(structure.updates_len),
+            panels: Aligned::zeros(structure.panels_len),
+            updates: Aligned::zeros(structure.updates_len),
             many_tails,
             tools: (0..threads).map(tools).collect(),
-            sums: (0..threads).map(|_| vec![0.0; n]).collect(),
+            sums: (0..threads).map(|_| scratch(n, threads)).collect(),
             vectors: (0..threads)
-                .map(|_| Vectors { x: zeros(2 * n), front: vec![0.0; 2 * height + 3 * MOST_LANES] })
+                .map(|_| Vectors {
+                    x: scratch(2 * n, threads),
+                    front: Aligned::zeros(2 * (height + MOST_LANES)),
+                })
                 .collect(),
             structure,
         })
     }
+}
+
+/// Zeros for each row, of which each of `threads` uses only its own.
+fn scratch<T: Copy + Default + Into<f64>>(len: usize, threads: usize) -> Vec<T> {
+    if threads > 1 { sparse_zeros(len) } else { zeros(len) }
 }

@@ -10,7 +10,8 @@ use logqp_core::internal::team;
 
 use super::graph::{Graph, Lists, NONE, advance, invert, to_cursors};
 use super::plan::is_batched;
-use super::structure::{Front, RowEntry, Structure, Tail};
+use super::structure::{Front, Listing, RowEntry, Structure, Tail};
+use crate::blocks::packed::MOST_LANES;
 
 /// K's pattern in the order of elimination.
 struct Ordered<'a> {
@@ -55,12 +56,6 @@ impl<'a, T> Part<'a, T> {
     fn get(&self, list: usize) -> &[T] {
         &self.items[self.span(list)]
     }
-
-    #[inline(always)]
-    fn get_mut(&mut self, list: usize) -> &mut [T] {
-        let span = self.span(list);
-        &mut self.items[span]
-    }
 }
 
 /// Gathers rows without repeats.
@@ -69,6 +64,8 @@ struct Union {
     marks: Vec<u32>,
     rows: Vec<u32>,
     stamp: u32,
+    /// For a front, where each column's entries of K end.
+    ends: Vec<u32>,
 }
 
 impl Union {
@@ -94,7 +91,7 @@ impl Union {
 
 /// Most lists here are short or nearly in order, and a call of the general sort would take longer.
 #[inline(always)]
-fn sort<T: Ord + Copy>(items: &mut [T]) {
+pub(super) fn sort<T: Ord + Copy>(items: &mut [T]) {
     if items.len() > 24 {
         return items.sort_unstable();
     }
@@ -116,7 +113,7 @@ pub(super) fn list(structure: &mut Structure, graph: &Graph, front_of: &[u32]) {
     let (k, threads) = (Ordered { graph, order, position: invert(order) }, thin_starts.len() - 1);
     let thin = thin_starts[threads];
     let mut unions: Vec<Union> = (0..threads)
-        .map(|_| Union { marks: zeros(order.len()), rows: Vec::new(), stamp: 0 })
+        .map(|_| Union { marks: zeros(order.len()), rows: Vec::new(), stamp: 0, ends: Vec::new() })
         .collect();
 
     let mut tails = vec![Vec::new(); threads];
@@ -147,15 +144,18 @@ pub(super) fn list(structure: &mut Structure, graph: &Graph, front_of: &[u32]) {
         }
     }
 
-    let family =
-        Family { k, fronts, children: &structure.children, tails: &structure.tails, columns };
+    let (children, tails, small) = (&structure.children, &structure.tails, structure.small);
+    let family = Family { k, fronts, children, tails, columns, small };
+    let mut found = filled(fronts.len(), (Listing::default(), 0));
     // The top comes second, with the lists of all threads in view.
     for top in [false, true] {
         let mut rest = [&mut below.items[..], &mut structure.relative[..]];
-        let mut rest_of_entries = &mut entries.items[..];
+        let (mut rest_of_entries, mut rest_found) = (&mut entries.items[..], &mut found[..]);
         let mut share = |seen: Range<usize>, own: Range<usize>| {
             let rows = rest.each_mut().map(|rest| Part::cut(&below.starts, &seen, rest));
-            (own, rows, Part::cut(&entries.starts, &seen, &mut rest_of_entries))
+            let found = rest_found.split_off_mut(..seen.len()).unwrap_or_default();
+            let found = &mut found[own.start - seen.start..];
+            (own, rows, Part::cut(&entries.starts, &seen, &mut rest_of_entries), found)
         };
         let shares = (0..if top { 1 } else { threads }).map(|thread| match top {
             true => share(0..fronts.len(), front_starts[threads]..fronts.len()),
@@ -167,11 +167,24 @@ pub(super) fn list(structure: &mut Structure, graph: &Graph, front_of: &[u32]) {
         team::for_each(
             threads,
             shares.zip(&mut unions),
-            |((own, mut rows, mut entries), union)| {
-                own.for_each(|f| family.list_front(f, &mut rows, entries.get_mut(f), union));
+            |((own, mut rows, entries, found), union)| {
+                let end = entries.starts[own.start] as usize - entries.offset;
+                let mut last = end..end;
+                for (f, found) in own.zip(found) {
+                    let len = entries.span(f).len();
+                    let (earlier, list) = entries.items[..last.end + len].split_at_mut(last.end);
+                    let (base, closed) = family.list_front(f, &mut rows, list, union);
+                    if earlier[last.start..] != *list {
+                        last = last.end..last.end + len;
+                    }
+                    *found =
+                        (Listing { start: (entries.offset + last.start) as u32, base }, closed);
+                }
             },
         );
     }
+    fronts.iter_mut().zip(&found).for_each(|(front, found)| front.closed = found.1);
+    structure.listings = found.into_iter().map(|found| found.0).collect();
 }
 
 fn list_thin(
@@ -262,66 +275,71 @@ struct Family<'a> {
     children: &'a Lists<u32>,
     tails: &'a Lists<Tail>,
     columns: &'a Lists<u32>,
+    small: usize,
 }
 
 impl Family<'_> {
+    /// Returns the edge from which the `entries` are counted, and how many columns are closed.
     fn list_front(
         &self,
         f: usize,
         [below, relative]: &mut [Part<'_, u32>; 2],
         entries: &mut [[u32; 2]],
         union: &mut Union,
-    ) {
+    ) -> (u32, u32) {
         let (front, children) = (&self.fronts[f], self.children.get(f));
-        let (end, height) = (front.first + front.width, front.width + front.below);
+        let (end, mut listed) = (front.first + front.width, 0);
+        // The first column that has anything below the front's own rows.
+        let mut open = end - 1;
         union.begin(front.first as usize);
-        let (mut listed, mut ends) = (0, std::mem::take(&mut union.rows));
+        union.ends.clear();
         for j in front.columns() {
+            let mut lowest = 0;
             self.k.below(j, |i, edge| {
-                entries[listed] = [i, edge];
+                (entries[listed], lowest) = ([i, edge], lowest.max(i));
                 listed += 1;
             });
-            ends.push(listed as u32);
+            union.ends.push(listed as u32);
+            open = if lowest >= end { open.min(j as u32) } else { open };
         }
-        let mut marked = 0;
-        let rows = below.span(f);
-        let (earlier, own) = below.items[..rows.end].split_at_mut(rows.start);
-        let span = |child: u32| {
-            let ends = [child, child + 1].map(|f| below.starts[f as usize] as usize - below.offset);
-            ends[0]..ends[1]
-        };
         let tails = self.tails.span(2 * f).start..self.tails.span(2 * f + 1).end;
         let of_tail = |tail: &Tail| {
             let end = self.columns.starts[tail.column as usize + 1];
             &self.columns.items[tail.at as usize..end as usize]
         };
-        let passed_up = children.iter().map(|&child| &earlier[span(child)]);
-        let passed_up = passed_up.chain(self.tails.items[tails].iter().map(of_tail)).flatten();
-        for &i in passed_up.chain(entries.iter().map(|entry| &entry[0])) {
-            if marked == own.len() {
+        let passed_up = children.iter().map(|&child| below.get(child as usize));
+        for rows in passed_up.chain(self.tails.items[tails].iter().map(of_tail)) {
+            if rows[rows.len() - 1] >= end {
+                open = open.min(rows[0]);
+                if union.rows.len() < front.below as usize {
+                    rows.iter().skip_while(|&&i| i < end).for_each(|&i| union.add(i));
+                }
+            }
+        }
+        for &[i, _] in entries.iter().filter(|entry| entry[0] >= end) {
+            if union.rows.len() == front.below as usize {
                 break;
             }
-            if i >= end
-                && std::mem::replace(&mut union.marks[i as usize], union.stamp) != union.stamp
-            {
-                own[marked] = i;
-                marked += 1;
-            }
+            union.add(i);
         }
-        sort(own);
+        let own = below.span(f);
+        below.items[own].copy_from_slice(union.sorted());
         // Places are marked from the far end of the stamps, which no column reaches.
-        own.iter().zip(front.width..).for_each(|(&i, p)| union.marks[i as usize] = !p);
-        let place = |i: u32| if i < end { i - front.first } else { !union.marks[i as usize] };
-        for p in children.iter().flat_map(|&child| span(child)) {
-            relative.items[p] = place(earlier[p]);
+        let marks = &mut union.marks[..];
+        (front.first..end).zip(0..).for_each(|(i, p)| marks[i as usize] = !p);
+        union.rows.iter().zip(front.width..).for_each(|(&i, p)| marks[i as usize] = !p);
+        for p in children.iter().flat_map(|&child| below.span(child as usize)) {
+            relative.items[p] = !marks[below.items[p] as usize];
         }
+        let (stride, base) = (front.stride(self.small) as u32, entries.first().map_or(0, |e| e[1]));
         let mut start = 0;
-        for (&end, c) in ends.iter().zip(0..) {
-            for entry in &mut entries[start..end as usize] {
-                entry[0] = c * height + place(entry[0]);
+        for (&end, c) in union.ends.iter().zip(0..) {
+            for [at, edge] in &mut entries[start..end as usize] {
+                (*at, *edge) = (c * stride + !marks[*at as usize], edge.wrapping_sub(base));
             }
             start = end as usize;
         }
-        union.rows = ends;
+        let closed = if front.shape().0 <= self.small { open - front.first } else { 0 };
+        (base, closed - closed % MOST_LANES as u32)
     }
 }

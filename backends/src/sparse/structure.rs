@@ -9,7 +9,8 @@ use super::graph::{Graph, Lists, NONE, invert};
 use super::pattern;
 use super::plan::{CACHED_ENTRIES, Plan};
 use super::tree::Tree;
-use crate::blocks::packed::stored_len;
+use crate::blocks::packed::{MOST_LANES, Shape};
+use crate::blocks::{Block, small};
 use crate::memory;
 
 /// An entry of a thin column in a thin row: where it is stored, where the column ends, and which
@@ -36,6 +37,8 @@ pub(super) struct Front {
     pub width: u32,
     pub below: u32,
     pub parent: u32,
+    /// As in [`Shape`].
+    pub closed: u32,
     pub panel_at: usize,
     pub update_at: usize,
 }
@@ -47,9 +50,42 @@ impl Front {
     }
 
     #[inline(always)]
+    pub(super) fn packed_shape(&self) -> Shape {
+        let (height, width) = self.shape();
+        Shape { height, width, closed: self.closed as usize }
+    }
+
+    /// The distance between its columns while it is assembled, if fronts up to `small` are small.
+    #[inline(always)]
+    pub(super) fn stride(&self, small: usize) -> usize {
+        let height = self.shape().0;
+        if height <= small { small::stride(height) } else { height }
+    }
+
+    /// How many numbers early the columns of its update start, and how far apart they are.
+    #[inline(always)]
+    fn update_layout(&self, small: usize) -> (usize, usize) {
+        let (height, width) = self.shape();
+        if height <= small { small::update_layout(height, width) } else { (0, height - width) }
+    }
+
+    #[inline(always)]
+    pub(super) fn update(&self, updates: Block, small: usize) -> Block {
+        let ((early, apart), below) = (self.update_layout(small), self.below as usize);
+        updates.carve(self.update_at, apart, below).part((early, 0), below, below)
+    }
+
+    #[inline(always)]
     pub(super) fn columns(&self) -> Range<usize> {
         self.first as usize..(self.first + self.width) as usize
     }
+}
+
+/// Where a front's entries of K are listed, and the edge from which theirs are counted.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Listing {
+    pub start: u32,
+    pub base: u32,
 }
 
 #[derive(Default)]
@@ -74,7 +110,11 @@ pub(super) struct Structure {
     /// List 2f has the tails that update front f one by one, and list 2f + 1 those that do in batches.
     pub tails: Lists<Tail>,
     /// Each front's entries of K, column by column: their place in its panel, and their edge.
+    /// The stages of a model repeat, and a front shares the list of the one before if it can.
     pub entries: Lists<[u32; 2]>,
+    pub listings: Vec<Listing>,
+    /// The tallest front for the kernels of [`small`].
+    pub small: usize,
     /// Whether the factor is too large for the cache, so that it pays to fetch ahead.
     pub far: bool,
     pub values_len: usize,
@@ -92,7 +132,8 @@ impl Structure {
         let Plan { columns: old, thin_starts, front_starts, widths } = plan;
         let (thin, moved) = (thin_starts[thin_starts.len() - 1], invert(&old));
         let above = |j: u32| moved.get(tree.parent[j as usize] as usize).copied().unwrap_or(NONE);
-        let mut this = Self { thin_starts, front_starts, ..Self::default() };
+        let mut this =
+            Self { thin_starts, front_starts, small: small::tallest(), ..Self::default() };
         this.order = old.iter().map(|&j| tree.order[j as usize]).collect();
         let front_of: Vec<u32> = widths
             .iter()
@@ -105,6 +146,10 @@ impl Structure {
             let root = old[(first + width - 1) as usize];
             let parent =
                 front_of.get((above(root) as usize).wrapping_sub(thin)).copied().unwrap_or(NONE);
+            // The order within a front is free. Sorted, alike stages give alike fronts.
+            let own = &mut this.order[first as usize..(first + width) as usize];
+            own.chunk_by_mut(|a, b| (*a < graph.columns) == (*b < graph.columns))
+                .for_each(pattern::sort);
             this.fronts.push(Front {
                 first,
                 width,
@@ -121,6 +166,7 @@ impl Structure {
         this.children =
             Lists::collect(this.fronts.len(), children.map(|(front, f)| (front.parent, f)));
         pattern::list(&mut this, graph, &front_of);
+        this.panels_len = this.place_panels() as usize;
         Ok(this)
     }
 
@@ -131,6 +177,13 @@ impl Structure {
     #[inline(always)]
     pub(super) fn thin_of(&self, thread: usize) -> Range<usize> {
         self.thin_starts[thread]..self.thin_starts[thread + 1]
+    }
+
+    /// Front f's entries of K, and the edge from which theirs are counted.
+    #[inline(always)]
+    pub(super) fn entries_of(&self, f: usize) -> (&[[u32; 2]], u32) {
+        let Listing { start, base } = self.listings[f];
+        (&self.entries.items[start as usize..][..self.entries.span(f).len()], base)
     }
 
     /// Sizes every list, unless they cannot fit.
@@ -155,7 +208,9 @@ impl Structure {
         let given = |front: &Front| front.columns().map(|j| tree.given[old[j] as usize]).sum();
         self.entries.starts = starts(self.fronts.iter().map(given));
         let entries = u64::from(self.entries.starts[self.fronts.len()]);
-        let (panels, largest) = self.place_panels();
+        let area = |front: &Front| front.stride(self.small) as u64 * u64::from(front.width);
+        let largest = self.fronts.iter().map(area).max().unwrap_or(0);
+        let panels = self.place_panels();
         let below: u64 = self.fronts.iter().map(|front| u64::from(front.below)).sum();
         let updates = self.stack_updates();
         let factor =
@@ -166,8 +221,7 @@ impl Structure {
         if values.max(largest).max(below) >= u64::from(NONE) {
             return Err(BackendError::Failed("the factor is too large for 32-bit indices".into()));
         }
-        (self.values_len, self.panels_len, self.updates_len) =
-            (values as usize, panels as usize, updates as usize);
+        (self.values_len, self.updates_len) = (values as usize, updates as usize);
         self.far = (values + panels) as f64 > CACHED_ENTRIES;
         self.columns =
             Lists { starts: starts((0..thin).map(count)), items: zeros(in_thin as usize) };
@@ -183,21 +237,22 @@ impl Structure {
         self.front_starts.iter().zip(ends).map(|(&start, end)| start..end).collect()
     }
 
-    /// Gives each panel a place, and returns the room for all and the largest one's size. Until it
-    /// is packed, a panel reaches into the places of the next ones.
-    fn place_panels(&mut self) -> (u64, u64) {
-        let (mut end, mut largest) = (0u64, 0);
+    /// Gives each panel a place, and returns the room for all. Until it is packed, a panel that is not
+    /// small reaches into the places of the next ones.
+    fn place_panels(&mut self) -> u64 {
+        let mut end = 0u64;
         for section in self.sections() {
             let mut at = end;
             for front in &mut self.fronts[section] {
-                let (height, width) = front.shape();
-                let size = height as u64 * width as u64;
-                front.panel_at = at as usize;
-                (end, largest) = (end.max(at + size), largest.max(size));
-                at += stored_len(height, width);
+                let (shape, stored) = (front.packed_shape(), front.packed_shape().stored_len());
+                let whole = shape.height as u64 * shape.width as u64;
+                let size = if shape.height <= self.small { stored } else { whole };
+                (front.panel_at, end) = (at as usize, end.max(at + size));
+                at += stored;
             }
+            end = end.next_multiple_of(MOST_LANES as u64);
         }
-        (end, largest)
+        end
     }
 
     /// Gives each update a place, and returns the room for all. Each thread, and the top, has two
@@ -212,7 +267,8 @@ impl Structure {
             let (mut tops, mut peaks) = ([0u64; 2], [0u64; 2]);
             for f in start..end {
                 let (front, own) = (&mut self.fronts[f], usize::from(odd[f]));
-                let size = u64::from(front.below).pow(2);
+                let size = u64::from(front.below) * front.update_layout(self.small).1 as u64;
+                let size = size.next_multiple_of(MOST_LANES as u64);
                 front.update_at = tops[own] as usize;
                 (tops[own], tops[1 - own]) = (tops[own] + size, tops[1 - own] - freed[f]);
                 peaks[own] = peaks[own].max(tops[own]);

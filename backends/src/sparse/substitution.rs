@@ -11,7 +11,7 @@ use logqp_core::vectorized;
 use super::structure::Structure;
 use super::thin;
 use crate::blocks::packed::{self, MOST_LANES};
-use crate::blocks::{self, Block};
+use crate::blocks::{self, Aligned, Block};
 
 /// Going backwards, the vectors are fetched this many numbers ahead.
 const X_AHEAD: usize = 256;
@@ -20,8 +20,8 @@ const X_AHEAD: usize = 256;
 pub(super) struct Vectors {
     /// Two entries for each row.
     pub x: Vec<f64>,
-    /// Two for each row of the tallest front, and room to pad and to align them.
-    pub front: Vec<f64>,
+    /// Two for each row of the tallest front, and room to pad them.
+    pub front: Aligned,
 }
 
 pub(super) struct Factors<'a> {
@@ -135,8 +135,7 @@ impl Factors<'_> {
                 x.as_ptr().wrapping_add(front.first as usize).cast::<f64>().wrapping_sub(X_AHEAD);
             (0..R * width).step_by(8).for_each(|p| prefetch(ahead.wrapping_add(p)));
         }
-        let skipped = room.as_ptr().align_offset(8 * MOST_LANES).min(MOST_LANES);
-        let room = room[skipped..][..R * padded].as_mut_ptr();
+        let room = room[..R * padded].as_mut_ptr();
         let vectors: [*mut f64; R] = std::array::from_fn(|r| room.wrapping_add(r * padded));
         // SAFETY: a front's rows lie within the order, and each vector has `padded` entries of its own.
         unsafe {
@@ -160,7 +159,7 @@ impl Factors<'_> {
                 (true, _) => packed::sweep::<S, R, FORWARDS>(
                     simd,
                     panel,
-                    (height, width),
+                    front.packed_shape(),
                     slices(padded),
                     self.structure.far,
                 ),

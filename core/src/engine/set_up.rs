@@ -209,7 +209,7 @@ impl Engine {
             memory::check(8.0 * (vectors as f64 * order as f64 + 9.0 * sides as f64))?;
         }
         self.workspace.load(scaled, self.expect_updates);
-        self.screen.resize(order);
+        self.screen.reserve(order);
         *sized = true;
         let largest_in_p =
             *self.prepared.largest_in_p.get_or_insert_with(|| norm(problem.p.values()));

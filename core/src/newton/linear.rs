@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use crate::backend::{Analysis, LinearBackend, NewtonMatrix, Resources};
 use crate::numeric::lanes::totals;
+use crate::numeric::memory::make_room;
 use crate::numeric::passes::{NOTHING, copy, fit, inner, pass};
 use crate::numeric::products::Products;
 use crate::numeric::vector::{add_scaled, norm, parts, refill};
@@ -131,12 +132,10 @@ impl LinearSystem {
         fit(&mut self.residual, order);
         self.coupling.resize(if problem.p_upper.nnz() > 0 { problem.n } else { 0 }, 0.0);
         let Self { shifted, weight, directions, images, .. } = self;
-        fit(weight, order);
         for (vector, count) in
-            [(shifted, 1), (directions, KRYLOV_DIMENSION), (images, KRYLOV_DIMENSION)]
+            [(shifted, 1), (weight, 1), (directions, KRYLOV_DIMENSION), (images, KRYLOV_DIMENSION)]
         {
-            vector.clear();
-            vector.reserve(count * order);
+            make_room(vector, count * order);
         }
     }
 
@@ -380,6 +379,7 @@ impl LinearSystem {
         if largest <= 1.0 {
             return largest;
         }
+        self.weight.resize(rhs.len(), 0.0);
         pass(
             problem.threads,
             rhs.len(),

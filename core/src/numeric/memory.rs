@@ -111,6 +111,14 @@ pub fn zeros<T: Clone + Default>(len: usize) -> Vec<T> {
     vector
 }
 
+/// Zeros of which only a part will be written. They take no memory even where the allocator has
+/// cleared some that it had.
+pub fn sparse_zeros<T: Copy + Default + Into<f64>>(len: usize) -> Vec<T> {
+    let vector = zeros(len);
+    give_back(&vector);
+    vector
+}
+
 /// Faulting a large vector in by small pages takes longer than several passes over it.
 #[inline]
 #[allow(clippy::ptr_arg, unused_variables)]
@@ -132,9 +140,28 @@ pub fn is_large<T>(vector: &Vec<T>) -> bool {
 #[inline]
 pub fn release<T>(vector: &mut Vec<T>) {
     vector.clear();
+    give_back(vector);
+}
+
+/// The entries of a large vector may become zero bytes.
+#[inline]
+#[allow(clippy::ptr_arg, unused_variables)]
+fn give_back<T>(vector: &Vec<T>) {
     #[cfg(target_os = "linux")]
     if is_large(vector) {
         advise(vector, PAGES, libc::MADV_DONTNEED);
+    }
+}
+
+/// After about `bytes` were freed in many pieces, hands them back to the system if they are very many.
+/// glibc would keep the holes, which are too small for what is allocated next.
+pub fn return_freed(bytes: f64) {
+    if bytes >= 8.0 * LARGE {
+        #[cfg(all(target_os = "linux", target_env = "gnu"))]
+        // SAFETY: it touches no memory that is in use.
+        unsafe {
+            libc::malloc_trim(0);
+        }
     }
 }
 

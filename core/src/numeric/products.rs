@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::matrix::Matrix;
-use super::memory::zeros;
+use super::memory::sparse_zeros;
 use super::passes::{BLOCK, LEAST_SHARED_BLOCKS, NOTHING, pass};
 use super::simd::{Simd, in_vectors};
 use super::team;
@@ -117,7 +117,7 @@ impl Products {
         let shares = &mut self.shares[..parts - 1];
         for sums in shares.iter_mut().flat_map(|share| &mut share[..R]) {
             if sums.len() < m {
-                *sums = zeros(m);
+                *sums = sparse_zeros(m);
             }
         }
         let mut swept = vec![Swept::default(); parts];

@@ -9,7 +9,7 @@ use crate::newton::linear::LinearSystem;
 use crate::newton::point::Point;
 use crate::newton::system::Newton;
 use crate::numeric::lanes::{Lanes, totals};
-use crate::numeric::memory::zeros;
+use crate::numeric::memory::make_room;
 use crate::numeric::passes::{copy, pass};
 use crate::numeric::products::Products;
 use crate::numeric::sums::{Compensated, add_symmetric};
@@ -80,10 +80,10 @@ pub(crate) struct Screen {
 }
 
 impl Screen {
-    pub(crate) fn resize(&mut self, entities: usize) {
-        if self.candidate.len() != entities {
-            (self.candidate, self.residual) = (zeros(entities), zeros(entities));
-        }
+    /// Makes room, which takes no memory until there is a candidate.
+    pub(crate) fn reserve(&mut self, entities: usize) {
+        make_room(&mut self.candidate, entities);
+        make_room(&mut self.residual, entities);
     }
 
     /// Stops the solve if the point, or the step that led to it, proves that there is no optimum.
@@ -103,6 +103,8 @@ impl Screen {
                 if is_far_from_a_proof(claim, problem, &source[part.clone()]) {
                     continue;
                 }
+                self.candidate.resize(order, 0.0);
+                self.residual.resize(order, 0.0);
                 copy(problem.threads, &mut self.candidate[part.clone()], &source[part.clone()]);
                 for round in 0..=PURIFICATIONS {
                     let grade = self.grade(claim, problem, point, &mut newton.linear.products);
