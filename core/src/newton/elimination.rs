@@ -1,8 +1,6 @@
 //! Between the sides and the linear system: eliminating s and λ into a right-hand side, and
 //! recovering them from its solution. Each function works on one block.
 
-use std::ops::Range;
-
 use super::linear::LinearSystem;
 use super::point::Point;
 use super::sides::{Block, Sides};
@@ -107,17 +105,14 @@ impl<'a> Elimination<'a> {
     ) {
         let ([w, bound], activity) =
             (parts([self.w, self.bound], &block.sides), &activity[block.entities.clone()]);
-        self.subtract_slack_change(
-            block,
-            solved,
-            u,
-            #[inline(always)]
-            |e, s| {
-                let ([w, bound, t], activity) =
-                    (parts([w, bound, t], s), &activity[e.start..][..s.len()]);
-                move |i: usize| 0.5 * t[i] - w[i] * (activity[i] - bound[i])
-            },
-        );
+        for (e, s) in block.runs() {
+            let ([w, bound, t], activity) = (parts([w, bound, t], &s), &activity[e][..s.len()]);
+            let u = &mut u[s.start..][..s.len()];
+            for i in 0..s.len() {
+                u[i] = 0.5 * t[i] - w[i] * (activity[i] - bound[i]);
+            }
+        }
+        self.subtract_slack_change(block, solved, u);
     }
 
     /// du = dt/2 − w·Δs.
@@ -129,38 +124,23 @@ impl<'a> Elimination<'a> {
         solved: [&[f64]; 2],
         du: &mut [f64],
     ) {
-        self.subtract_slack_change(
-            block,
-            solved,
-            du,
-            #[inline(always)]
-            |_, s| {
-                let dt = &dt[s.start..][..s.len()];
-                move |i: usize| 0.5 * dt[i]
-            },
-        );
+        du.iter_mut().zip(dt).for_each(|(du, dt)| *du = 0.5 * dt);
+        self.subtract_slack_change(block, solved, du);
     }
 
-    /// Sets each side of `out` to its `base`, less w·Δs. A row's own equation gives its change of
-    /// activity, which saves a product with A and keeps an active slack accurate.
+    /// A row's own equation gives its change of activity, which saves a product with A and keeps an
+    /// active slack accurate.
     #[inline(always)]
-    fn subtract_slack_change<Base: Fn(usize) -> f64>(
-        self,
-        block: &Block<'_>,
-        [rhs, step]: [&[f64]; 2],
-        out: &mut [f64],
-        base_of_run: impl Fn(&Range<usize>, &Range<usize>) -> Base,
-    ) {
+    fn subtract_slack_change(self, block: &Block<'_>, [rhs, step]: [&[f64]; 2], out: &mut [f64]) {
         let (system, w) =
             (parts([self.diagonal, rhs, step], &block.entities), &self.w[block.sides.clone()]);
         for (e, s) in block.runs() {
-            let (base, len) = (base_of_run(&e, &s), s.len());
-            let [g, rhs, step] = parts(system, &(e.start..e.start + len));
-            let (w, out) = (&w[s.start..][..len], &mut out[s.start..][..len]);
+            let ([g, rhs, step], w, out) =
+                (parts(system, &e), &w[s.clone()][..e.len()], &mut out[s][..e.len()]);
             if block.of_rows {
-                (0..len).for_each(|i| out[i] = base(i) - w[i] * (rhs[i] + g[i] * step[i]));
+                (0..e.len()).for_each(|i| out[i] -= w[i] * (rhs[i] + g[i] * step[i]));
             } else {
-                (0..len).for_each(|i| out[i] = base(i) - w[i] * step[i]);
+                (0..e.len()).for_each(|i| out[i] -= w[i] * step[i]);
             }
         }
     }
