@@ -26,7 +26,7 @@ const LARGEST_FALL: f64 = 100.0;
 /// Infeasible steps hold k at this share of what the tolerance needs. The share shrinks by the second
 /// number each time, since without an interior no step is feasible.
 const HELD: [f64; 2] = [0.5, 0.7];
-/// Below this ‖d‖∞ the step converges anyway, and nothing is held.
+/// Below this ‖d‖∞ the step converges anyway, and k keeps falling.
 const CONVERGING: f64 = 2.5;
 /// Further chord steps that may save an iteration: the last one by making its point feasible, and a
 /// costly one whose `DEFICIT`, in units of k, foretells a miss of the bound.
@@ -104,7 +104,9 @@ pub(super) fn run(
         // The next k comes from the gap that the step predicts, and the room that it has to spare.
         let spare = (d_norm / BOUND).min(1.0).powf(pace.haste);
         let planned = spare * (pace.lead * gap / newton.len() as f64).sqrt();
-        let floor = if d_norm < CONVERGING { LEAST_K } else { floor.max(LEAST_K) };
+        // A converging step aims no lower than the goal needs, where it could lose feasibility.
+        let needed = HELD[0] * enough.min(k / monitor.indecision().sqrt()).min(big_k);
+        let floor = if d_norm < CONVERGING { needed } else { floor }.max(LEAST_K);
         held *= if big_k <= floor { HELD[1] } else { 1.0 };
         let mut k = planned.max(big_k / LARGEST_FALL).max(least_k).max(floor);
         for count in 1..=chords + FURTHER_CHORDS {

@@ -85,6 +85,12 @@ impl Monitor<'_> {
                 + self.settings.eps_rel * objective.abs().min(sizes.gap))
     }
 
+    /// The ratio by which the last point's least decided side missed the goal.
+    pub(crate) fn indecision(&self) -> f64 {
+        let tolerance = self.settings.eps_abs.max(self.settings.eps_rel);
+        ratio(self.standing.estimate.indecision, INDECISION_LEEWAY * tolerance)
+    }
+
     /// Whether some point was near enough to optimal for its active set to mean something.
     pub(crate) fn is_close(&self) -> bool {
         self.standing.least_error < CLOSE
@@ -120,12 +126,9 @@ impl Monitor<'_> {
         let (mut excess, mut error) = (estimate.excess(settings), estimate.over(1.0, 1.0));
         let objective_tolerance =
             self.gap_tolerance() / self.scaled.cost + SUM_ROUNDING * sizes.gap + estimate.rounding;
-        let shortfall = ratio(objective_error, objective_tolerance)
-            .max(ratio(estimate.indecision, INDECISION_LEEWAY * tolerance))
-            .max(ratio(
-                residuals.dual,
-                self.standing.cost_tolerance + settings.eps_rel * sizes.dual,
-            ));
+        let shortfall = ratio(objective_error, objective_tolerance).max(self.indecision()).max(
+            ratio(residuals.dual, self.standing.cost_tolerance + settings.eps_rel * sizes.dual),
+        );
         let allowed = settings.eps_abs + settings.eps_rel.max(SUM_ROUNDING) * sizes.gap;
         let (plausible, mut acceptable, mut far_out) =
             (objective_error <= OBJECTIVE_LEEWAY * allowed + estimate.rounding, false, false);
