@@ -14,6 +14,10 @@ use crate::{Analysis, BackendError};
 const BOUND: f64 = 7.0;
 /// The line search lowers k by no more than this: d is a poor guide further away.
 const LINE_SEARCH_RANGE: f64 = 0.5;
+/// The same in a cold start's step, where k is only a guess.
+const FIRST_RANGE: f64 = 0.2;
+/// That step knows nothing of which sides are active, so it moves v as if k were this much larger.
+const FIRST_DAMPING: f64 = 1.25;
 /// ‖d‖∞ misses its bound when it is this many times larger, and is near it when this much smaller.
 const MARGIN: f64 = 1.1;
 /// The safeguard takes over after more misses than this, or `PATIENCE` iterations without progress.
@@ -41,15 +45,15 @@ pub(super) struct Pace {
     /// The chord steps aim at this share of the k that they reach.
     lead: f64,
     chords: usize,
-    /// Whether k may rise above the cold start's own estimate. That errs high, and without an
-    /// interior the multipliers grow with μ.
-    may_overshoot: bool,
+    /// Whether the run begins with the step of a cold start. Then k never rises above that start's
+    /// own estimate: it errs high, and without an interior the multipliers grow with μ.
+    pub cold: bool,
 }
 
 impl Pace {
-    pub(super) const COLD: Self = Self { haste: 0.75, lead: 0.9, chords: 2, may_overshoot: false };
+    pub(super) const COLD: Self = Self { haste: 0.9, lead: 0.9, chords: 2, cold: true };
     /// A warm start is near the optimum, where chord steps converge.
-    pub(super) const WARM: Self = Self { haste: 2.3, lead: 0.55, chords: 6, may_overshoot: true };
+    pub(super) const WARM: Self = Self { haste: 2.3, lead: 0.55, chords: 6, cold: false };
 }
 
 /// Iterates from the workspace's point and weights, and the course's k.
@@ -63,25 +67,41 @@ pub(super) fn run(
 
     let extra = extra_chords(newton.linear.analysis, problem);
     let chords = pace.chords + extra;
-    let ceiling =
-        if pace.may_overshoot { f64::INFINITY } else { course.k / super::start::COLD_SHARE };
+    let ceiling = if pace.cold { course.k / super::start::COLD_SHARE } else { f64::INFINITY };
     let (mut misses, mut deficit, mut held) = (0, f64::INFINITY, HELD[0]);
+    let mut starting = pace.cold;
     loop {
-        course.factor(newton, monitor)?;
-        let k = course.k;
-        let search = newton.solve_affine(
-            problem,
-            point,
-            k,
-            #[inline(always)]
-            |view| view.search(k, BOUND),
-        )?;
+        let (k, first) = (course.k, std::mem::take(&mut starting));
+        let (solved_at, range, search) = if first {
+            (
+                0.0,
+                FIRST_RANGE,
+                newton.survey(
+                    #[inline(always)]
+                    |_, view| view.search(0.0, BOUND),
+                ),
+            )
+        } else {
+            course.factor(newton, monitor)?;
+            (
+                k,
+                LINE_SEARCH_RANGE,
+                newton.solve_affine(
+                    problem,
+                    point,
+                    k,
+                    #[inline(always)]
+                    |view| view.search(k, BOUND),
+                )?,
+            )
+        };
         // Once μ meets the tolerance, what the point lacks is feasibility, which a falling μ puts off.
         let enough = (monitor.gap_tolerance() / newton.len() as f64).sqrt();
         let floor = if deficit == 0.0 { 0.0 } else { (held * enough).min(k) };
-        let mut big_k = smallest_k(search).min(k).max(LINE_SEARCH_RANGE * k).max(floor);
-        let (mut d_norm, mut gap) = settle(newton, k, big_k);
-        let (refined, refinement) = course.refine(newton, point, monitor, big_k)?;
+        let mut big_k = smallest_k(search).min(k).max(range * k).max(floor);
+        let (mut d_norm, mut gap) = settle(newton, solved_at, big_k);
+        let (refined, refinement) =
+            if first { (false, None) } else { course.refine(newton, point, monitor, big_k)? };
         if refined {
             (d_norm, gap) = settle(newton, big_k, big_k);
         }
@@ -120,12 +140,13 @@ pub(super) fn run(
             }
         }
         course.k = k.max(least_k);
+        let reach = course.k * if first { FIRST_DAMPING } else { 1.0 };
         newton.advance_and(
             problem,
             point,
             [1.0; 2],
             #[inline(always)]
-            |u, w| step::update_weights(u, course.k, w),
+            |u, w| step::update_weights(u, reach, w),
         );
         if let Some(end) = course.review(newton, point, monitor, d_norm)? {
             return Ok(end);

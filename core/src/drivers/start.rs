@@ -3,14 +3,14 @@
 use super::Workspace;
 use super::step::exp_asinh;
 use crate::BackendError;
-use crate::newton::system::{Proximal, set_weight};
-use crate::numeric::vector::{assign, max_of, sum_of};
+use crate::newton::system::{Proximal, View, set_weight};
+use crate::numeric::vector::{assign, dot, max_of, sum_of};
 use crate::prepare::scaled::Scaled;
 use crate::verdict::monitor::Monitor;
 use crate::{Problem, Solution};
 
 /// The least-squares problem need not be solved exactly, and must not be singular.
-const PROXIMAL: Proximal = Proximal { rho: 2e-7, delta: 6e-5 };
+const PROXIMAL: Proximal = Proximal { rho: 2e-7, delta: 1e-6 };
 /// A bound beyond this many typical ones pulls no harder than one at that distance. Otherwise a
 /// bound of 1e10 that stands for "none" sets the scale of the whole start.
 const FAR: f64 = 30.0;
@@ -55,37 +55,60 @@ impl Guess {
     }
 }
 
-/// The least-squares point, with its slacks and multipliers shifted into the positive orthant
-/// as Mehrotra does.
+/// Factors at v = 0, and leaves the step from the origin at k = 0, which goes to the least-squares
+/// point, with its derivative in k. The first iteration is that step, moved to the k returned.
 pub(super) fn cold(work: &mut Workspace, problem: &Scaled) -> Result<f64, BackendError> {
+    Ok(least_squares(work, problem)?.map_or(1.0, |shifts| shifts.k))
+}
+
+/// The least-squares point, with its slacks and multipliers shifted into the positive orthant.
+pub(super) fn shifted(work: &mut Workspace, problem: &Scaled) -> Result<f64, BackendError> {
+    let Some(Shifts { s, lambda, k }) = least_squares(work, problem)? else { return Ok(1.0) };
+    let Workspace { newton, point, .. } = work;
+    newton.advance_and(problem, point, [1.0; 2], |u, w| {
+        for (w, u) in w.iter_mut().zip(u) {
+            set_weight(w, *w * ((lambda + u) / (s - u)).sqrt());
+        }
+    });
+    Ok(k)
+}
+
+/// What Mehrotra adds to the least-squares slacks and multipliers, and the k that it leads to.
+struct Shifts {
+    s: f64,
+    lambda: f64,
+    k: f64,
+}
+
+/// `None` if there are no sides.
+fn least_squares(work: &mut Workspace, problem: &Scaled) -> Result<Option<Shifts>, BackendError> {
     let Workspace { newton, point, .. } = work;
     point.reset(problem);
     if newton.len() == 0 {
-        return Ok(1.0);
+        return Ok(None);
     }
-    let far = FAR * problem.typical_x;
+    let (far, m) = (FAR * problem.typical_x, newton.len() as f64);
     for (w, bound) in newton.w.iter_mut().zip(&newton.sides.bound) {
         set_weight(w, if -w.signum() * bound > far { far / bound } else { 1.0 });
     }
-    newton.t.fill(0.0);
     newton.linear.forget_shift();
     newton.factor(problem, PROXIMAL)?;
-    newton.solve(problem, point)?;
-    newton.advance(problem, point, [1.0; 2]);
-    let (u, m) = (&newton.u, newton.len() as f64);
-    // With t = 0 the solve gives λ = u and s = −u, in the units of w.
-    let gap =
-        |s_shift: f64, lambda_shift: f64| sum_of(u, u, |u, _| (s_shift - u) * (lambda_shift + u));
-    let (s_shift, lambda_shift) = (1.5 * max_of(u, u, |u, _| u), 1.5 * max_of(u, u, |u, _| -u));
-    let (half_gap, total) =
-        (gap(s_shift, lambda_shift).max(1e-8 * m) / 2.0, sum_of(u, u, |u, _| u));
+    // At k = 0 the solve gives λ = u and s = −u, in the units of w.
+    let ([total, squares], [highest, lowest]) = newton.solve_affine(
+        problem,
+        point,
+        0.0,
+        #[inline(always)]
+        |View { u, .. }| {
+            ([sum_of(u, u, |u, _| u), dot(u, u)], [max_of(u, u, |u, _| u), max_of(u, u, |u, _| -u)])
+        },
+    )?;
+    let gap = |s: f64, lambda: f64| m * s * lambda + (s - lambda) * total - squares;
+    let (s, lambda) = (1.5 * highest, 1.5 * lowest);
+    let half_gap = gap(s, lambda).max(1e-8 * m) / 2.0;
     let further = |sum_of_others: f64| half_gap / sum_of_others.max(1e-4 * m) + 1e-6;
-    let (s_shift, lambda_shift) =
-        (s_shift + further(m * lambda_shift + total), lambda_shift + further(m * s_shift - total));
-    for (w, u) in newton.w.iter_mut().zip(u) {
-        set_weight(w, *w * ((lambda_shift + u) / (s_shift - u)).sqrt());
-    }
-    Ok(COLD_SHARE * (gap(s_shift, lambda_shift) / m).sqrt().min(LARGEST_K))
+    let (s, lambda) = (s + further(m * lambda + total), lambda + further(m * s - total));
+    Ok(Some(Shifts { s, lambda, k: COLD_SHARE * (gap(s, lambda) / m).sqrt().min(LARGEST_K) }))
 }
 
 /// The guess, made central at a μ that matches how far it is from optimal; `None` if it is wild.

@@ -36,7 +36,8 @@ pub(super) fn solve(
             work.newton.linear.double_the_digits(monitor.scaled);
         }
         monitor.limits.check(work.newton.linear.effort.factorizations)?;
-        let k = start::cold(work, monitor.scaled)?;
+        let begin = if pace.is_some() { start::cold } else { start::shifted };
+        let k = begin(work, monitor.scaled)?;
         last = attempt(work, monitor, k, pace)?;
     }
     let Some(mut course) = last else { return Ok(Status::Stalled) };
@@ -83,13 +84,15 @@ fn attempt(
     let mut course = Course::new(k);
     work.point.compensated = pace.is_none();
 
-    let done = monitor.assess(&mut work.point);
-    monitor.report(work.newton.linear.effort.factorizations, k, 0.0)?;
-    if pace.is_none() && work.newton.len() > 0 && monitor.is_close() {
+    let (has_sides, mut done) = (work.newton.len() > 0, false);
+    if !(has_sides && pace.is_some_and(|pace| pace.cold)) {
+        done = monitor.assess(&mut work.point);
+        monitor.report(work.newton.linear.effort.factorizations, k, 0.0)?;
+    }
+    if pace.is_none() && has_sides && monitor.is_close() {
         course.reach = REACH * monitor.scaled.typical_x;
     }
     let mut end = if done { End::Goal } else { End::Stalled };
-    let has_sides = work.newton.len() > 0;
     if let Some(pace) = pace.filter(|_| !done && has_sides) {
         end = survive(accelerated::run(work, monitor, &mut course, pace))?;
     }
