@@ -2,7 +2,7 @@
 
 use super::certificate::{Claim, proves_infeasible, proves_unbounded};
 use super::limits::Stop;
-use super::rounding::close_gap;
+use super::rounding::choose_last_digits;
 use super::verify::{Quality, Verifier};
 use crate::numeric::vector::{larger, smaller};
 use crate::prepare::presolve::{Kind, Presolve};
@@ -87,7 +87,7 @@ pub(crate) fn verify(
         *z = if (if *z > 0.0 { ub } else { lb }).is_finite() { *z } else { 0.0 };
     }
     let quality = verifier.measure(problem, settings, [&solution.x, &solution.y, &solution.z]);
-    let quality = close_gap(problem, settings, solution, verifier, quality);
+    let quality = choose_last_digits(problem, settings, solution, verifier, quality);
     (solution.objective, solution.residuals) =
         (problem.sign() * quality.objective, quality.residuals);
     quality

@@ -1,8 +1,9 @@
-//! Chooses the last digits of a solution so that its gap meets a tight absolute tolerance.
+//! Chooses the last digits of a solution so that it meets a tight absolute tolerance.
 //!
 //! With an objective of 1e8, rounding an exact solution to doubles leaves a gap near 1e-8, though
 //! both residuals are far smaller. The gap is linear in each entry of x, y and z, so a tiny change
-//! to a few of them, which the residuals have room for, removes it.
+//! to a few of them, which the residuals have room for, removes it. Likewise a large entry of z
+//! leaves its last digit in its column's residual, where a finer entry of y can cancel it.
 
 use crate::numeric::vector::{larger, norm};
 use crate::verdict::verify::{Quality, Verifier};
@@ -40,7 +41,7 @@ impl Search {
 }
 
 /// `quality` is that of `solution` as `work` last measured it.
-pub(crate) fn close_gap(
+pub(crate) fn choose_last_digits(
     problem: &Problem,
     settings: &Settings,
     solution: &mut Solution,
@@ -50,17 +51,20 @@ pub(crate) fn close_gap(
     for _ in 0..MOST_CHANGES {
         let Quality { residuals, signed_gap, gap_size, .. } = quality;
         let [primal_room, dual_room] = quality.room.map(|room| SHARE_OF_ROOM * room);
-        if quality.excess <= 1.0
-            || !(primal_room.min(dual_room) > 0.0 && residuals.gap <= ROUNDING_GAP * gap_size)
+        if (quality.excess <= 1.0 && !quality.gap_is_marginal)
+            || !(primal_room > 0.0 && residuals.gap <= ROUNDING_GAP * gap_size)
         {
             break;
         }
-        let (curvature, (row_size, px)) = (norm(problem.p.values()), work.spare(problem));
-        row_size.fill(0.0);
-        problem
-            .a
-            .entries()
-            .for_each(|(i, _, value)| row_size[i] = larger(row_size[i], value.abs()));
+        let (dual, row_size, px) = work.after_measure(problem);
+        if dual_room == 0.0 {
+            let Some((i, y)) = cancel_rounding(problem, solution, dual, row_size) else { break };
+            solution.y[i] = y;
+            quality = work.measure(problem, settings, [&solution.x, &solution.y, &solution.z]);
+            continue;
+        }
+        let curvature = norm(problem.p.values());
+        measure_rows(problem, None, row_size);
         let mut search = Search { gap: signed_gap, left: 0.99 * signed_gap.abs(), change: None };
         // A multiplier keeps its sign, and with it the bound that it multiplies.
         for (i, &y) in solution.y.iter().enumerate().filter(|(_, y)| **y != 0.0) {
@@ -95,4 +99,34 @@ pub(crate) fn close_gap(
         }
     }
     quality
+}
+
+/// Each row's largest entry, outside the column `but`.
+fn measure_rows(problem: &Problem, but: Option<usize>, row_size: &mut [f64]) {
+    row_size.fill(0.0);
+    for (i, _, value) in problem.a.entries().filter(|entry| Some(entry.1) != but) {
+        row_size[i] = larger(row_size[i], value.abs());
+    }
+}
+
+/// If the largest `dual` residual is the rounding of its z, the entry of y and its value that lessen
+/// it most, counting what they add to other columns.
+fn cancel_rounding(
+    problem: &Problem,
+    solution: &Solution,
+    dual: &[f64],
+    row_size: &mut [f64],
+) -> Option<(usize, f64)> {
+    let (j, &residual) = dual.iter().enumerate().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))?;
+    if residual.abs() > f64::EPSILON * solution.z[j].abs() {
+        return None;
+    }
+    measure_rows(problem, Some(j), row_size);
+    let changes = problem.a.column(j).filter_map(|(i, value)| {
+        let y = solution.y[i];
+        let moved = y - residual / (value + row_size[i].copysign(value));
+        let left = (residual + (moved - y) * value).abs().max((moved - y).abs() * row_size[i]);
+        (moved * y > 0.0 && left < 0.9 * residual.abs()).then_some((left, i, moved))
+    });
+    changes.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, i, moved)| (i, moved))
 }

@@ -37,6 +37,8 @@ pub(crate) struct Quality {
     /// The primal objective less the dual one, and the largest of the terms behind that.
     pub signed_gap: f64,
     pub gap_size: f64,
+    /// Whether the gap is so near its tolerance that summing it in another way could decide.
+    pub gap_is_marginal: bool,
     /// The sum of the magnitudes of all products in the objective.
     pub objective_terms: f64,
 }
@@ -126,12 +128,16 @@ impl Verifier {
         self.exact.reserve((problem.ncols() + problem.nrows()).saturating_sub(self.exact.len()));
     }
 
-    /// Room for an entry for each row, free between measures.
-    pub(crate) fn spare(&mut self, problem: &Problem) -> (&mut [f64], &[Compensated]) {
-        (&mut self.space[..problem.nrows()], &self.exact)
+    /// After a compensated measure: the columns' residuals, free room for an entry for each row, and Px.
+    pub(crate) fn after_measure(
+        &mut self,
+        problem: &Problem,
+    ) -> (&[f64], &mut [f64], &[Compensated]) {
+        let (dual, rest) = self.space.split_at_mut(problem.ncols());
+        (dual, &mut rest[..problem.nrows()], &self.exact)
     }
 
-    /// A result whose `excess` is above 1 is always compensated.
+    /// A result whose `excess` is above 1, or whose gap is marginal, is always compensated.
     pub(crate) fn measure(
         &mut self,
         problem: &Problem,
@@ -144,7 +150,7 @@ impl Verifier {
         let mut sums = Sums { residual, terms, ax: take(m), largest: [0.0; 2] };
         let gap = sums.add_plainly(problem, &mut self.products, [x, y, z]);
         let quality = vectorized!(simd => sums.judge(simd, problem, settings, [x, z], &gap));
-        if quality.excess <= 1.0 {
+        if quality.excess <= 1.0 && !quality.gap_is_marginal {
             return quality;
         }
         refill(&mut self.exact, n + m, Compensated::default());
@@ -314,11 +320,11 @@ impl Sums<'_> {
         sum.add_sum(1.0, qx);
         objective.add_sum(0.5, xpx);
         let gap_size = xpx.value().abs().max(qx.value().abs()).max(support.sum.value().abs());
+        let resolution = GAP_RESOLUTION * (x.len() as f64 / SHORT_SUM).max(1.0).sqrt() * gap_size;
         let residuals = Residuals {
             primal: primal.max(outside) + poison,
             dual: dual.max(support.stray),
-            gap: sum.value().abs()
-                + GAP_RESOLUTION * (x.len() as f64 / SHORT_SUM).max(1.0).sqrt() * gap_size,
+            gap: sum.value().abs() + resolution,
         };
         let excess =
             ratio(residuals.gap + doubt * gap.terms + poison, eps_abs + eps_rel * gap_size)
@@ -333,6 +339,7 @@ impl Sums<'_> {
             objective: objective.value(),
             signed_gap: sum.value(),
             gap_size,
+            gap_is_marginal: residuals.gap + resolution > eps_abs + eps_rel * gap_size,
             objective_terms: gap.terms,
         }
     }
