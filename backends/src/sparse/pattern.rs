@@ -10,6 +10,7 @@ use logqp_core::internal::team;
 
 use super::graph::{Graph, Lists, NONE, advance, invert, to_cursors};
 use super::plan::is_batched;
+use super::stretch;
 use super::structure::{Front, Listing, RowEntry, Structure, Tail};
 use crate::blocks::packed::MOST_LANES;
 
@@ -118,6 +119,7 @@ pub(super) fn list(structure: &mut Structure, graph: &Graph, front_of: &[u32]) {
 
     let mut tails = vec![Vec::new(); threads];
     structure.rows.resize_with(threads, Lists::default);
+    structure.stretches.resize_with(threads, Vec::new);
     let mut rest = [&mut columns.items[..], &mut structure.sources[..]];
     let shares = thin_starts.windows(2).map(|ends| {
         let own = ends[0]..ends[1];
@@ -125,10 +127,13 @@ pub(super) fn list(structure: &mut Structure, graph: &Graph, front_of: &[u32]) {
     });
     team::for_each(
         threads,
-        shares.zip(&mut unions).zip(structure.rows.iter_mut().zip(&mut tails)),
-        |((([mut rows, mut sources], own), union), (by_row, tails))| {
+        shares
+            .zip(&mut unions)
+            .zip(structure.rows.iter_mut().zip(&mut tails).zip(&mut structure.stretches)),
+        |((([mut rows, mut sources], own), union), ((by_row, tails), stretches))| {
             list_thin(&k, own.clone(), &mut rows, &mut sources, union);
             *by_row = transposed(&rows, own.clone());
+            *stretches = stretch::cut(rows.starts, own.clone(), |j| rows.get(j)[0] as usize);
             if !fronts.is_empty() {
                 *tails = list_tails(&rows, own, thin, front_of, fronts);
             }

@@ -8,6 +8,7 @@ use logqp_core::{BackendError, Resources};
 use super::graph::{Graph, Lists, NONE, invert};
 use super::pattern;
 use super::plan::{CACHED_ENTRIES, Plan};
+use super::stretch::Stretch;
 use super::tree::Tree;
 use crate::blocks::packed::{MOST_LANES, Shape};
 use crate::blocks::{Block, small};
@@ -99,6 +100,8 @@ pub(super) struct Structure {
     pub sources: Vec<u32>,
     /// For each thread, the entries of its thin rows.
     pub rows: Vec<Lists<RowEntry>>,
+    /// For each thread, its thin columns.
+    pub stretches: Vec<Vec<Stretch>>,
     /// Where a thin column's entries of K lie among the values, in the pattern of L. `NONE` if no
     /// other column changes them, and they are L's as they stand.
     pub initial: Vec<u32>,

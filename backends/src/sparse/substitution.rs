@@ -9,7 +9,6 @@ use logqp_core::internal::{stay_scalar, team};
 use logqp_core::vectorized;
 
 use super::structure::Structure;
-use super::thin;
 use crate::blocks::packed::{self, MOST_LANES};
 use crate::blocks::{self, Aligned, Block};
 
@@ -54,8 +53,7 @@ impl Factors<'_> {
             |(thread, Vectors { x, front })| {
                 let (x, (thin, own)) = (x.as_chunks_mut::<R>().0, share(thread));
                 x[top_rows.clone()].fill([0.0; R]);
-                for rows in
-                    [thin.clone(), rows_of(&own), if thread == 0 { top_rows.clone() } else { 0..0 }]
+                for rows in [thin, rows_of(&own), if thread == 0 { top_rows.clone() } else { 0..0 }]
                 {
                     for (x, &e) in x[rows.clone()].iter_mut().zip(&order[rows]) {
                         // SAFETY: the order is a permutation of the n rows.
@@ -64,7 +62,7 @@ impl Factors<'_> {
                         });
                     }
                 }
-                vectorized!(simd => thin::forward(simd, structure, thin, self.values, self.inverse_d, x));
+                vectorized!(simd => self.thin_forward(simd, thread, x));
                 self.forward(own, x, front);
             },
         );
@@ -96,10 +94,10 @@ impl Factors<'_> {
             threads,
             vectors.iter_mut().enumerate(),
             |(thread, Vectors { x, front })| {
-                let (x, (thin, own)) = (x.as_chunks_mut::<R>().0, share(thread));
+                let (x, (_, own)) = (x.as_chunks_mut::<R>().0, share(thread));
                 self.backward(own.clone(), x, front);
                 rows_of(&own).for_each(|position| emit(position, x[position]));
-                vectorized!(simd => thin::backward(simd, structure, thin, self.values, self.inverse_d, x, emit));
+                vectorized!(simd => self.thin_backward(simd, thread, x, emit));
             },
         );
     }

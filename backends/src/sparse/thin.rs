@@ -96,7 +96,7 @@ pub(super) unsafe fn factor(
 
 /// a − b·c for each right-hand side.
 #[inline(always)]
-fn less<S: Simd, const R: usize>(simd: S, a: [f64; R], b: f64, c: [f64; R]) -> [f64; R] {
+pub(super) fn less<S: Simd, const R: usize>(simd: S, a: [f64; R], b: f64, c: [f64; R]) -> [f64; R] {
     std::array::from_fn(|r| simd.sub_mul_one(a[r], b, c[r]))
 }
 

@@ -19,6 +19,9 @@ use crate::{BackendError, Error, Method, NonConvexity, Problem, Resources, Solut
 /// A problem with fewer rows, columns and entries together shares no pass among threads.
 const LEAST_SHARED_SIZE: usize = 40_000;
 
+/// A solve with little fill allocates about this many times what its set-up does.
+const WHOLE_SOLVE: f64 = 4.0;
+
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 pub(super) enum Stage {
     /// The data changed since the last set-up.
@@ -104,7 +107,9 @@ impl Engine {
             self.verifier.products.threads = threads;
             self.workspace.newton.linear.products.threads = threads;
             // The solution, presolve with its transposes, and the scaled copy.
-            memory::check((240 * entities as u64 + 24 * entries as u64) as f64)?;
+            let bytes = (240 * entities as u64 + 24 * entries as u64) as f64;
+            memory::check(bytes)?;
+            memory::announce(WHOLE_SOLVE * bytes);
         }
         self.clear_solution(problem);
         if self.expect_updates {

@@ -42,6 +42,16 @@ pub fn check(bytes: f64) -> Result<(), Shortage> {
     Err(Shortage { needed, available: granted })
 }
 
+/// Announces that about `bytes` will be taken in many pieces and then freed, perhaps again and again.
+///
+/// glibc hands a freed heap back to the system once it is twice the largest block that it has seen, up
+/// to `LARGE`. The next solve would then spend a third of its time on page faults.
+pub(crate) fn announce(bytes: f64) {
+    if cfg!(target_env = "gnu") && bytes >= SMALL {
+        can_allocate(bytes.min(LARGE) as u64);
+    }
+}
+
 /// Asks the allocator, which knows every limit on address space. No page is touched.
 fn can_allocate(bytes: u64) -> bool {
     let mut probe = Vec::<u8>::new();
