@@ -140,3 +140,14 @@ fn derivatives_are_finite_at_degenerate_optima_and_errors_without_one() {
         assert!([found.q, found.l, found.ub].concat().iter().all(|value| value.is_finite()));
     }
 }
+
+#[test]
+fn a_derivative_leaves_an_unscaled_solver_as_it_was() {
+    for seed in seeds(20) {
+        let unscaled = settings(|s| (s.scaling, s.presolve) = (false, false));
+        let mut solver = Solver::new(generate::optimal(seed).0, unscaled).unwrap();
+        let before = solver.solve().unwrap().clone();
+        solver.vjp(&before.x, &[], &[], 0.0).unwrap();
+        assert_eq!(solver.solve().unwrap().x, before.x, "seed {seed}");
+    }
+}

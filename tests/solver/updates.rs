@@ -127,3 +127,23 @@ fn verdicts_follow_the_updates() {
     }
     assert_close(&[solver.solution().objective], &[-1.4], 1e-7);
 }
+
+/// At this size a solver shares A's pattern, and gives back what presolve and scaling worked with.
+#[test]
+fn a_problem_large_enough_to_shed_memory_still_takes_updates() {
+    const PAIRS: usize = 550_000;
+    let entries = (0..2 * PAIRS).map(|j| (j / 2, j, 4.0));
+    let a = Matrix::from_triplets(PAIRS, 2 * PAIRS, entries).unwrap();
+    let p = Matrix::from_triplets(2 * PAIRS, 2 * PAIRS, (0..2 * PAIRS).map(|j| (j, j, 1.0)));
+    let rows = |sum: f64| vec![4.0 * sum; PAIRS];
+    let builder = Problem::builder(vec![0.0; 2 * PAIRS]).quadratic(p.unwrap());
+    let problem = builder.rows(a, rows(2.0), rows(2.0)).build().unwrap();
+    let mut solver = Solver::new(problem, Settings::default()).unwrap();
+    assert_close(&solver.solve().unwrap().x[..3], &[1.0; 3], 1e-7);
+    solver.update(Update::new().l(&rows(3.0)).u(&rows(3.0))).unwrap();
+    assert_close(&solver.solve().unwrap().x[..3], &[1.5; 3], 1e-7);
+    let [mut lb, mut ub] = [-INF, INF].map(|bound| vec![bound; 2 * PAIRS]);
+    (lb[0], ub[0]) = (1.0, 1.0);
+    solver.update(Update::new().lb(&lb).ub(&ub)).unwrap();
+    assert_close(&solver.solve().unwrap().x[..3], &[1.0, 2.0, 1.5], 1e-7);
+}

@@ -65,8 +65,8 @@ pub(super) fn run(
 ) -> Result<End, Stop> {
     let (problem, Workspace { newton, point, .. }) = (monitor.scaled, work);
 
-    let extra = extra_chords(newton.linear.analysis, problem);
-    let chords = pace.chords + extra;
+    let cost = factoring_cost(newton.linear.analysis, problem);
+    let chords = pace.chords + cost.saturating_sub(2).min(4);
     let ceiling = if pace.cold { course.k / super::start::COLD_SHARE } else { f64::INFINITY };
     let (mut misses, mut deficit, mut held) = (0, f64::INFINITY, HELD[0]);
     let mut starting = pace.cold;
@@ -134,7 +134,7 @@ pub(super) fn run(
             (reached, deficit) = chord_step(newton, problem, k, big_k, refinement)?;
             k = (k * pace.lead * reached).sqrt().max(floor);
             let settled =
-                if k > enough { extra == 0 || deficit < DEFICIT * k } else { deficit == 0.0 };
+                if k > enough { cost == 0 || deficit < DEFICIT * k } else { deficit == 0.0 };
             if count >= chords && settled {
                 break;
             }
@@ -167,11 +167,11 @@ fn settle(newton: &mut Newton, k: f64, big_k: f64) -> (f64, f64) {
     (if poison == 0.0 { u_norm / big_k } else { f64::INFINITY }, gap)
 }
 
-/// One more chord step for each fifty solves that a factorization costs in operations.
-/// The count is predicted, not timed, so that results repeat.
-fn extra_chords(analysis: Analysis, problem: &Scaled) -> usize {
+/// A factorization's operations, in units of fifty solves. From the third on, each pays for one more
+/// chord step. The cost is predicted, not timed, so that results repeat.
+fn factoring_cost(analysis: Analysis, problem: &Scaled) -> usize {
     let solve = 4.0 * analysis.entries + 20.0 * (problem.n + problem.m) as f64;
-    (analysis.flops / solve / 50.0).min(4.0) as usize
+    (analysis.flops / solve / 50.0) as usize
 }
 
 /// One solve with the same factors towards the point that is central at k. Returns the k reached,

@@ -41,8 +41,8 @@ pub(super) struct Prepared {
     pub presolve: Presolve,
     scaling: Scaling,
     pub scaled: Scaled,
-    /// Whether the scaled matrices are those of the present P and A.
-    pub matrices_loaded: bool,
+    /// If the loaded matrices are those of the present P and A, whether they are scaled.
+    matrices_loaded: Option<bool>,
     /// Whether the workspace has been sized for the present patterns.
     sized: bool,
     largest_in_p: Option<f64>,
@@ -58,7 +58,7 @@ impl Prepared {
             self.convexity.analyzed = false;
             self.forget_layout();
         }
-        self.matrices_loaded &= !(changed.quadratic || changed.constraints);
+        self.matrices_loaded.take_if(|_| changed.quadratic || changed.constraints);
         self.presolve.note(changed);
         self.stage = Stage::Stale;
     }
@@ -166,11 +166,14 @@ impl Engine {
         let Prepared { presolve, scaling, scaled, matrices_loaded, sized, .. } = &mut self.prepared;
         let linear = &mut self.workspace.newton.linear;
         let new_pattern = scaled.lay_out(problem, presolve, self.expect_updates);
-        let reused = *matrices_loaded
+        let reused = *matrices_loaded == Some(scale)
             && !scaled.without_history
             && !new_pattern
             && scaled.has_the_same_entities(presolve)
             && {
+                if scale {
+                    scaling.recall(scaled);
+                }
                 scaled.load_vectors(problem, presolve);
                 !scale || scaling.reuse(scaled)
             };
@@ -178,19 +181,19 @@ impl Engine {
             scaled.load_matrices(problem, presolve);
             scaled.load_vectors(problem, presolve);
             linear.note_new_values();
-            *matrices_loaded = false;
+            *matrices_loaded = None;
         }
-        let (order, scale) = (scaled.n + scaled.m, scale && !reused);
+        let (order, anew) = (scaled.n + scaled.m, scale && !reused);
         // A sparse matrix takes long to analyze, so one helper chooses the scaling meanwhile.
         let aside = 4.0 * (scaled.a.nnz() as f64) < scaled.n as f64 * scaled.m as f64;
-        if scale {
+        if anew {
             scaling.reserve(scaled);
             if !aside {
                 scaling.choose(scaled, presolve, &mut linear.products);
             }
         }
         presolve.shed(self.expect_updates);
-        let (unscaled, aside) = (&*scaled, scale && aside);
+        let (unscaled, aside) = (&*scaled, anew && aside);
         team::beside(
             if aside && new_pattern { scaled.threads } else { 1 },
             || {
@@ -200,12 +203,13 @@ impl Engine {
             },
             || if new_pattern { linear.analyze(unscaled, resources) } else { Ok(()) },
         )?;
-        if scale {
+        if anew {
             scaling.apply(scaled);
         }
-        *matrices_loaded = true;
-        if !self.expect_updates {
-            *scaling = Scaling::default();
+        *matrices_loaded = Some(scale);
+        match self.expect_updates {
+            true => scaling.shed(),
+            false => *scaling = Scaling::default(),
         }
         if new_pattern {
             log::debug!("after presolve: {} columns, {} rows", scaled.n, scaled.m);

@@ -203,6 +203,7 @@ impl ProblemBuilder {
             },
         };
         problem.settle_bounds();
+        problem.a.rows.share();
         problem.validation = Seconds(began.elapsed().as_secs_f64());
         Ok(problem)
     }

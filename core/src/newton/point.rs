@@ -14,7 +14,8 @@ pub(crate) struct Point {
     pub activity: Vec<f64>,
     /// (z, y).
     pub multiplier: Vec<f64>,
-    pub px: Vec<f64>,
+    /// What P off its diagonal adds to Px; empty if there is nothing there.
+    pub coupling: Vec<f64>,
     /// Px + q + Aᵀy.
     pub gradient: Vec<f64>,
     /// Whether `evaluate` compensates its sums.
@@ -27,7 +28,11 @@ impl Point {
     pub(crate) fn reset(&mut self, problem: &Scaled) {
         clear(problem.threads, &mut self.activity, problem.n + problem.m);
         clear(problem.threads, &mut self.multiplier, problem.n + problem.m);
-        clear(problem.threads, &mut self.px, problem.n);
+        clear(
+            problem.threads,
+            &mut self.coupling,
+            if problem.p_upper.nnz() > 0 { problem.n } else { 0 },
+        );
         assign(&mut self.gradient, problem.q.iter().copied());
         self.compensated = false;
         self.sums.clear();
@@ -49,26 +54,25 @@ impl Point {
         if !compensated {
             products.both(&problem.a, (x, ax), (y, &mut self.gradient));
             if coupled {
-                products.symmetric::<false>(&problem.p_upper, (x, &mut self.px));
+                products.symmetric::<false>(&problem.p_upper, (x, &mut self.coupling));
             }
         }
         pass(
             problem.threads,
             problem.n,
-            [&mut self.px, &mut self.gradient, z],
+            [&mut self.gradient, z],
             #[inline(always)]
-            |range, [px, gradient, z]| {
+            |range, [gradient, z]| {
                 let [x, p, q, lower, upper] = parts(
                     [x, &problem.p_diagonal, &problem.q, &problem.lower, &problem.upper],
                     &range,
                 );
-                let (px, gradient, z) =
-                    (&mut px[..x.len()], &mut gradient[..x.len()], &mut z[..x.len()]);
-                if !compensated {
-                    for j in 0..x.len() {
-                        px[j] = p[j] * x[j] + if coupled { px[j] } else { 0.0 };
-                        gradient[j] += px[j] + q[j];
-                    }
+                let (gradient, z) = (&mut gradient[..x.len()], &mut z[..x.len()]);
+                if !compensated && coupled {
+                    let coupling = &self.coupling[range.start..][..x.len()];
+                    (0..x.len()).for_each(|j| gradient[j] += p[j] * x[j] + coupling[j] + q[j]);
+                } else if !compensated {
+                    (0..x.len()).for_each(|j| gradient[j] += p[j] * x[j] + q[j]);
                 }
                 if settle {
                     for j in 0..x.len() {
@@ -102,8 +106,9 @@ impl Point {
                 self.gradient[j] = sum.plus(problem.q[j]).value();
             },
         );
-        for (value, sum) in self.px.iter_mut().chain(activity).zip(&self.sums) {
-            *value = sum.value();
+        activity.iter_mut().zip(&*ax).for_each(|(value, sum)| *value = sum.value());
+        for (j, value) in self.coupling.iter_mut().enumerate() {
+            *value = px[j].plus(-problem.p_diagonal[j] * x[j]).value();
         }
     }
 }

@@ -18,6 +18,7 @@ use super::linear::{Accuracy, LinearSystem};
 use super::point::Point;
 use super::sides::Sides;
 use crate::numeric::lanes::{Lanes, totals};
+use crate::numeric::memory::sparse_zeros;
 use crate::numeric::passes::{NOTHING, Totals, clear};
 use crate::numeric::vector::{add_scaled, larger, norm, parts, smaller, sum_of};
 use crate::prepare::scaled::Scaled;
@@ -103,8 +104,12 @@ impl Newton {
         self.sides.load(problem, room, &mut self.w);
         let Self { w, t, u, dt, du, .. } = self;
         for vector in [t, u, dt, du] {
-            clear(problem.threads, vector, room.max(w.len()));
-            vector.truncate(w.len());
+            if vector.capacity() < room && room > w.len() {
+                *vector = sparse_zeros(room);
+                vector.truncate(w.len());
+            } else {
+                clear(problem.threads, vector, w.len());
+            }
         }
         clear(problem.threads, &mut self.rhs, 2 * (problem.n + problem.m));
         clear(problem.threads, &mut self.step, 2 * (problem.n + problem.m));

@@ -132,7 +132,7 @@ impl Builder {
         let mut matrix = Matrix {
             nrows,
             starts: Vec::with_capacity(ncols + 1),
-            rows: Vec::new(),
+            rows: Default::default(),
             values: Vec::new(),
         };
         matrix.starts.push(0);

@@ -3,6 +3,7 @@
 use std::ops::{Deref, Range};
 
 use crate::error::{Error, check_size};
+use crate::numeric::indices::Indices;
 use crate::numeric::memory::{self, make_room};
 use crate::numeric::simd::wide;
 use crate::numeric::team;
@@ -39,7 +40,7 @@ pub(crate) fn stretch_of(rows: &[u32]) -> Option<Range<usize>> {
 pub struct Matrix {
     pub(crate) nrows: usize,
     pub(crate) starts: Vec<u32>,
-    pub(crate) rows: Vec<u32>,
+    pub(crate) rows: Indices,
     pub(crate) values: Vec<f64>,
 }
 
@@ -51,7 +52,7 @@ impl Default for Matrix {
 
 impl Matrix {
     pub(crate) fn zeros(nrows: usize, ncols: usize) -> Self {
-        Self { nrows, starts: vec![0; ncols + 1], rows: Vec::new(), values: Vec::new() }
+        Self { nrows, starts: vec![0; ncols + 1], rows: Indices::default(), values: Vec::new() }
     }
 
     /// Builds a matrix from raw CSC arrays: column `j` holds the entries
@@ -91,7 +92,7 @@ impl Matrix {
         }
         check_size("the length of row_index", starts[ncols] as usize, row_index.len())?;
         check_size("the length of values", starts[ncols] as usize, values.len())?;
-        let mut matrix = Self { nrows, starts, rows: Vec::new(), values: Vec::new() };
+        let mut matrix = Self { nrows, starts, rows: Indices::default(), values: Vec::new() };
         assign(&mut matrix.rows, row_index.iter().map(narrow));
         assign(&mut matrix.values, values.iter().copied());
         if matrix.rows.iter().fold(0, |most, &i| most.max(i)) as usize >= nrows
@@ -214,7 +215,7 @@ impl Matrix {
     pub fn transpose_into(&self, out: &mut Self) {
         out.nrows = self.ncols();
         refill(&mut out.starts, self.nrows + 1, 0);
-        for &i in &self.rows {
+        for &i in self.rows.iter() {
             out.starts[i as usize + 1] += 1;
         }
         out.make_room();
@@ -256,7 +257,7 @@ impl Matrix {
         let pattern = || {
             *nrows = other.nrows;
             assign(starts, other.starts.iter().copied());
-            assign(rows, other.rows.iter().copied());
+            rows.copy_from(&other.rows);
         };
         team::beside(threads, || assign(values, other.values.iter().copied()), pattern);
     }
@@ -306,7 +307,7 @@ impl Matrix {
         self.nrows = nrows;
         make_room(&mut self.starts, ncols + 1);
         self.starts.push(0);
-        make_room(&mut self.rows, entries);
+        self.rows.restart(entries);
         make_room(&mut self.values, entries);
     }
 

@@ -47,7 +47,7 @@ pub fn check(bytes: f64) -> Result<(), Shortage> {
 /// glibc hands a freed heap back to the system once it is twice the largest block that it has seen, up
 /// to `LARGE`. The next solve would then spend a third of its time on page faults.
 pub(crate) fn announce(bytes: f64) {
-    if cfg!(target_env = "gnu") && bytes >= SMALL {
+    if cfg!(target_env = "gnu") && (SMALL..4.0 * LARGE).contains(&bytes) {
         can_allocate(bytes.min(LARGE) as u64);
     }
 }

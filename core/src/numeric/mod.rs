@@ -2,6 +2,7 @@
 
 mod cores;
 pub(crate) mod dense_input;
+mod indices;
 pub(crate) mod lanes;
 pub(crate) mod matrix;
 pub mod memory;

@@ -107,7 +107,7 @@ impl Products {
         let (m, n) = (if FORM & AX != 0 { a.nrows() } else { 0 }, a.ncols());
         let sweep = |columns: Range<usize>, ax: [&mut [f64]; R], aty: [&mut [f64]; R]| vectorized!(simd => sweep::<_, FORM, R>(simd, a, columns, (x, ax), (y, aty)));
         // Each further thread costs a pass over its copy of Ax.
-        let parts = self.threads.min(a.nnz() / LEAST_SHARE).min(1 + a.nnz() / m.max(1));
+        let parts = self.threads.min(a.nnz() / LEAST_SHARE).min(a.nnz().div_ceil(m.max(1)));
         let cached = a.nrows().max(n) < LEAST_SHARED_BLOCKS * BLOCK;
         if parts <= 1 || (cached && a.nnz() < ENTRIES_PER_MOVE * (a.nrows() + n)) {
             ax.iter_mut().for_each(|ax| ax[..m].fill(0.0));

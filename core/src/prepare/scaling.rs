@@ -8,7 +8,7 @@ use super::presolve::Presolve;
 use super::scaled::Scaled;
 use crate::Matrix;
 use crate::numeric::matrix::stretch_of;
-use crate::numeric::memory::{make_room, release};
+use crate::numeric::memory::{is_large, make_room, release};
 use crate::numeric::passes::{BLOCK, NOTHING, pass, uneven_pass};
 use crate::numeric::products::Products;
 use crate::numeric::simd::wide;
@@ -132,6 +132,21 @@ impl Scaling {
         scale_matrix(&mut problem.a, problem.threads, row, column, 1.0);
         scale_matrix(&mut problem.p_upper, problem.threads, column, column, self.cost);
         self.scale_vectors(problem, self.typical_x);
+    }
+
+    /// Gives back the memory of many factors, which the scaled problem's units repeat.
+    pub(crate) fn shed(&mut self) {
+        if is_large(&self.factor) {
+            release(&mut self.factor);
+        }
+    }
+
+    /// Undoes `shed`, while `problem` still has its units.
+    pub(crate) fn recall(&mut self, problem: &Scaled) {
+        if self.factor.is_empty() {
+            let (columns, rows) = problem.unit.split_at(problem.n);
+            self.factor.extend(columns.iter().copied().chain(rows.iter().map(|unit| 1.0 / unit)));
+        }
     }
 
     /// Scales new vectors as the matrices already are, unless they call for another scaling.
@@ -272,7 +287,7 @@ impl Scaling {
 }
 
 fn scale_matrix(matrix: &mut Matrix, threads: usize, row: &[f64], column: &[f64], all: f64) {
-    let Matrix { starts, rows, values, .. } = matrix;
+    let (starts, rows, values) = (&matrix.starts[..], &matrix.rows[..], &mut matrix.values);
     let first = |block: usize| column.len().min(block * BLOCK);
     let blocks = if values.is_empty() { 0 } else { column.len().div_ceil(BLOCK) };
     uneven_pass(

@@ -47,6 +47,7 @@ impl Estimate {
 
 pub(crate) fn estimate(point: &Point, problem: &Scaled) -> Estimate {
     let (n, cost) = (problem.n, problem.cost);
+    let coupled = f64::from(u8::from(!point.coupling.is_empty()));
     let (sums, maxima) = pass(problem.threads, n + problem.m, [], |range, []| {
         let entities = parts(
             [&point.activity, &point.multiplier, &problem.lower, &problem.upper, &problem.unit],
@@ -64,9 +65,10 @@ pub(crate) fn estimate(point: &Point, problem: &Scaled) -> Estimate {
                 [violation, size, violation * pull * inverse, indecision, multiplier.abs()],
             )
         }));
+        // Without a coupling, a vector that is read anyway stands in, and counts for nothing.
         let vectors = [
             &point.activity[..],
-            &point.px,
+            if coupled > 0.0 { &point.coupling } else { &problem.q },
             &point.gradient,
             &point.multiplier,
             &problem.q,
@@ -74,7 +76,8 @@ pub(crate) fn estimate(point: &Point, problem: &Scaled) -> Estimate {
             &problem.p_diagonal,
         ];
         let columns = parts(vectors, &(range.start.min(n)..range.end.min(n)));
-        let ([j, k, l, m], [o, p, q]) = vectorized!(simd => totals(simd, columns, #[inline(always)] |[x, px, gradient, z, q, unit, p]| {
+        let ([j, k, l, m], [o, p, q]) = vectorized!(simd => totals(simd, columns, #[inline(always)] |[x, coupling, gradient, z, q, unit, p]| {
+            let px = p * x + coupling * coupled;
             let size = px.abs().max(q.abs()).max(z.abs()).max((gradient - px - q).abs());
             let (residual, inverse) = (gradient + z, Lanes::all(simd, 1.0) / unit);
             ([p * x * x, x * px, x * q, x * residual], [residual.abs() * inverse, size * inverse, x.abs()])
