@@ -4,6 +4,7 @@ use super::Workspace;
 use crate::BackendError;
 use crate::model::settings::q_inverse;
 use crate::newton::linear::Accuracy;
+use crate::newton::sides::bound;
 use crate::newton::system::{Newton, Proximal, smallest_k};
 use crate::numeric::passes::NOTHING;
 use crate::numeric::vector::{all_finite, dot, norm, sum_of};
@@ -270,12 +271,12 @@ impl Run<'_, '_> {
         self.center(paper)?;
         // Without an interior, centering can end in one that only rounding has made.
         let Newton { w, sides, .. } = &self.work.newton;
-        let is_lost = |(w, bound): (&f64, &f64)| self.k < LEAST_SLACK * (w * bound).abs();
-        let failure = if w.iter().zip(&sides.bound).any(is_lost) {
-            Status::OutsideAssumptions
-        } else {
-            Status::Stalled
+        let Scaled { lower, upper, .. } = self.monitor.scaled;
+        let is_lost = |(side, e): (usize, usize)| {
+            self.k < LEAST_SLACK * (w[side] * bound(w[side], lower[e], upper[e])).abs()
         };
+        let failure =
+            if sides.iter().any(is_lost) { Status::OutsideAssumptions } else { Status::Stalled };
         while paper.mu_final.is_none_or(|mu_final| self.k * self.k > mu_final) {
             self.move_to(self.k / factor.sqrt());
             for _ in 0..steps {

@@ -8,7 +8,9 @@ use super::Workspace;
 use super::regularization::FIRST;
 use crate::newton::linear::Accuracy;
 use crate::newton::point::Point;
+use crate::newton::sides::bound;
 use crate::newton::system::Newton;
+use crate::prepare::scaled::Scaled;
 use crate::verdict::limits::Stop;
 use crate::verdict::monitor::Monitor;
 
@@ -31,19 +33,19 @@ pub(super) fn run(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<(),
     point.compensated = true;
     monitor.best.recall(point, problem, &mut newton.linear.products);
     for guess in 0..GUESSES {
-        if !choose_active_set(newton, point, problem.n) && guess > 0 {
+        if !choose_active_set(newton, problem, point) && guess > 0 {
             break;
         }
         monitor.limits.check(newton.linear.effort.factorizations)?;
         newton.factor(problem, FIRST)?;
-        settle(newton, point);
+        settle(newton, problem, point);
         point.evaluate(problem, &mut newton.linear.products, false);
         let (mut least, mut idle) = (f64::INFINITY, 0);
         for _ in 0..SOLVES {
             newton.solve(problem, point)?;
             newton.refine(problem, point, Accuracy::FULL)?;
             newton.advance(problem, point, [1.0; 2]);
-            settle(newton, point);
+            settle(newton, problem, point);
             let done = monitor.assess(point);
             if done && (monitor.standing.merit < SHARP || idle > 0) {
                 return monitor.report(newton.linear.effort.factorizations, 0.0, 0.0);
@@ -63,11 +65,11 @@ pub(super) fn run(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<(),
 }
 
 /// A side is active if its multiplier exceeds its slack. Returns whether any weight changed.
-fn choose_active_set(newton: &mut Newton, point: &Point, n: usize) -> bool {
+fn choose_active_set(newton: &mut Newton, problem: &Scaled, point: &Point) -> bool {
     let mut changed = false;
     for (side, e) in newton.sides.iter() {
-        let (slack, lambda) = newton.side_at((side, e), point);
-        let held = if e < n { FIRM } else { FIRM_ROW };
+        let (slack, lambda) = newton.side_at((side, e), problem, point);
+        let held = if e < problem.n { FIRM } else { FIRM_ROW };
         let weight = if lambda > slack { held } else { 1.0 / FIRM }.copysign(newton.w[side]);
         changed |= std::mem::replace(&mut newton.w[side], weight) != weight;
     }
@@ -75,12 +77,12 @@ fn choose_active_set(newton: &mut Newton, point: &Point, n: usize) -> bool {
 }
 
 /// Puts the active variables on their bounds, clears the inactive multipliers, and sets t = λ/w.
-fn settle(newton: &mut Newton, point: &mut Point) {
+fn settle(newton: &mut Newton, problem: &Scaled, point: &mut Point) {
     for (side, e) in newton.sides.iter() {
-        let (w, lambda) = (newton.w[side].abs(), newton.side_at((side, e), point).1);
+        let (w, lambda) = (newton.w[side].abs(), newton.side_at((side, e), problem, point).1);
         newton.t[side] = if w > 1.0 { lambda / w } else { 0.0 };
         if w == FIRM {
-            point.activity[e] = newton.sides.bound[side];
+            point.activity[e] = bound(newton.w[side], problem.lower[e], problem.upper[e]);
         } else if w < 1.0 && lambda > 0.0 {
             point.multiplier[e] = 0.0;
         }

@@ -3,8 +3,10 @@
 use super::Workspace;
 use super::step::exp_asinh;
 use crate::BackendError;
+use crate::newton::sides::bound;
 use crate::newton::system::{Proximal, View, set_weight};
-use crate::numeric::vector::{assign, dot, max_of, sum_of};
+use crate::numeric::passes::NOTHING;
+use crate::numeric::vector::{assign, dot, max_of, parts, sum_of};
 use crate::prepare::scaled::Scaled;
 use crate::verdict::monitor::Monitor;
 use crate::{Problem, Solution};
@@ -88,9 +90,22 @@ fn least_squares(work: &mut Workspace, problem: &Scaled) -> Result<Option<Shifts
         return Ok(None);
     }
     let (far, m) = (FAR * problem.typical_x, newton.len() as f64);
-    for (w, bound) in newton.w.iter_mut().zip(&newton.sides.bound) {
-        set_weight(w, if -w.signum() * bound > far { far / bound } else { 1.0 });
-    }
+    newton.sides.pass(
+        0,
+        [&mut newton.w],
+        #[inline(always)]
+        |block, [w]| {
+            let bounds = parts([&problem.lower, &problem.upper], &block.entities);
+            for (e, s) in block.runs() {
+                let [lower, upper] = parts(bounds, &e);
+                for ((w, &lower), &upper) in w[s].iter_mut().zip(lower).zip(upper) {
+                    let distance = bound(*w, -lower, upper);
+                    set_weight(w, if distance > far { far / distance } else { 1.0 });
+                }
+            }
+            NOTHING
+        },
+    );
     newton.linear.forget_shift();
     newton.factor(problem, PROXIMAL)?;
     // At k = 0 the solve gives λ = u and s = −u, in the units of w.
@@ -140,7 +155,7 @@ pub(super) fn warm(work: &mut Workspace, monitor: &mut Monitor<'_>, guess: &Gues
     let complementarity: f64 = newton
         .sides
         .iter()
-        .map(|side| newton.side_at(side, point))
+        .map(|side| newton.side_at(side, problem, point))
         .map(|(s, lambda)| s.abs() * lambda)
         .sum();
     let k = ((RESIDUAL_SHARE * residuals + COMPLEMENTARITY_SHARE * complementarity)
@@ -148,7 +163,7 @@ pub(super) fn warm(work: &mut Workspace, monitor: &mut Monitor<'_>, guess: &Gues
         .sqrt()
         + 1e-12;
     for side in newton.sides.iter() {
-        let (s, lambda) = newton.side_at(side, point);
+        let (s, lambda) = newton.side_at(side, problem, point);
         set_weight(&mut newton.w[side.0], exp_asinh((lambda - s) / 2.0, k));
     }
     (k < WILD * problem.typical_x && x_size + y_size < LARGEST_K).then_some(k)

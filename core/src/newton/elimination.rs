@@ -3,22 +3,21 @@
 
 use super::linear::LinearSystem;
 use super::point::Point;
-use super::sides::{Block, Sides};
+use super::sides::{Block, bound};
 use crate::numeric::vector::{add_scaled, parts};
 use crate::prepare::scaled::Scaled;
 
-/// The sides' bounds and weights, and the diagonal (h, g) that they give.
+/// The sides' weights, and the diagonal (h, g) that they give.
 #[derive(Clone, Copy)]
 pub(super) struct Elimination<'a> {
-    bound: &'a [f64],
     w: &'a [f64],
     pub diagonal: &'a [f64],
 }
 
 impl<'a> Elimination<'a> {
     #[inline(always)]
-    pub(super) fn new(sides: &'a Sides, w: &'a [f64], linear: &'a LinearSystem) -> Self {
-        Self { bound: &sides.bound, w, diagonal: &linear.diagonal }
+    pub(super) fn new(w: &'a [f64], linear: &'a LinearSystem) -> Self {
+        Self { w, diagonal: &linear.diagonal }
     }
 
     /// The residuals of `point` for the target `t`.
@@ -34,7 +33,7 @@ impl<'a> Elimination<'a> {
             [&point.activity, &point.multiplier, self.diagonal, &problem.lower, &problem.upper],
             &block.entities,
         );
-        let [w, bound] = parts([self.w, self.bound], &block.sides);
+        let w = &self.w[block.sides.clone()];
         if block.of_rows && w.is_empty() {
             // Every row here has a bound, so these are equalities.
             return rhs
@@ -52,11 +51,12 @@ impl<'a> Elimination<'a> {
             }
         }
         for (e, s) in block.runs() {
-            let ([w, bound, t], activity) =
-                (parts([w, bound, t], &s), &activity[e.clone()][..s.len()]);
-            let rhs = &mut rhs[e][..s.len()];
+            let e = e.start..e.start + s.len();
+            let ([w, t], [activity, lower, upper]) =
+                (parts([w, t], &s), parts([activity, lower, upper], &e));
+            let rhs = &mut rhs[e.start..][..s.len()];
             for i in 0..s.len() {
-                rhs[i] += w[i] * (t[i] - w[i] * (activity[i] - bound[i]));
+                rhs[i] += w[i] * (t[i] - w[i] * (activity[i] - bound(w[i], lower[i], upper[i])));
             }
         }
         if block.of_rows {
@@ -94,22 +94,24 @@ impl<'a> Elimination<'a> {
         }
     }
 
-    /// u = t/2 − w·s⁺, from the `activity` before the step, a right-hand side and its solution.
+    /// u = t/2 − w·s⁺, from the `point` before the step, a right-hand side and its solution.
     #[inline(always)]
     pub(super) fn recover_step(
         self,
         block: &Block<'_>,
-        [t, activity]: [&[f64]; 2],
+        (problem, point): (&Scaled, &Point),
+        t: &[f64],
         solved: [&[f64]; 2],
         u: &mut [f64],
     ) {
-        let ([w, bound], activity) =
-            (parts([self.w, self.bound], &block.sides), &activity[block.entities.clone()]);
+        let w = &self.w[block.sides.clone()];
+        let entities = parts([&point.activity, &problem.lower, &problem.upper], &block.entities);
         for (e, s) in block.runs() {
-            let ([w, bound, t], activity) = (parts([w, bound, t], &s), &activity[e][..s.len()]);
+            let ([w, t], [activity, lower, upper]) =
+                (parts([w, t], &s), parts(entities, &(e.start..e.start + s.len())));
             let u = &mut u[s.start..][..s.len()];
             for i in 0..s.len() {
-                u[i] = 0.5 * t[i] - w[i] * (activity[i] - bound[i]);
+                u[i] = 0.5 * t[i] - w[i] * (activity[i] - bound(w[i], lower[i], upper[i]));
             }
         }
         self.subtract_slack_change(block, solved, u);

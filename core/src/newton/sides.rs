@@ -25,7 +25,6 @@ struct Run {
 
 #[derive(Debug, Default)]
 pub(crate) struct Sides {
-    pub bound: Vec<f64>,
     runs: Vec<Run>,
     /// The first entity, side and run of each block, and then the ends.
     starts: Vec<[usize; 3]>,
@@ -54,19 +53,24 @@ impl Block<'_> {
     }
 }
 
+/// The bound of a side with the weight `w`.
+#[inline(always)]
+pub(crate) fn bound(w: f64, lower: f64, upper: f64) -> f64 {
+    if w > 0.0 { lower } else { upper }
+}
+
 impl Sides {
     /// Lists the sides, and sets `signs` to +1 for a lower bound and −1 for an upper one.
     /// `room` is the number of sides that later loads can have without allocating.
     pub(crate) fn load(&mut self, problem: &Scaled, room: usize, signs: &mut Vec<f64>) {
         let (n, order) = (problem.n, problem.n + problem.m);
         (self.columns, self.threads) = (n, problem.threads);
-        make_room(&mut self.bound, room);
         make_room(signs, room);
         make_room(&mut self.runs, room);
         self.starts.clear();
         for (first, end) in [(0, n), (n, order)] {
             for first in (first..end).step_by(BLOCK) {
-                let (first_side, first_run) = (self.bound.len(), self.runs.len());
+                let (first_side, first_run) = (signs.len(), self.runs.len());
                 self.starts.push([first, first_side, first_run]);
                 let [lower, upper] =
                     parts([&problem.lower, &problem.upper], &(first..end.min(first + BLOCK)));
@@ -80,12 +84,12 @@ impl Sides {
                     for same in self.kinds.chunk_by(u8::eq) {
                         let (entity, len) = (next, same.len());
                         next += len;
-                        let (bounds, sign) = match (same[0], second) {
-                            (LOWER | BOTH, false) => (lower, 1.0),
-                            (UPPER, false) | (BOTH, true) => (upper, -1.0),
+                        let sign = match (same[0], second) {
+                            (LOWER | BOTH, false) => 1.0,
+                            (UPPER, false) | (BOTH, true) => -1.0,
                             _ => continue,
                         };
-                        let side = (self.bound.len() - first_side) as u16;
+                        let side = (signs.len() - first_side) as u16;
                         match self.runs[first_run..].last_mut() {
                             Some(run) if run.entity + run.len == entity as u16 => {
                                 run.len += len as u16
@@ -94,13 +98,13 @@ impl Sides {
                                 self.runs.push(Run { entity: entity as u16, side, len: len as u16 })
                             }
                         }
-                        self.bound.extend(bounds[entity..next].iter().copied());
+
                         signs.extend(std::iter::repeat_n(sign, len));
                     }
                 }
             }
         }
-        self.starts.push([order, self.bound.len(), self.runs.len()]);
+        self.starts.push([order, signs.len(), self.runs.len()]);
     }
 
     #[inline(always)]

@@ -16,7 +16,7 @@ use std::ops::Range;
 use super::elimination::Elimination;
 use super::linear::{Accuracy, LinearSystem};
 use super::point::Point;
-use super::sides::Sides;
+use super::sides::{Sides, bound};
 use crate::numeric::lanes::{Lanes, totals};
 use crate::numeric::memory::sparse_zeros;
 use crate::numeric::passes::{NOTHING, Totals, clear};
@@ -122,10 +122,15 @@ impl Newton {
 
     /// The slack and the multiplier of a side of the entity `e` at `point`.
     #[inline]
-    pub(crate) fn side_at(&self, (side, e): (usize, usize), point: &Point) -> (f64, f64) {
+    pub(crate) fn side_at(
+        &self,
+        (side, e): (usize, usize),
+        problem: &Scaled,
+        point: &Point,
+    ) -> (f64, f64) {
         let sign = self.w[side].signum();
         (
-            sign * (point.activity[e] - self.sides.bound[side]),
+            sign * (point.activity[e] - bound(sign, problem.lower[e], problem.upper[e])),
             larger(0.0, -sign * point.multiplier[e]),
         )
     }
@@ -185,7 +190,7 @@ impl Newton {
 
     /// Solves for the step from `point` with the present `t`, and sets `u`.
     pub(crate) fn solve(&mut self, problem: &Scaled, point: &Point) -> Result<(), BackendError> {
-        let state = Elimination::new(&self.sides, &self.w, &self.linear);
+        let state = Elimination::new(&self.w, &self.linear);
         self.sides.pass(
             2,
             [&mut self.rhs, &mut self.step],
@@ -202,7 +207,7 @@ impl Newton {
             },
         );
         self.linear.solve(problem, &mut self.step[..problem.n + problem.m])?;
-        self.recover_step(point);
+        self.recover_step(problem, point);
         Ok(())
     }
 
@@ -217,7 +222,7 @@ impl Newton {
         k: f64,
         look: impl Fn(View<'_>) -> Totals<S, M> + Sync,
     ) -> Result<Totals<S, M>, BackendError> {
-        let state = Elimination::new(&self.sides, &self.w, &self.linear);
+        let state = Elimination::new(&self.w, &self.linear);
         let ((rhs, kept), (step, change)) = (halves(&mut self.rhs), halves(&mut self.step));
         let outputs = [rhs, kept, step, change, &mut self.t, &mut self.dt];
         self.sides.pass(
@@ -234,7 +239,7 @@ impl Newton {
             },
         );
         self.linear.solve(problem, &mut self.step)?;
-        let state = Elimination::new(&self.sides, &self.w, &self.linear);
+        let state = Elimination::new(&self.w, &self.linear);
         let order = problem.n + problem.m;
         Ok(self.sides.pass(
             0,
@@ -242,7 +247,7 @@ impl Newton {
             #[inline(always)]
             |block, [u, du]| {
                 let [t, dt] = parts([&self.t, &self.dt], &block.sides);
-                state.recover_step(block, [t, &point.activity], [&self.rhs, &self.step], u);
+                state.recover_step(block, (problem, point), t, [&self.rhs, &self.step], u);
                 state.recover_change(block, dt, [&self.rhs[order..], &self.step[order..]], du);
                 look(View { t, u, dt, du })
             },
@@ -260,7 +265,7 @@ impl Newton {
         look: impl Fn(&Range<usize>, View<'_>) -> Totals<S, M> + Sync,
     ) -> Result<Totals<S, M>, BackendError> {
         let order = problem.n + problem.m;
-        let state = Elimination::new(&self.sides, &self.w, &self.linear);
+        let state = Elimination::new(&self.w, &self.linear);
         let outputs = [halves(&mut self.step).1, halves(&mut self.rhs).1, &mut self.dt];
         self.sides.pass(
             2,
@@ -357,7 +362,7 @@ impl Newton {
         let (excess, _) =
             self.linear.refine(problem, &self.rhs[..order], &mut self.step[..order], accuracy)?;
         if excess > 1.0 {
-            self.recover_step(point);
+            self.recover_step(problem, point);
         }
         Ok(excess)
     }
@@ -369,7 +374,7 @@ impl Newton {
         accuracy: Accuracy,
     ) -> Result<(), BackendError> {
         let order = problem.n + problem.m;
-        let state = Elimination::new(&self.sides, &self.w, &self.linear);
+        let state = Elimination::new(&self.w, &self.linear);
         self.sides.pass(1, [&mut self.rhs[order..]], |block, [rhs]| {
             state.load_change(block, &self.dt[block.sides.clone()], [rhs, &mut []], false);
             NOTHING
@@ -439,8 +444,8 @@ impl Newton {
         point.evaluate(problem, &mut self.linear.products, true);
     }
 
-    fn recover_step(&mut self, point: &Point) {
-        let state = Elimination::new(&self.sides, &self.w, &self.linear);
+    fn recover_step(&mut self, problem: &Scaled, point: &Point) {
+        let state = Elimination::new(&self.w, &self.linear);
         self.sides.pass(
             0,
             [&mut self.u],
@@ -448,7 +453,8 @@ impl Newton {
             |block, [u]| {
                 state.recover_step(
                     block,
-                    [&self.t[block.sides.clone()], &point.activity],
+                    (problem, point),
+                    &self.t[block.sides.clone()],
                     [&self.rhs, &self.step],
                     u,
                 );
@@ -462,7 +468,7 @@ impl Newton {
         &mut self,
         look: impl Fn(&Range<usize>, View<'_>) -> Totals<S, M> + Sync,
     ) -> Totals<S, M> {
-        let state = Elimination::new(&self.sides, &self.w, &self.linear);
+        let state = Elimination::new(&self.w, &self.linear);
         let order = state.diagonal.len();
         self.sides.pass(
             0,
