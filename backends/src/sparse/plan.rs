@@ -25,6 +25,9 @@ const FETCH: f32 = 5.0;
 /// There, a lone thin column takes this share of its time in a chain, since nothing waits for it.
 const LONE: f32 = 0.5;
 
+/// Among columns with no more entries than this, no front pays.
+const ALWAYS_THIN: u32 = 4;
+
 /// The time of a thin column with `count` entries below the diagonal.
 #[inline(always)]
 fn thin_time(count: f32) -> f32 {
@@ -75,11 +78,12 @@ impl Groups {
             Self { width: filled(n, 1), thick: filled(n, false), work: filled(n, 0.0), fetch };
         for j in 0..n {
             let (below, mut width, mut beneath, mut thick) = (tree.counts[j] as f32, 1, 0.0, false);
-            let (mut as_thin, mut as_front) = (thin_time(below), front_time(1.0, below));
-            let (mut tallest, mut children) = (j, 0);
+            let (mut as_thin, mut as_front) = (thin_time(below), f32::INFINITY);
+            let (mut tallest, mut children, mut longest) = (j, 0, tree.counts[j]);
             for child in tree.children(j) {
                 (beneath, thick, children) =
                     (beneath + groups.work[child], thick | groups.thick[child], children + 1);
+                longest = longest.max(tree.counts[child]);
                 if tallest == j
                     || (tree.counts[child], groups.width[child])
                         > (tree.counts[tallest], groups.width[tallest])
@@ -87,9 +91,12 @@ impl Groups {
                     tallest = child;
                 }
             }
-            if children > 0 {
-                for child in
-                    [tallest].into_iter().chain(tree.children(j).filter(|&child| child != tallest))
+            if thick || longest > ALWAYS_THIN {
+                as_front = front_time(1.0, below);
+                for child in Some(tallest)
+                    .filter(|_| children > 0)
+                    .into_iter()
+                    .chain(tree.children(j).filter(|&child| child != tallest))
                 {
                     let (count, height) =
                         (tree.counts[child] as usize, width as usize + tree.counts[j] as usize);

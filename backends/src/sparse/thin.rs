@@ -66,12 +66,15 @@ pub(super) unsafe fn factor(
 ) -> bool {
     let (row_of, sums, mut good) =
         (structure.columns.items.as_ptr(), sums[..structure.order.len()].as_mut_ptr(), true);
-    for (row, j) in structure.thin_of(thread).enumerate() {
-        let (mut pivot, positive) = diagonal(matrix, structure.order[j]);
+    let (own, by_row) = (structure.thin_of(thread), &structure.rows[thread]);
+    let (order, initial) = (&structure.order[own.clone()], &structure.initial[own.clone()]);
+    let columns = by_row.starts.windows(2).zip(structure.columns.starts[own.start..].windows(2));
+    for (j, ((&e, &initial), (entries, span))) in own.zip(order.iter().zip(initial).zip(columns)) {
+        let (mut pivot, positive) = diagonal(matrix, e);
         // SAFETY: the analysis made every position lie within the values and every row within the
         // order. A row's entries belong to its descendants, which are in the same subtree.
         unsafe {
-            for entry in structure.rows[thread].get(row) {
+            for entry in by_row.items.get_unchecked(entries[0] as usize..entries[1] as usize) {
                 let value = *values.add(entry.at as usize);
                 let scaled = value * *inverse_d.add(entry.column as usize);
                 pivot -= scaled * value;
@@ -80,8 +83,8 @@ pub(super) unsafe fn factor(
                     stay_scalar();
                 }
             }
-            if structure.initial[j] != NONE {
-                for (p, from) in structure.columns.span(j).zip(structure.initial[j] as usize..) {
+            if initial != NONE {
+                for (p, from) in (span[0] as usize..span[1] as usize).zip(initial as usize..) {
                     *values.add(p) =
                         *values.add(from) - sums.add(*row_of.add(p) as usize).replace(0.0);
                     stay_scalar();

@@ -111,7 +111,7 @@ impl Products {
         let cached = a.nrows().max(n) < LEAST_SHARED_BLOCKS * BLOCK;
         if parts <= 1 || (cached && a.nnz() < ENTRIES_PER_MOVE * (a.nrows() + n)) {
             ax.iter_mut().for_each(|ax| ax[..m].fill(0.0));
-            return sweep(0..n, ax, aty).largest;
+            return sweep(0..n, ax, aty);
         }
         self.shares.resize_with(self.shares.len().max(parts - 1), Default::default);
         let shares = &mut self.shares[..parts - 1];
@@ -133,7 +133,12 @@ impl Products {
             if part == 0 {
                 ax.iter_mut().for_each(|ax| ax[..m].fill(0.0));
             }
-            *swept = sweep(columns, ax, aty);
+            let rows = if part > 0 && m > 0 {
+                reach(a, columns.clone(), FORM & MIRROR != 0)
+            } else {
+                0..0
+            };
+            *swept = Swept { rows, largest: sweep(columns, ax, aty) };
         });
         for (share, Swept { rows, .. }) in shares.iter_mut().zip(&swept[1..]) {
             for (ax, sums) in ax.iter_mut().zip(share).filter(|_| m > 0 && !rows.is_empty()) {
@@ -179,7 +184,7 @@ fn sweep<S: Simd, const FORM: u8, const R: usize>(
     columns: Range<usize>,
     (x, ax): Several<'_, R>,
     (y, aty): Several<'_, R>,
-) -> Swept {
+) -> f64 {
     let [abs, scatters, gathers, mirror] = [ABS, AX, ATY, MIRROR].map(|flag| FORM & flag != 0);
     assert!(!scatters || (ax.iter().all(|ax| ax.len() >= a.nrows()) && x.len() >= columns.end));
     assert!(!gathers || y.len() >= a.nrows());
@@ -188,7 +193,6 @@ fn sweep<S: Simd, const FORM: u8, const R: usize>(
     let (starts, rows, values, y) =
         (a.starts.as_ptr(), a.rows.as_ptr(), a.values.as_ptr(), y.as_ptr());
     let (ax, aty) = (ax.map(<[f64]>::as_mut_ptr), aty.map(<[f64]>::as_mut_ptr));
-    let (mut least, mut most) = if mirror { (columns.start, columns.end) } else { (usize::MAX, 0) };
     let mut largest = 0.0;
     let part = |r: usize, term: f64| if r == 0 { term } else { term.abs() };
     // SAFETY: a Matrix's column starts lie within its entries, and a column's rows rise and stay
@@ -214,12 +218,11 @@ fn sweep<S: Simd, const FORM: u8, const R: usize>(
                 // Vectorized, a loop of these gathers and scatters, which is slower.
                 super::vector::stay_scalar();
             };
-            if to > from {
-                let (first, last) = (*rows.add(from) as usize, *rows.add(to - 1) as usize);
-                (least, most) = (least.min(first), most.max(last + 1));
+            {
+                let row = |p: usize| *rows.add(p) as usize;
                 // One stray entry before a dense stretch is common: the identity in a recursion.
-                if to - from > 6 && last - *rows.add(from + 1) as usize == to - from - 2 {
-                    if last - first != to - from - 1 {
+                if to - from > 6 && row(to - 1) - row(from + 1) == to - from - 2 {
+                    if row(from) + 1 != row(from + 1) {
                         take(from, &mut sum);
                         from += 1;
                     }
@@ -265,5 +268,19 @@ fn sweep<S: Simd, const FORM: u8, const R: usize>(
             }
         }
     }
-    Swept { rows: least..most, largest }
+    largest
+}
+
+/// The rows in which a sweep of `columns` changes Ax.
+fn reach(a: &Matrix, columns: Range<usize>, mirror: bool) -> Range<usize> {
+    let (rows, own) =
+        (&a.rows[..], if mirror { (columns.start, columns.end) } else { (usize::MAX, 0) });
+    let spans = a.starts[columns.start..=columns.end].windows(2).filter(|ends| ends[0] < ends[1]);
+    let (least, end) = spans.fold(own, |(least, end), ends| {
+        (
+            least.min(rows[ends[0] as usize] as usize),
+            end.max(rows[ends[1] as usize - 1] as usize + 1),
+        )
+    });
+    least..end
 }
