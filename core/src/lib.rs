@@ -36,6 +36,6 @@ pub mod internal {
     pub use crate::backend::Shortcut;
     pub use crate::engine::Parts;
     pub use crate::model::problem::{cross, widen};
-    pub use crate::numeric::vector::{scrambled, stay_scalar};
+    pub use crate::numeric::vector::{scrambled, short, stay_scalar};
     pub use crate::numeric::{memory, simd, team};
 }

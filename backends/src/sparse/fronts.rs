@@ -1,9 +1,10 @@
 //! The multifrontal part of the factorization: assembling a front, and eliminating its columns.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use logqp_core::internal::simd::{Simd, in_vectors, prefetch};
-use logqp_core::internal::{stay_scalar, team};
+use logqp_core::internal::{short, team};
 use logqp_core::{NewtonMatrix, vectorized};
 
 use super::graph;
@@ -65,10 +66,8 @@ impl Target {
     /// Column `c`, to be indexed by rows of the front from `c` on.
     #[inline(always)]
     fn column(self, c: usize) -> *mut f64 {
-        match c.checked_sub(self.panel.columns) {
-            None => self.panel.at(0, c),
-            Some(later) => self.update.at(0, later).wrapping_sub(self.panel.columns),
-        }
+        let later = self.update.shifted_back(self.panel.columns).at(0, c);
+        select_unpredictable(c < self.panel.columns, self.panel.at(0, c), later)
     }
 
     /// Zeroes `columns`, and the few entries above their diagonal that the kernels compute on.
@@ -211,8 +210,9 @@ impl Fronts<'_> {
                 None => target.clear(columns.clone()),
             }
             let own = columns.start.min(width)..columns.end.min(width);
-            for c in own.clone() {
-                *target.panel.at(c, c) = diagonal(self.matrix, structure.order[structure.fronts[f].first as usize + c]).0;
+            let (matrix, order) = (*self.matrix, &structure.order[structure.fronts[f].columns()][..own.end]);
+            for c in short(own.clone()) {
+                *target.panel.at(c, c) = diagonal(&matrix, order[c]).0;
             }
             let (mut entries, base) = structure.entries_of(f);
             if own.len() < width {
@@ -221,9 +221,11 @@ impl Fronts<'_> {
             }
             if self.matrix.upper.nnz() == 0 {
                 let (a, panel) = (self.matrix.a.values(), target.panel.at(0, 0));
-                entries.iter().for_each(|&[at, edge]| *panel.add(at as usize) = a[edge.wrapping_add(base) as usize]);
+                for &[at, edge] in entries {
+                    *panel.add(at as usize) = a[edge.wrapping_add(base) as usize];
+                }
             } else {
-                let (matrix, panel) = (*self.matrix, target.panel.at(0, 0));
+                let panel = target.panel.at(0, 0);
                 entries.iter().for_each(|&[at, edge]| *panel.add(at as usize) = *graph::value(&matrix, edge.wrapping_add(base)));
             }
             for &child in structure.children.get(f) {
@@ -276,9 +278,8 @@ impl Fronts<'_> {
             // SAFETY: a child's rows rise and lie among its parent's, so each is at or below `column`.
             unsafe {
                 if !by_runs {
-                    for p in c..rows.len() {
-                        *to.wrapping_add(rows[p] as usize) += *from.add(p);
-                        stay_scalar();
+                    for p in short(c..rows.len()) {
+                        *to.wrapping_add(*rows.get_unchecked(p) as usize) += *from.add(p);
                     }
                     continue;
                 }
@@ -330,37 +331,39 @@ impl Fronts<'_> {
         tails: &[Tail],
         tools: &mut Tools,
     ) {
-        let thin = self.structure.thin();
+        let (thin, whole) = (self.structure.thin(), columns.len() == target.panel.rows);
+        let (place, relative) = (tools.place.as_ptr().wrapping_sub(thin), &mut tools.relative[..]);
         for tail in tails {
             // SAFETY: a tail's rows rise and lie among the front's.
             unsafe {
                 let (rows, values, inverse) = self.read(tail);
-                let relative = &mut tools.relative[..rows.len()];
-                for (relative, &i) in relative.iter_mut().zip(rows) {
-                    *relative = *tools.place.get_unchecked(i as usize - thin);
-                    stay_scalar();
+                let (relative, values) = (&mut relative[..rows.len()], &values[..rows.len()]);
+                for p in short(0..rows.len()) {
+                    relative[p] = *place.wrapping_add(rows[p] as usize);
                 }
                 // Two columns at a time share the loads of the rows and the values.
-                let mut c = relative.iter().take_while(|&&c| (c as usize) < columns.start).count();
-                let end = rows.len()
-                    - relative.iter().rev().take_while(|&&c| c as usize >= columns.end).count();
+                let before = |c: usize| relative.partition_point(|&place| (place as usize) < c);
+                let (mut c, end) = if whole {
+                    (0, rows.len())
+                } else {
+                    (before(columns.start), before(columns.end))
+                };
                 while c < end {
                     let (first, a) = (target.column(relative[c] as usize), values[c] * inverse);
                     if c + 1 == end {
-                        (c..rows.len()).for_each(|p| {
-                            *first.wrapping_add(relative[p] as usize) -= a * values[p]
-                        });
+                        for p in short(c..rows.len()) {
+                            *first.wrapping_add(relative[p] as usize) -= a * values[p];
+                        }
                         break;
                     }
                     let (second, b) =
                         (target.column(relative[c + 1] as usize), values[c + 1] * inverse);
                     *first.wrapping_add(relative[c] as usize) -= a * values[c];
-                    for p in c + 1..rows.len() {
+                    for p in short(c + 1..rows.len()) {
                         let (i, value) =
                             (*relative.get_unchecked(p) as usize, *values.get_unchecked(p));
                         *first.wrapping_add(i) -= a * value;
                         *second.wrapping_add(i) -= b * value;
-                        stay_scalar();
                     }
                     c += 2;
                 }

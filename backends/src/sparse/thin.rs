@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use logqp_core::NewtonMatrix;
 use logqp_core::internal::simd::Simd;
-use logqp_core::internal::stay_scalar;
+use logqp_core::internal::{short, stay_scalar};
 
 use super::graph::{self, Lists, NONE};
 use super::structure::Structure;
@@ -22,9 +22,11 @@ use crate::accepts;
 pub(super) fn diagonal(matrix: &NewtonMatrix<'_>, e: u32) -> (f64, bool) {
     // Columns and rows come in no order, so a branch would often be mispredicted.
     let (e, n) = (e as usize, matrix.h.len());
-    let (block, at, sign) =
-        select_unpredictable(e < n, (&matrix.h, e, 1.0), (&matrix.g, e.wrapping_sub(n), -1.0));
-    (sign * block[at], e < n)
+    assert!(e < n + matrix.g.len());
+    let start = select_unpredictable(e < n, matrix.h.as_ptr(), matrix.g.as_ptr().wrapping_sub(n));
+    // SAFETY: `e` lies in the block that was chosen.
+    let bits = unsafe { start.wrapping_add(e).read() }.to_bits();
+    (f64::from_bits(bits ^ (u64::from(e >= n) << 63)), e < n)
 }
 
 /// Copies K's entries for the columns of `thread` into the values.
@@ -66,6 +68,7 @@ pub(super) unsafe fn factor(
 ) -> bool {
     let (row_of, sums, mut good) =
         (structure.columns.items.as_ptr(), sums[..structure.order.len()].as_mut_ptr(), true);
+    let matrix = &{ *matrix };
     let (own, by_row) = (structure.thin_of(thread), &structure.rows[thread]);
     let (order, initial) = (&structure.order[own.clone()], &structure.initial[own.clone()]);
     let columns = by_row.starts.windows(2).zip(structure.columns.starts[own.start..].windows(2));
@@ -78,16 +81,14 @@ pub(super) unsafe fn factor(
                 let value = *values.add(entry.at as usize);
                 let scaled = value * *inverse_d.add(entry.column as usize);
                 pivot -= scaled * value;
-                for p in entry.at as usize + 1..entry.end as usize {
+                for p in short(entry.at as usize + 1..entry.end as usize) {
                     *sums.add(*row_of.add(p) as usize) += scaled * *values.add(p);
-                    stay_scalar();
                 }
             }
             if initial != NONE {
-                for (p, from) in (span[0] as usize..span[1] as usize).zip(initial as usize..) {
-                    *values.add(p) =
-                        *values.add(from) - sums.add(*row_of.add(p) as usize).replace(0.0);
-                    stay_scalar();
+                let given = values.add(initial as usize - span[0] as usize);
+                for p in short(span[0] as usize..span[1] as usize) {
+                    *values.add(p) = *given.add(p) - sums.add(*row_of.add(p) as usize).replace(0.0);
                 }
             }
             *inverse_d.add(j) = 1.0 / pivot;

@@ -10,7 +10,7 @@ use super::memory::sparse_zeros;
 use super::passes::{BLOCK, LEAST_SHARED_BLOCKS, NOTHING, pass};
 use super::simd::{Simd, in_vectors};
 use super::team;
-use super::vector::{add_scaled, larger};
+use super::vector::{add_scaled, larger, short};
 use crate::vectorized;
 
 /// A thread is given no fewer entries than this.
@@ -215,44 +215,39 @@ fn sweep<S: Simd, const FORM: u8, const R: usize>(
                     }
                     sum[r] += part(r, gathered);
                 }
-                // Vectorized, a loop of these gathers and scatters, which is slower.
-                super::vector::stay_scalar();
             };
-            {
-                let row = |p: usize| *rows.add(p) as usize;
-                // One stray entry before a dense stretch is common: the identity in a recursion.
-                if to - from > 6 && row(to - 1) - row(from + 1) == to - from - 2 {
-                    if row(from) + 1 != row(from + 1) {
-                        take(from, &mut sum);
-                        from += 1;
-                    }
-                    let first = *rows.add(from) as usize;
-                    let (x, mut sums) = (simd.splat(x), [[simd.splat(0.0); 2]; R]);
-                    in_vectors::<S>(
-                        to - from,
-                        #[inline(always)]
-                        |i, count| {
-                            let v = simd.load(values.add(from + i), count);
-                            let y = if gathers { simd.load(y.add(first + i), count) } else { v };
-                            for r in 0..R {
-                                let v = if abs || r > 0 { simd.abs(v) } else { v };
-                                let (x, y) =
-                                    if r > 0 { (simd.abs(x), simd.abs(y)) } else { (x, y) };
-                                if scatters {
-                                    let to = ax[r].add(first + i);
-                                    simd.store(to, count, simd.mul_add(v, x, simd.load(to, count)));
-                                }
-                                sums[r] = [sums[r][1], simd.mul_add(v, y, sums[r][0])];
+            let row = |p: usize| *rows.add(p) as usize;
+            // One stray entry before a dense stretch is common: the identity in a recursion.
+            if to - from > 6 && row(to - 1) - row(from + 1) == to - from - 2 {
+                if row(from) + 1 != row(from + 1) {
+                    take(from, &mut sum);
+                    from += 1;
+                }
+                let first = *rows.add(from) as usize;
+                let (x, mut sums) = (simd.splat(x), [[simd.splat(0.0); 2]; R]);
+                in_vectors::<S>(
+                    to - from,
+                    #[inline(always)]
+                    |i, count| {
+                        let v = simd.load(values.add(from + i), count);
+                        let y = if gathers { simd.load(y.add(first + i), count) } else { v };
+                        for r in 0..R {
+                            let v = if abs || r > 0 { simd.abs(v) } else { v };
+                            let (x, y) = if r > 0 { (simd.abs(x), simd.abs(y)) } else { (x, y) };
+                            if scatters {
+                                let to = ax[r].add(first + i);
+                                simd.store(to, count, simd.mul_add(v, x, simd.load(to, count)));
                             }
-                        },
-                    );
-                    for r in 0..R {
-                        sum[r] += simd.sum(simd.add(sums[r][0], sums[r][1]));
-                    }
-                } else {
-                    for p in from..to {
-                        take(p, &mut sum);
-                    }
+                            sums[r] = [sums[r][1], simd.mul_add(v, y, sums[r][0])];
+                        }
+                    },
+                );
+                for r in 0..R {
+                    sum[r] += simd.sum(simd.add(sums[r][0], sums[r][1]));
+                }
+            } else {
+                for p in short(from..to) {
+                    take(p, &mut sum);
                 }
             }
             for r in 0..R {

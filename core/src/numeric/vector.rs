@@ -95,6 +95,26 @@ pub fn stay_scalar() {
     }
 }
 
+/// `range`, for a loop that is mostly short. The compiler cannot count it, and so neither unrolls nor
+/// vectorizes it, which would take longer to set up than the loop does.
+#[inline(always)]
+pub fn short(range: std::ops::Range<usize>) -> impl Iterator<Item = usize> {
+    let (mut next, end) = (range.start, range.end);
+    std::iter::from_fn(
+        #[inline(always)]
+        move || {
+            let present = (next < end).then_some(next)?;
+            next += 1;
+            #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+            // SAFETY: the assembly is empty.
+            unsafe {
+                std::arch::asm!("/* {} */", inout(reg) next, options(pure, nomem, nostack, preserves_flags));
+            }
+            Some(present)
+        },
+    )
+}
+
 /// The same part of each of several vectors, so that one index serves all without a check.
 #[inline(always)]
 pub(crate) fn parts<'a, const N: usize>(
