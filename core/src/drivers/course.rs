@@ -30,6 +30,8 @@ pub(super) const LEAST_K: f64 = 1e-30;
 pub(super) enum End {
     Goal,
     Stalled,
+    /// The weights that the safeguard inherited allow only short steps.
+    Jammed,
 }
 
 /// The state of one attempt, from a start to its end.
@@ -40,6 +42,8 @@ pub(super) struct Course {
     regularization: Regularization,
     /// Whether the backend already holds the factors at the present weights.
     pub factored: bool,
+    /// Whether the safeguard goes on from the accelerated step's weights.
+    pub inherited: bool,
     /// The last step's residual that was measured, over what was allowed, and k at that time.
     checked: (f64, f64),
     least_merit: f64,
@@ -60,6 +64,7 @@ impl Course {
             k,
             regularization,
             factored: false,
+            inherited: false,
             checked: (f64::INFINITY, k),
             least_merit: f64::INFINITY,
             least_k: k,

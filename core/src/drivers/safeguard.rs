@@ -31,6 +31,8 @@ const FRACTION: f64 = 0.99;
 /// `INFEASIBLE` of them is left, or they make up most of the gap. Otherwise that only undoes progress.
 const JAMMED: f64 = 0.2;
 const INFEASIBLE: f64 = 0.01;
+/// After this many such moves, μ has grown by more than a double's digits without freeing the step.
+const MOST_WIDENINGS: usize = 8;
 
 /// A side's w·s and λ/w after a step of the primal and dual `lengths`.
 #[inline(always)]
@@ -181,7 +183,7 @@ pub(super) fn run(
     course.k *= WIDTH;
     course.resume();
     refill(k, newton.len(), course.k);
-    let (mut left, mut last_halved) = (1.0, 1.0);
+    let (mut left, mut last_halved, mut widenings) = (1.0, 1.0, 0);
     loop {
         course.factor(newton, monitor)?;
         newton.t.copy_from_slice(k);
@@ -221,6 +223,10 @@ pub(super) fn run(
                 > WIDTH * course.gap(newton);
         let widening =
             if infeasible && lengths[0].max(lengths[1]) < JAMMED { WIDTH * WIDTH } else { 1.0 };
+        widenings += usize::from(widening > 1.0);
+        if widenings > MOST_WIDENINGS && course.inherited {
+            return Ok(End::Jammed);
+        }
         let ([gap], []) = newton.sides.pass(
             0,
             [&mut newton.w, k],

@@ -95,11 +95,20 @@ fn attempt(
     let mut end = if done { End::Goal } else { End::Stalled };
     if let Some(pace) = pace.filter(|_| !done && has_sides) {
         end = survive(accelerated::run(work, monitor, &mut course, pace))?;
+        course.inherited = true;
     }
     if end == End::Stalled {
         if has_sides {
             log::debug!("the safeguard takes over at k = {:.1e}", course.k);
         }
+        end = survive(safeguard::run(work, monitor, &mut course))?;
+    }
+    if end == End::Jammed {
+        log::debug!("the safeguard leaves those weights");
+        monitor.limits.check(work.newton.linear.effort.factorizations)?;
+        course = Course::new(start::shifted(work, monitor.scaled)?);
+        monitor.assess(&mut work.point);
+        monitor.report(work.newton.linear.effort.factorizations, course.k, 0.0)?;
         end = survive(safeguard::run(work, monitor, &mut course))?;
     }
     work.newton.pull = 0.0;
