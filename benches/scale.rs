@@ -1,4 +1,4 @@
-//! How time and memory grow with size, beside the factorization's flops and fill.
+//! How time and memory grow with size, beside the factorization's flops and fill and the data's entries.
 //!
 //!     cargo bench --bench scale                  # every family at every size
 //!     cargo bench --bench scale -- grid 50000    # one problem
@@ -83,6 +83,7 @@ fn peak_megabytes() -> Option<f64> {
 fn measure(name: &str, size: usize) -> Result<(), Box<dyn Error>> {
     let problem = FAMILIES.iter().find(|family| family.0 == name).ok_or("no such family")?.1(size)?;
     let (variables, (sender, receiver)) = (problem.ncols(), channel());
+    let entries = problem.p().nnz() + problem.a().nnz();
     let backend = Telling(logqp::backends::create(logqp::backends::choose(&problem))?, sender);
     let mut solver = Solver::with_backend(problem, Settings::default(), Box::new(backend))?;
     let (solution, analysis) = (solver.solve()?, receiver.recv()?);
@@ -91,7 +92,7 @@ fn measure(name: &str, size: usize) -> Result<(), Box<dyn Error>> {
         analysis.flops * solution.iterations as f64 / solution.factor_time,
     );
     println!(
-        "| {name} | {variables} | {} | {} | {:.3} | {peak:.0} | {:.1e} | {:.1e} | {:.0}% | {:.0}% | {:.1} |",
+        "| {name} | {variables} | {} | {} | {:.3} | {peak:.0} | {:.1e} | {:.1e} | {entries:.1e} | {:.0}% | {:.0}% | {:.1} |",
         solution.status,
         solution.iterations,
         solution.time,
@@ -111,8 +112,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     }
     let mut best = product_rate();
     println!(
-        "| family | variables | status | factorizations | seconds | peak MB | flops | fill | in factor | in solve | factor Gflop/s |\n|{}",
-        "---|".repeat(11)
+        "| family | variables | status | factorizations | seconds | peak MB | flops | fill | entries | in factor | in solve | factor Gflop/s |\n|{}",
+        "---|".repeat(12)
     );
     for (name, _, sizes) in FAMILIES {
         for size in sizes {

@@ -82,8 +82,8 @@ pub(crate) unsafe fn factor<S: Simd>(
         unsafe {
             match count {
                 _ if count == S::LANES => strip.eliminate(S::LANES, S::LANES),
-                ..=2 => strip.eliminate(count, 2),
-                ..=4 => strip.eliminate(count, 4),
+                1 | 2 => strip.eliminate(count, 2),
+                3 | 4 => strip.eliminate(count, 4),
                 _ => strip.eliminate(count, S::LANES),
             }
         }

@@ -334,4 +334,26 @@ mod tests {
         assert_eq!((errands, counts), (300, [300; 50]));
         assert!(catch_unwind(|| beside(2, || panic!("in the errand"), || ())).is_err());
     }
+
+    /// The errand lasts until both shares are under way at once, which needs its thread.
+    #[test]
+    fn a_helper_on_an_errand_takes_part_in_shared_work() {
+        let (threads, begun, met) = (count(0).min(2), AtomicUsize::new(0), AtomicUsize::new(0));
+        let end = Instant::now() + Duration::from_secs(60);
+        let wait = |meanwhile: fn()| {
+            while begun.load(SeqCst) < 2 && Instant::now() < end {
+                meanwhile();
+                std::thread::yield_now();
+            }
+        };
+        let share = |_| {
+            begun.fetch_add(1, SeqCst);
+            wait(|| ());
+            met.fetch_add(begun.load(SeqCst), SeqCst);
+        };
+        if threads == 2 {
+            beside(2, || wait(lend_a_hand), || for_each(2, 0..2, share));
+            assert_eq!(met.into_inner(), 4);
+        }
+    }
 }

@@ -130,3 +130,28 @@ fn cancel_rounding(
     });
     changes.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, i, moved)| (i, moved))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Matrix;
+    use crate::verdict::delivery::verify;
+
+    /// The cost 2²⁷ is balanced by z alone, whose last digit is 3e-8. A row adds a third of that.
+    #[test]
+    fn a_fine_multiplier_cancels_the_last_digit_of_a_coarse_one() {
+        let (cost, a) = (134_217_728.0, Matrix::from_rows(&[[1.0]]).unwrap());
+        let builder = Problem::builder([cost]).rows(a, [0.0], [0.0]).bounds([0.0], [1.0]);
+        let problem = builder.build().unwrap();
+        let settings = Settings { eps_abs: 1e-9, eps_rel: 0.0, ..Settings::default() };
+        let (x, y, z) = (vec![0.0], vec![1.0 + 1e-8], vec![-cost - 1.0]);
+        let (mut solution, mut work) =
+            (Solution { x, y, z, ..Solution::default() }, Verifier::default());
+        work.resize(&problem);
+        assert!(
+            work.measure(&problem, &settings, [&solution.x, &solution.y, &solution.z]).excess > 9.0
+        );
+        assert!(verify(&problem, &settings, &mut solution, &mut work).excess <= 1.0);
+        assert_eq!(solution.y, [1.0]);
+    }
+}
