@@ -1,7 +1,7 @@
 //! The accelerated long step. docs/method.md explains each departure from the paper's.
 
 use super::course::{Course, End, LEAST_K};
-use super::{Workspace, step};
+use super::{Workspace, flat, step};
 use crate::newton::linear::Accuracy;
 use crate::newton::system::{Newton, smallest_k};
 use crate::numeric::vector::max_of;
@@ -125,7 +125,8 @@ pub(super) fn run(
         let spare = (d_norm / BOUND).min(1.0).powf(pace.haste);
         let planned = spare * (pace.lead * gap / newton.len() as f64).sqrt();
         // A converging step aims no lower than the goal needs, where it could lose feasibility.
-        let needed = HELD[0] * enough.min(k / monitor.indecision().sqrt()).min(big_k);
+        let fine = (problem.cost * flat::fine_error(monitor) / newton.len() as f64).sqrt();
+        let needed = HELD[0] * enough.min(fine).min(k / monitor.indecision().sqrt()).min(big_k);
         let floor = if d_norm < CONVERGING { needed } else { floor }.max(LEAST_K);
         held *= if big_k <= floor { HELD[1] } else { 1.0 };
         let mut k = planned.max(big_k / LARGEST_FALL).max(least_k).max(floor);

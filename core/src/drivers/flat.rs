@@ -11,14 +11,18 @@ use crate::numeric::simd::wide;
 use crate::numeric::sums::Compensated;
 use crate::numeric::vector::{dot, norm, scrambled, sum_of};
 use crate::prepare::scaled::Scaled;
-use crate::verdict::estimate::Estimate;
 use crate::verdict::monitor::Monitor;
 
 /// A direction is flat if its curvature is below this, where a typical one is 1.
-const FLAT: f64 = 1e-5;
+pub(super) const FLAT: f64 = 1e-5;
 
 fn tolerance(monitor: &Monitor<'_>) -> f64 {
     monitor.settings.eps_abs.max(monitor.settings.eps_rel).max(f64::EPSILON)
+}
+
+/// The error in the objective that leaves it its digits, however small it is.
+pub(super) fn fine_error(monitor: &Monitor<'_>) -> f64 {
+    tolerance(monitor) * (monitor.standing.estimate.sizes.gap + tolerance(monitor))
 }
 
 /// The error that x may keep, as scaled: like any minimizer, it has half the objective's digits.
@@ -83,9 +87,7 @@ pub(super) fn curvature(
     }
     if curvature > FLAT {
         // A very small objective meets the absolute tolerance while x still has few digits.
-        let Estimate { objective_error, sizes, .. } = monitor.standing.estimate;
-        let coarse =
-            may_factor && objective_error > tolerance(monitor) * (sizes.gap + tolerance(monitor));
+        let coarse = may_factor && monitor.standing.estimate.objective_error > fine_error(monitor);
         return Ok(coarse.then_some(curvature));
     }
     let (x, y) = newton.step[..order].split_at(n);

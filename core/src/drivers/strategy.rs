@@ -48,7 +48,9 @@ pub(super) fn solve(
         && monitor.limits.check(work.newton.linear.effort.factorizations).is_ok();
     if let Some(curvature) = flat::curvature(work, monitor, may_factor)? {
         log::debug!("going on along a direction of curvature {curvature:.1e}");
-        work.newton.linear.double_the_digits(monitor.scaled);
+        if curvature <= flat::FLAT {
+            work.newton.linear.double_the_digits(monitor.scaled);
+        }
         work.point.compensated = true;
         course = course.along(curvature, work.newton.linear.is_precise());
         survive(safeguard::run(work, monitor, &mut course))?;
