@@ -1,8 +1,8 @@
 //! A front that fits in the first-level cache, from its assembled square to its packed panel and its
 //! update in one sweep.
 //!
-//! The square's columns are padded to whole vectors and aligned, so nothing is masked, and each load
-//! finds the store before it. What lies above its diagonal is computed on, and never used.
+//! The square's columns are padded to whole vectors and aligned, so none of its loads or stores is
+//! masked. What lies above its diagonal is computed on, and never used.
 
 use logqp_core::internal::simd::Simd;
 use logqp_core::vectorized;
@@ -11,7 +11,7 @@ use super::Block;
 use super::packed::{MOST_LANES, Shape, split};
 use super::unrolled;
 
-/// A taller front, in vectors, is quicker by the general product, which is deeper.
+/// The tallest small front, in vectors. Its square then takes at most 32 KB.
 const MOST_VECTORS: usize = 8;
 
 /// The tallest front that is small.

@@ -11,7 +11,7 @@ use logqp_core::internal::stay_scalar;
 use super::substitution::Factors;
 use super::thin::{self, less};
 
-/// The longest columns that have a loop of their own, and the fewest that repay entering it.
+/// The longest columns that have a loop of their own, and the fewest that are given to it.
 const LONGEST: u32 = 4;
 const FEWEST: usize = 12;
 

@@ -68,6 +68,7 @@ pub(super) unsafe fn factor(
 ) -> bool {
     let (row_of, sums, mut good) =
         (structure.columns.items.as_ptr(), sums[..structure.order.len()].as_mut_ptr(), true);
+    // The stores below cannot reach a copy, so its fields can stay in registers.
     let matrix = &{ *matrix };
     let (own, by_row) = (structure.thin_of(thread), &structure.rows[thread]);
     let (order, initial) = (&structure.order[own.clone()], &structure.initial[own.clone()]);

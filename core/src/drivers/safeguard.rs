@@ -31,7 +31,7 @@ const FRACTION: f64 = 0.99;
 /// `INFEASIBLE` of them is left, or they make up most of the gap. Otherwise that only undoes progress.
 const JAMMED: f64 = 0.2;
 const INFEASIBLE: f64 = 0.01;
-/// After this many such moves, μ has grown by more than a double's digits without freeing the step.
+/// After this many such moves, μ has grown by about a double's digits without freeing the step.
 const MOST_WIDENINGS: usize = 8;
 
 /// A side's w·s and λ/w after a step of the primal and dual `lengths`.

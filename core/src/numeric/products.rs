@@ -141,7 +141,7 @@ impl Products {
             *swept = Swept { rows, largest: sweep(columns, ax, aty) };
         });
         for (share, Swept { rows, .. }) in shares.iter_mut().zip(&swept[1..]) {
-            for (ax, sums) in ax.iter_mut().zip(share).filter(|_| m > 0 && !rows.is_empty()) {
+            for (ax, sums) in ax.iter_mut().zip(share).filter(|_| !rows.is_empty()) {
                 pass(
                     self.threads,
                     rows.len(),
@@ -223,7 +223,7 @@ fn sweep<S: Simd, const FORM: u8, const R: usize>(
                     take(from, &mut sum);
                     from += 1;
                 }
-                let first = *rows.add(from) as usize;
+                let first = row(from);
                 let (x, mut sums) = (simd.splat(x), [[simd.splat(0.0); 2]; R]);
                 in_vectors::<S>(
                     to - from,
