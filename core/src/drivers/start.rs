@@ -130,12 +130,13 @@ fn least_squares(work: &mut Workspace, problem: &Scaled) -> Result<Option<Shifts
 pub(super) fn warm(work: &mut Workspace, monitor: &mut Monitor<'_>, guess: &Guess) -> Option<f64> {
     let (problem, Workspace { newton, point, .. }) = (monitor.scaled, work);
     let (n, m) = (problem.n, newton.len());
-    let Solution { y, z, .. } = &mut *monitor.delivery.solution;
+    let Solution { x, y, z, .. } = &mut *monitor.delivery.solution;
+    x.copy_from_slice(&guess.x);
     y.copy_from_slice(&guess.y);
     z.copy_from_slice(&guess.z);
-    monitor.delivery.presolve.redo(y, z);
+    monitor.delivery.presolve.redo(x, y, z);
     point.reset(problem);
-    problem.scale_point(&guess.x, y, z, &mut point.activity, &mut point.multiplier);
+    problem.scale_point(x, y, z, &mut point.activity, &mut point.multiplier);
     point.evaluate(problem, &mut newton.linear.products, false);
 
     // Each residual counts with the variable that it multiplies in the gap, and a little more in

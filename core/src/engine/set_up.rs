@@ -135,6 +135,9 @@ impl Engine {
             }
             // The conflict is too slight to prove, so the iteration decides.
             presolve.run_minimal(problem);
+        } else if !self.expect_updates {
+            // Otherwise the removed row would keep its place, and nothing would be gained.
+            presolve.fold_kinks(problem);
         }
         if entities + entries >= LEAST_SHARED_SIZE && resources.must_stop() {
             return Err(BackendError::Stopped.into());

@@ -65,6 +65,7 @@ impl Delivery<'_> {
             }
             Claim::Unbounded => {
                 self.scaled.unscale_primal(candidate, x);
+                self.presolve.undo_ray(x);
                 (proves_unbounded(self.problem, x, verifier), Status::DualInfeasible)
             }
         };

@@ -82,16 +82,15 @@ impl Presolve {
 
     /// A hash that multiples of a row share. Dropping the last bits hides their rounding.
     fn direction_hash(&mut self, problem: &Problem, i: usize) -> u64 {
-        let mut ratio = self.survey.probe_ratio(i);
+        let mut sums = self.survey.probe_sums(i);
         if self.row_shortened[i] {
             self.transpose_a(problem);
             let add = |[a, b]: [f64; 2], (j, value): (usize, f64)| {
                 [a + value * probes(j)[0], b + value * probes(j)[1]]
             };
-            let [first, second] = self.row(i).fold([0.0; 2], add);
-            ratio = first / second;
+            sums = self.row(i).fold([0.0; 2], add);
         }
-        (ratio.to_bits() >> 9).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(32)
+        ((sums[0] / sums[1]).to_bits() >> 9).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(32)
     }
 
     fn ratio(&self, i: usize, kept: usize) -> Option<f64> {

@@ -7,6 +7,7 @@
 mod columns;
 mod duplicates;
 mod forcing;
+mod kinks;
 mod singleton;
 mod survey;
 
@@ -77,6 +78,7 @@ pub(crate) struct Presolve {
     /// Whether a row has lost a column since the survey.
     row_shortened: Vec<bool>,
     stack: Vec<Reduction>,
+    kinks: kinks::Kinks,
     buckets: Vec<(u64, u32)>,
     /// Bits for the hashes of rows that were seen once, and twice.
     marks: Vec<[u64; 2]>,
@@ -140,7 +142,7 @@ impl Presolve {
         }
     }
 
-    /// Applies every rule. A row that is violated by a `negligible` amount counts as met.
+    /// Applies every rule but `fold_kinks`. A row that is violated by a `negligible` amount counts as met.
     /// After a conflict the state still undoes what came before it.
     pub(crate) fn run(
         &mut self,
@@ -175,6 +177,7 @@ impl Presolve {
         refill(&mut self.row_shortened, m, false);
         refill(&mut self.column_alive, n, true);
         refill(&mut self.column_pending, n, true);
+        self.kinks.clear();
         self.stack.clear();
         self.stack.reserve(n + m);
     }
@@ -234,8 +237,8 @@ impl Presolve {
         self.undo(problem, Kind::Farkas, &mut [], y, z);
     }
 
-    /// Moves the user's multipliers of merged rows to the bounds and rows that stand for them.
-    pub(crate) fn redo(&self, y: &mut [f64], z: &mut [f64]) {
+    /// Carries a point of the user's to the columns, bounds and rows that stand for theirs.
+    pub(crate) fn redo(&self, x: &mut [f64], y: &mut [f64], z: &mut [f64]) {
         for reduction in &self.stack {
             match reduction {
                 Reduction::Singleton(singleton) => singleton.redo(y, z),
@@ -243,6 +246,12 @@ impl Presolve {
                 Reduction::Fixed { .. } | Reduction::Forcing(_) => {}
             }
         }
+        self.kinks.redo(x, y, z);
+    }
+
+    /// Carries a ray back, which is zero on the removed columns.
+    pub(crate) fn undo_ray(&self, x: &mut [f64]) {
+        self.kinks.undo_primal(x);
     }
 
     /// Gives each removed column its value.
@@ -264,6 +273,7 @@ impl Presolve {
         y: &mut [f64],
         z: &mut [f64],
     ) {
+        self.kinks.undo(kind, x, y, z);
         if !self.stack.is_empty() {
             wide(
                 #[inline(always)]

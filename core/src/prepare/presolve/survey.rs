@@ -26,8 +26,8 @@ pub(super) fn probes(j: usize) -> [f64; 2] {
 }
 
 impl Survey {
-    pub(super) fn probe_ratio(&self, i: usize) -> f64 {
-        self.rows[3][i] / self.rows[4][i]
+    pub(super) fn probe_sums(&self, i: usize) -> [f64; 2] {
+        [self.rows[3][i], self.rows[4][i]]
     }
 
     /// A large survey takes less time to repeat than its memory is worth.
