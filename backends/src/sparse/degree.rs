@@ -4,7 +4,7 @@
 //! neighbours, so the graph never grows. A *variable* lists its elements and then its remaining
 //! neighbours. Variables with equal lists are merged, and one *weighs* as many as it stands for.
 
-use logqp_core::internal::memory::{filled, make_room};
+use logqp_core::internal::memory::{filled, take_room};
 
 use super::graph::{Lists, NONE};
 
@@ -49,7 +49,7 @@ pub(super) fn room(entries: usize, nodes: usize) -> usize {
 pub(super) fn order(graph: Lists<u32>, wanted: usize, stop: &dyn Fn() -> bool) -> Option<Vec<u32>> {
     let n = graph.len();
     let mut nodes = Vec::new();
-    make_room(&mut nodes, n);
+    take_room(&mut nodes, n);
     nodes.extend(graph.starts.windows(2).map(|span| {
         let len = span[1] - span[0];
         Node { start: span[0], len, weight: 1, degree: len, stamp: 1, ..Node::default() }

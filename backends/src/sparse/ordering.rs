@@ -1,6 +1,6 @@
 //! Fill-reducing orderings: minimum degree, and nested dissection where it repays its cost.
 
-use logqp_core::internal::memory::{filled, make_room};
+use logqp_core::internal::memory::{filled, take_room};
 use logqp_core::internal::team;
 use logqp_core::{BackendError, Resources};
 
@@ -104,8 +104,8 @@ pub(crate) fn of_upper(
 fn core_pattern(graph: &Graph, core: &[u32], place: &[u32]) -> Lists<u32> {
     let most: usize = core.iter().map(|&node| graph.neighbours.span(node as usize).len()).sum();
     let mut pattern = Lists::default();
-    make_room(&mut pattern.starts, core.len() + 1);
-    make_room(&mut pattern.items, degree::room(most, core.len()));
+    take_room(&mut pattern.starts, core.len() + 1);
+    take_room(&mut pattern.items, degree::room(most, core.len()));
     pattern.starts.push(0);
     for &node in core {
         let places = graph.neighbours.get(node as usize).iter().map(|&other| place[other as usize]);

@@ -230,7 +230,9 @@ impl Structure {
             Lists { starts: starts((0..thin).map(count)), items: zeros(in_thin as usize) };
         self.below.starts = starts(self.fronts.iter().map(|front| front.below));
         (self.below.items, self.relative) = (zeros(below as usize), zeros(below as usize));
-        (self.sources, self.entries.items) = (zeros(in_thin as usize), zeros(entries as usize));
+        self.sources = zeros(in_thin as usize);
+        // Fronts that share a list leave most of these untouched.
+        self.entries.items = vec![[0; 2]; entries as usize];
         Ok(())
     }
 

@@ -1,7 +1,7 @@
 //! Matrices from dense arrays.
 
 use super::matrix::{Matrix, check_extent};
-use super::memory::{self, make_room};
+use super::memory::{self, make_room, take_room};
 use super::simd::wide;
 use super::vector::{max_of, sum_of};
 use crate::error::{Error, check_size};
@@ -136,8 +136,13 @@ impl Builder {
             values: Vec::new(),
         };
         matrix.starts.push(0);
-        make_room(&mut matrix.rows, most);
-        make_room(&mut matrix.values, most);
+        if keeps_zeros {
+            take_room(&mut matrix.rows, most);
+            take_room(&mut matrix.values, most);
+        } else {
+            make_room(&mut matrix.rows, most);
+            make_room(&mut matrix.values, most);
+        }
         Ok(Self { matrix, keeps_zeros })
     }
 

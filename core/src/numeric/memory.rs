@@ -3,18 +3,14 @@
 use std::fs::read_to_string;
 use std::path::Path;
 
+use super::pages;
+
 /// Smaller needs are not checked: they are within what any allocation may take.
 const SMALL: f64 = 1e6;
 /// From here on the system's limits are read, which takes longer than smaller work is worth.
 const LARGE: f64 = 32e6;
 /// Room for the allocations that no estimate counts: messages, stacks, and the heap's own slack.
 const SPARE: f64 = 3e6;
-
-#[cfg(target_os = "linux")]
-const HUGE_PAGE: usize = 2 << 20;
-/// A multiple of every ordinary size of page.
-#[cfg(target_os = "linux")]
-const PAGES: usize = 64 << 10;
 
 /// Bytes that were needed, and the bytes that could be had.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -95,48 +91,47 @@ fn number(file: &Path, label: &str) -> Option<u64> {
     text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
 }
 
-/// Empties `vector`, and makes room for `len` entries.
+/// Empties `vector`, and makes room for `len` entries. It takes no memory until it is written.
 #[inline]
 pub fn make_room<T>(vector: &mut Vec<T>, len: usize) {
     vector.clear();
     if vector.capacity() < len {
         *vector = Vec::new();
         *vector = Vec::with_capacity(len);
-        prefer_huge_pages(vector);
+    }
+}
+
+/// The same for room that is about to be filled.
+#[inline]
+pub fn take_room<T>(vector: &mut Vec<T>, len: usize) {
+    let grows = vector.capacity() < len;
+    make_room(vector, len);
+    if grows {
+        pages::take(vector);
     }
 }
 
 /// `len` copies of `value`.
 pub fn filled<T: Clone>(len: usize, value: T) -> Vec<T> {
     let mut vector = Vec::new();
-    make_room(&mut vector, len);
+    take_room(&mut vector, len);
     vector.resize(len, value);
     vector
 }
 
-/// Zeros that take no memory until they are written.
+/// Zeros of which most will be written.
 pub fn zeros<T: Clone + Default>(len: usize) -> Vec<T> {
     let vector = vec![T::default(); len];
-    prefer_huge_pages(&vector);
+    pages::take(&vector);
     vector
 }
 
 /// Zeros of which only a part will be written. They take no memory even where the allocator has
 /// cleared some that it had.
 pub fn sparse_zeros<T: Copy + Default + Into<f64>>(len: usize) -> Vec<T> {
-    let vector = zeros(len);
+    let vector = vec![T::default(); len];
     give_back(&vector);
     vector
-}
-
-/// Faulting a large vector in by small pages takes longer than several passes over it.
-#[inline]
-#[allow(clippy::ptr_arg, unused_variables)]
-fn prefer_huge_pages<T>(vector: &Vec<T>) {
-    #[cfg(target_os = "linux")]
-    if vector.capacity() * size_of::<T>() >= HUGE_PAGE {
-        advise(vector, HUGE_PAGE, libc::MADV_HUGEPAGE);
-    }
 }
 
 /// Whether the memory of `vector` is worth giving back while it is not in use.
@@ -155,11 +150,10 @@ pub fn release<T>(vector: &mut Vec<T>) {
 
 /// The entries of a large vector may become zero bytes.
 #[inline]
-#[allow(clippy::ptr_arg, unused_variables)]
+#[allow(clippy::ptr_arg)]
 fn give_back<T>(vector: &Vec<T>) {
-    #[cfg(target_os = "linux")]
     if is_large(vector) {
-        advise(vector, PAGES, libc::MADV_DONTNEED);
+        pages::give_back(vector);
     }
 }
 
@@ -172,19 +166,6 @@ pub fn return_freed(bytes: f64) {
         unsafe {
             libc::malloc_trim(0);
         }
-    }
-}
-
-/// Gives `advice` on the whole `unit`s within `vector`. It must be harmless to the entries in use.
-#[cfg(target_os = "linux")]
-#[allow(clippy::ptr_arg)]
-fn advise<T>(vector: &Vec<T>, unit: usize, advice: libc::c_int) {
-    let (start, bytes) = (vector.as_ptr().cast::<u8>(), vector.capacity() * size_of::<T>());
-    let gap = start.align_offset(unit);
-    let len = bytes.saturating_sub(gap) / unit * unit;
-    if len > 0 {
-        // SAFETY: the range lies inside the vector's allocation, and no entry in use changes.
-        unsafe { libc::madvise(start.add(gap).cast_mut().cast(), len, advice) };
     }
 }
 

@@ -6,6 +6,7 @@ mod indices;
 pub(crate) mod lanes;
 pub(crate) mod matrix;
 pub mod memory;
+mod pages;
 pub(crate) mod passes;
 pub(crate) mod products;
 pub mod simd;

@@ -101,7 +101,7 @@ pub(crate) fn copy(threads: usize, to: &mut [f64], from: &[f64]) {
     });
 }
 
-/// Makes `vector` `len` zeros. New memory is left untouched, for the threads to fault in as they use it.
+/// Makes `vector` `len` zeros.
 #[inline]
 pub(crate) fn clear(threads: usize, vector: &mut Vec<f64>, len: usize) {
     if len <= BLOCK {

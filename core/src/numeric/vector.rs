@@ -1,11 +1,11 @@
 //! Small operations on dense vectors.
 
-use super::memory::make_room;
+use super::memory::take_room;
 
 /// Sets `vector` to `len` copies of `value`, keeping its allocation.
 #[inline]
 pub(crate) fn refill<T: Clone>(vector: &mut Vec<T>, len: usize, value: T) {
-    make_room(vector, len);
+    take_room(vector, len);
     vector.resize(len, value);
 }
 
@@ -13,7 +13,7 @@ pub(crate) fn refill<T: Clone>(vector: &mut Vec<T>, len: usize, value: T) {
 #[inline]
 pub(crate) fn assign<T>(vector: &mut Vec<T>, values: impl IntoIterator<Item = T>) {
     let values = values.into_iter();
-    make_room(vector, values.size_hint().0);
+    take_room(vector, values.size_hint().0);
     vector.extend(values);
 }
 

@@ -1,0 +1,80 @@
+//! The pages behind a large vector. Faulting them in one by one takes as long as several passes.
+//!
+//! Huge pages are the quickest by far, unless the system has to compact memory for them, or a virtual
+//! machine has handed its free ones back to its host. One can then take twenty times as long as its
+//! small pages would. So each is timed, and after a slow one only small pages are taken for a while.
+//! Only Linux is asked.
+
+#![allow(clippy::ptr_arg)]
+
+const HUGE_PAGE: usize = 2 << 20;
+
+/// Has the system map the memory of `vector` now.
+#[inline]
+pub(super) fn take<T>(vector: &Vec<T>) {
+    if vector.capacity() * size_of::<T>() >= HUGE_PAGE {
+        #[cfg(target_os = "linux")]
+        linux::take(vector.as_ptr().cast(), vector.capacity() * size_of::<T>());
+    }
+}
+
+/// Lets the system have the memory of `vector` until it is written. Its entries may become zero bytes.
+#[allow(unused_variables)]
+pub(super) fn give_back<T>(vector: &Vec<T>) {
+    #[cfg(target_os = "linux")]
+    linux::give_back(vector.as_ptr().cast(), vector.capacity() * size_of::<T>());
+}
+
+#[cfg(target_os = "linux")]
+mod linux {
+    use std::cell::Cell;
+    use std::time::{Duration, Instant};
+
+    use super::HUGE_PAGE;
+
+    /// A multiple of every ordinary size of page.
+    const PAGES: usize = 64 << 10;
+    /// Small pages of the same size take less than half of this.
+    const SLOW: Duration = Duration::from_millis(2);
+    /// The pause after a slow page is this many times as long as that took, which bounds the loss.
+    const PAUSE: u32 = 50;
+
+    thread_local! {
+        static PAUSED_UNTIL: Cell<Option<Instant>> = const { Cell::new(None) };
+    }
+
+    pub(super) fn take(start: *const u8, bytes: usize) {
+        let (first, len) = whole(start, bytes, HUGE_PAGE);
+        for page in (0..len).step_by(HUGE_PAGE).map(|at| first.wrapping_add(at)) {
+            let began = Instant::now();
+            if PAUSED_UNTIL.get().is_some_and(|end| began < end) {
+                break;
+            }
+            advise((page, HUGE_PAGE), libc::MADV_HUGEPAGE);
+            advise((page, HUGE_PAGE), libc::MADV_POPULATE_WRITE);
+            let taken = began.elapsed();
+            if taken > SLOW {
+                PAUSED_UNTIL.set(began.checked_add(PAUSE * taken));
+            }
+        }
+        advise(whole(start, bytes, PAGES), libc::MADV_POPULATE_WRITE);
+    }
+
+    pub(super) fn give_back(start: *const u8, bytes: usize) {
+        advise(whole(start, bytes, PAGES), libc::MADV_DONTNEED);
+    }
+
+    /// The part of an allocation that consists of whole `unit`s.
+    fn whole(start: *const u8, bytes: usize, unit: usize) -> (*const u8, usize) {
+        let gap = start.align_offset(unit);
+        (start.wrapping_add(gap), bytes.saturating_sub(gap) / unit * unit)
+    }
+
+    /// A system that does not know the `advice` refuses it, and nothing is lost but time.
+    fn advise((start, bytes): (*const u8, usize), advice: libc::c_int) {
+        if bytes > 0 {
+            // SAFETY: the range lies inside a vector's allocation, and no entry in use changes.
+            unsafe { libc::madvise(start.cast_mut().cast(), bytes, advice) };
+        }
+    }
+}
