@@ -1,63 +1,167 @@
-//! Long and narrow graphs, as from time series and control. Their elimination tree is a chain, which
-//! one thread would have to order and factor alone, so they are cut in the middle first.
+//! Long and narrow graphs, as from time series and control.
+//!
+//! They are ordered from the ends inwards, a *window* of levels at a time. The search then stays in
+//! cache, and where the stages repeat, one window's order serves the next. Their elimination tree is
+//! a chain, which one thread would have to factor alone, so two start at opposite ends.
 
-use logqp_core::internal::memory::filled;
+use std::ops::Range;
 
-use super::graph::Graph;
+use logqp_core::internal::memory::{filled, take_room};
+use logqp_core::internal::team;
+
+use super::graph::{Graph, Lists, NONE};
+use super::short;
 
 /// A graph is narrow if no level's width, cubed, is above this many times its nodes. Factoring one
 /// level as a dense block is then a negligible part of the work.
 const NARROW: f64 = 8.0;
+/// The levels in a window: so many that its ends matter little, and a multiple of most short periods.
+const WINDOW: usize = 240;
+/// A window is searched with this many levels before it, so that the elimination arrives in its stride.
+const RUN_UP: usize = 8;
+/// In place of a position, for a node that the search has yet to reach.
+const UNSEEN: u32 = NONE - 1;
 
-/// Two halves that no edge joins, and the nodes between them. Each list rises.
-pub(super) struct Cut {
-    pub halves: [Vec<u32>; 2],
-    pub middle: Vec<u32>,
+/// Nodes by their distance from one end. An edge joins one level or two neighbouring ones.
+pub(super) struct Chain<'a> {
+    graph: &'a Graph,
+    levels: Lists<u32>,
+    /// Each node's place among the levels' items.
+    position: Vec<u32>,
 }
 
-/// Cuts the graph on `nodes` at the level halfway along it, if it is narrow.
-pub(super) fn cut(graph: &Graph, nodes: &[u32]) -> Option<Cut> {
-    // The first three are also the places of the lists that they end up in.
-    const SEEN: u8 = 0;
-    const UNSEEN: u8 = 1;
-    const MIDDLE: u8 = 2;
-    const OUTSIDE: u8 = 3;
-    let (mut side, widest) =
-        (filled(graph.len(), OUTSIDE), (NARROW * nodes.len() as f64).cbrt() as usize);
-    let mut queue = Vec::with_capacity(nodes.len());
-    // Marks level after level until `enough` nodes are reached. Returns the last level.
-    let mut search = |side: &mut [u8], from: u32, enough: usize| {
-        nodes.iter().for_each(|&node| side[node as usize] = UNSEEN);
-        queue.clear();
-        queue.push(from);
-        side[from as usize] = SEEN;
+impl<'a> Chain<'a> {
+    /// `None` unless half of the `nodes` or more hang together, and are narrow.
+    pub(super) fn of(graph: &'a Graph, nodes: &[u32]) -> Option<Self> {
+        let position = filled(graph.len(), NONE);
+        let mut this = Self { graph, levels: Lists::default(), position };
+        take_room(&mut this.levels.items, nodes.len());
+        let end = this.search(nodes, *nodes.first()?)?;
+        this.search(nodes, end).map(|_| this)
+    }
+
+    /// Lists the levels around `from`, and returns a node of the last.
+    fn search(&mut self, nodes: &[u32], from: u32) -> Option<u32> {
+        let (Lists { starts, items }, position) = (&mut self.levels, &mut self.position[..]);
+        let widest = (NARROW * nodes.len() as f64).cbrt() as usize;
+        nodes.iter().for_each(|&node| position[node as usize] = UNSEEN);
+        (*starts, position[from as usize]) = (vec![0], 0);
+        items.clear();
+        items.push(from);
         let mut level = 0..1;
-        while level.end < enough {
+        loop {
+            starts.push(level.end as u32);
             for at in level.clone() {
-                for &other in graph.neighbours.get(queue[at] as usize) {
-                    if side[other as usize] == UNSEEN {
-                        side[other as usize] = SEEN;
-                        queue.push(other);
+                for &other in self.graph.neighbours.get(items[at] as usize) {
+                    if position[other as usize] == UNSEEN {
+                        position[other as usize] = items.len() as u32;
+                        items.push(other);
                     }
                 }
             }
-            match queue.len() - level.end {
-                0 => break,
+            match items.len() - level.end {
+                0 => return (level.end >= nodes.len() / 2).then(|| items[level.start]),
                 width if width > widest => return None,
-                _ => level = level.end..queue.len(),
+                _ => level = level.end..items.len(),
             }
         }
-        (level.end >= nodes.len() / 2).then(|| queue[level].to_vec())
-    };
-    let end = search(&mut side, *nodes.first()?, nodes.len())?[0];
-    for node in search(&mut side, end, nodes.len() / 2)? {
-        // A node of the last level that touches nothing beyond it separates nothing.
-        if graph.neighbours.get(node as usize).iter().any(|&other| side[other as usize] == UNSEEN) {
-            side[node as usize] = MIDDLE;
+    }
+
+    /// Whether `node` is one of those given, and is not part of the chain.
+    pub(super) fn leaves_out(&self, node: u32) -> bool {
+        self.position[node as usize] == UNSEEN
+    }
+
+    /// Appends the chain's nodes to `order`. `None` if `stop` says so.
+    pub(super) fn order(
+        &self,
+        order: &mut Vec<u32>,
+        threads: usize,
+        stop: &(dyn Fn() -> bool + Sync),
+    ) -> Option<()> {
+        let (Lists { starts, items }, last) = (&self.levels, self.levels.len() - 1);
+        let half = starts.partition_point(|&start| start as usize <= items.len() / 2) - 1;
+        let (middle, done) = (if threads > 1 { half } else { last }, order.len());
+        order.resize(done + items.len() - self.levels.span(middle).len(), NONE);
+        let (first, second) = order[done..].split_at_mut(starts[middle] as usize);
+        let mut finished = [None; 2];
+        let sides = [(0, first), (last, second)].into_iter().zip(&mut finished);
+        team::for_each(threads, sides, |((end, order), finished)| {
+            *finished = self.order_side(end, middle, order, stop);
+        });
+        order.extend(self.levels.get(middle));
+        finished[0].and(finished[1])
+    }
+
+    /// Orders the levels from `from` on, either way, up to the `middle`.
+    fn order_side(
+        &self,
+        end: usize,
+        middle: usize,
+        mut order: &mut [u32],
+        stop: &dyn Fn() -> bool,
+    ) -> Option<()> {
+        let (mut pattern, mut known, mut known_order) =
+            (Lists::default(), Lists::default(), Vec::new());
+        let toward =
+            |from: usize, to: usize, most: usize| to.clamp(from.saturating_sub(most), from + most);
+        let mut from = end;
+        while from != middle {
+            let (first, border) = (toward(from, end, RUN_UP), toward(from, middle, WINDOW));
+            let window = Window::new(&self.levels, first, border);
+            let wanted = window.span.len() - self.levels.span(border).len();
+            let done = window.span.len() - Window::new(&self.levels, from, border).span.len();
+            self.list(&window, &mut pattern);
+            if pattern != known || wanted != known_order.len() {
+                known_order = short::order(pattern.clone(), wanted, stop).filter(|_| !stop())?;
+                std::mem::swap(&mut pattern, &mut known);
+            }
+            let places = known_order.iter().map(|&p| p as usize).filter(|&p| p >= done);
+            for (node, p) in order.split_off_mut(..wanted - done)?.iter_mut().zip(places) {
+                *node = self.levels.items[window.position(p)];
+            }
+            from = border;
+        }
+        Some(())
+    }
+
+    /// The graph on a window.
+    fn list(&self, window: &Window, Lists { starts, items }: &mut Lists<u32>) {
+        starts.clear();
+        starts.push(0);
+        items.clear();
+        for p in 0..window.span.len() {
+            let others = self.graph.neighbours.get(self.levels.items[window.position(p)] as usize);
+            let places = others.iter().map(|&other| window.place(self.position[other as usize]));
+            items.extend(places.filter(|&place| (place as usize) < window.span.len()));
+            starts.push(items.len() as u32);
         }
     }
-    let mut lists = [nodes.len() / 2 + widest, nodes.len() / 2 + 1, widest].map(Vec::with_capacity);
-    nodes.iter().for_each(|&node| lists[usize::from(side[node as usize])].push(node));
-    let [first, second, middle] = lists;
-    Some(Cut { halves: [first, second], middle })
+}
+
+/// Some levels and the one that borders them, with their nodes' *places* counted towards that one.
+struct Window {
+    span: Range<usize>,
+    backwards: bool,
+}
+
+impl Window {
+    fn new(levels: &Lists<u32>, from: usize, border: usize) -> Self {
+        let span = levels.span(from.min(border)).start..levels.span(from.max(border)).end;
+        Self { span, backwards: border < from }
+    }
+
+    #[inline(always)]
+    fn position(&self, place: usize) -> usize {
+        if self.backwards { self.span.end - 1 - place } else { self.span.start + place }
+    }
+
+    /// Beyond the window's length for a node outside it, since `NONE` is as −1.
+    #[inline(always)]
+    fn place(&self, position: u32) -> u32 {
+        match self.backwards {
+            true => (self.span.end as u32 - 1).wrapping_sub(position),
+            false => position.wrapping_sub(self.span.start as u32),
+        }
+    }
 }

@@ -10,7 +10,7 @@ use crate::memory;
 pub(super) const NONE: u32 = u32::MAX;
 
 /// Lists stored end to end.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub(super) struct Lists<T> {
     pub starts: Vec<u32>,
     pub items: Vec<T>,

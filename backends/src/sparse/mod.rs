@@ -25,10 +25,11 @@ mod thin;
 mod tree;
 mod twins;
 
+use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use logqp_core::internal::memory::{return_freed, sparse_zeros, zeros};
+use logqp_core::internal::memory::{return_freed, sparse_zeros, take_pages, zeros};
 use logqp_core::internal::simd::wide;
 use logqp_core::internal::team;
 use logqp_core::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources};
@@ -210,7 +211,7 @@ impl Sparse {
         memory::check("sparse", 0.0, 8.0 * shared + threads as f64 * each, resources)?;
         let tools = |thread: usize| Tools {
             packs: Packs::new(height),
-            place: scratch(n - thin, threads),
+            place: scratch(n - thin, threads, []),
             relative: vec![0; height + 1],
             batch: vec![0.0; batch],
             square: Aligned::zeros(square),
@@ -223,10 +224,16 @@ impl Sparse {
             updates: Aligned::zeros(structure.updates_len),
             many_tails,
             tools: (0..threads).map(tools).collect(),
-            sums: (0..threads).map(|_| scratch(n, threads)).collect(),
+            sums: (0..threads)
+                .map(|thread| scratch(n, threads, [structure.thin_of(thread)]))
+                .collect(),
             vectors: (0..threads)
-                .map(|_| Vectors {
-                    x: scratch(2 * n, threads),
+                .map(|thread| Vectors {
+                    x: scratch(
+                        2 * n,
+                        threads,
+                        structure.rows_of(thread).map(|own| 2 * own.start..2 * own.end),
+                    ),
                     front: Aligned::zeros(2 * (height + MOST_LANES)),
                 })
                 .collect(),
@@ -235,7 +242,13 @@ impl Sparse {
     }
 }
 
-/// Zeros for each row, of which each of `threads` uses only its own.
-fn scratch<T: Copy + Default + Into<f64>>(len: usize, threads: usize) -> Vec<T> {
-    if threads > 1 { sparse_zeros(len) } else { zeros(len) }
+/// Zeros of which each of `threads` uses only a part, and all of its `own`.
+fn scratch<T: Copy + Default + Into<f64>, const N: usize>(
+    len: usize,
+    threads: usize,
+    own: [Range<usize>; N],
+) -> Vec<T> {
+    let vector = if threads > 1 { sparse_zeros(len) } else { vec![T::default(); len] };
+    own.into_iter().for_each(|own| take_pages(&vector[own]));
+    vector
 }

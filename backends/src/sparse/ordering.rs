@@ -4,16 +4,17 @@ use logqp_core::internal::memory::{filled, take_room};
 use logqp_core::internal::team;
 use logqp_core::{BackendError, Resources};
 
+use super::chain::Chain;
 use super::graph::{Graph, Lists, NONE};
 use super::layers::{Layers, spokes_and_hubs};
 use super::tree::Tree;
 use super::twins::Twins;
-use super::{chain, degree, dissection, short};
+use super::{degree, dissection, short};
 use crate::memory;
 
 /// Up to this order, searching for an ordering takes longer than any fill could.
 const TINY: usize = 12;
-/// From this order on, a chain is worth two threads.
+/// From this order on, it is worth looking for a chain.
 const LONG: usize = 4096;
 /// Nested dissection takes about as long as ten factorizations with this many operations for
 /// each row and entry of K. Below that it cannot repay its cost.
@@ -22,13 +23,19 @@ const DISSECTION_FLOPS: f64 = 1e4;
 pub(super) fn choose(graph: &Graph, resources: &Resources) -> Result<Tree, BackendError> {
     let Layers { mut order, core, dense } = Layers::of(graph);
     let (peeled, size, entries) = (order.len(), core.len(), graph.edges.len() / 2);
+    let stop = || resources.must_stop();
     if size >= LONG
-        && team::count(resources.threads) > 1
-        && let Some(cut) = chain::cut(graph, &core)
+        && let Some(chain) = Chain::of(graph, &core)
     {
-        order.extend(
-            of_halves(graph, &cut, resources)?.iter().flatten().chain(&cut.middle).chain(&dense),
-        );
+        let rest: Vec<u32> = core.into_iter().filter(|&node| chain.leaves_out(node)).collect();
+        if !rest.is_empty() {
+            let places = short::order(pattern_on(graph, &rest), rest.len(), &stop);
+            order.extend(places.ok_or(BackendError::Stopped)?.iter().map(|&p| rest[p as usize]));
+        }
+        let threads = team::count(resources.threads);
+        chain.order(&mut order, threads, &stop).ok_or(BackendError::Stopped)?;
+        drop(chain);
+        order.extend(dense);
         return Ok(Tree::new(graph, &order));
     }
     if let Some([spokes, hubs]) = spokes_and_hubs(graph, &core, dense.len()) {
@@ -36,9 +43,7 @@ pub(super) fn choose(graph: &Graph, resources: &Resources) -> Result<Tree, Backe
         return Ok(Tree::new(graph, &order));
     }
     order.extend(core.iter().chain(&dense));
-    let mut place = filled(graph.len(), NONE);
-    core.iter().zip(0..).for_each(|(&node, p)| place[node as usize] = p);
-    let (pattern, stop) = (core_pattern(graph, &core, &place), || resources.must_stop());
+    let pattern = pattern_on(graph, &core);
     // A matrix that is half full fills in whatever the order.
     if size <= TINY || 2.0 * pattern.items.len() as f64 >= (size as f64).powi(2) {
         return Ok(Tree::new(graph, &order));
@@ -55,7 +60,7 @@ pub(super) fn choose(graph: &Graph, resources: &Resources) -> Result<Tree, Backe
     {
         return Ok(tree);
     }
-    let (pattern, threads) = (core_pattern(graph, &core, &place), team::count(resources.threads));
+    let (pattern, threads) = (pattern_on(graph, &core), team::count(resources.threads));
     let order = match Twins::of(&pattern) {
         Some(twins) => {
             dissection::order(&twins.graph, threads, &stop).map(|order| twins.expand(order))
@@ -65,25 +70,6 @@ pub(super) fn choose(graph: &Graph, resources: &Resources) -> Result<Tree, Backe
     let other = tree_of(order.ok_or(BackendError::Stopped)?);
     log::debug!("minimum degree: {:?}; nested dissection: {:?}", tree.cost(), other.cost());
     Ok(if other.cost().flops < tree.cost().flops { other } else { tree })
-}
-
-/// Orders both halves at once, each with the middle as its border.
-fn of_halves(
-    graph: &Graph,
-    cut: &chain::Cut,
-    resources: &Resources,
-) -> Result<[Vec<u32>; 2], BackendError> {
-    let mut orders = [None, None];
-    team::for_each(2, cut.halves.iter().zip(&mut orders), |(half, order)| {
-        let (nodes, mut place) = ([&half[..], &cut.middle].concat(), filled(graph.len(), NONE));
-        nodes.iter().zip(0..).for_each(|(&node, p)| place[node as usize] = p);
-        *order = short::order(core_pattern(graph, &nodes, &place), half.len(), &|| {
-            resources.must_stop()
-        });
-        order.iter_mut().flatten().for_each(|p| *p = nodes[*p as usize]);
-    });
-    let [first, second] = orders;
-    first.zip(second).map(Into::into).ok_or(BackendError::Stopped)
 }
 
 /// The elimination order for a symmetric matrix whose entries above the diagonal are `upper`'s.
@@ -100,8 +86,10 @@ pub(crate) fn of_upper(
     Ok(choose(&graph, resources)?.order)
 }
 
-/// The graph on the `core`, in the numbering `place`.
-fn core_pattern(graph: &Graph, core: &[u32], place: &[u32]) -> Lists<u32> {
+/// The graph on the `core`, which is numbered from zero.
+fn pattern_on(graph: &Graph, core: &[u32]) -> Lists<u32> {
+    let mut place = filled(graph.len(), NONE);
+    core.iter().zip(0..).for_each(|(&node, p)| place[node as usize] = p);
     let most: usize = core.iter().map(|&node| graph.neighbours.span(node as usize).len()).sum();
     let mut pattern = Lists::default();
     take_room(&mut pattern.starts, core.len() + 1);

@@ -114,12 +114,7 @@ pub(super) fn list(structure: &mut Structure, graph: &Graph, front_of: &[u32]) {
     let (k, threads) = (Ordered { graph, order, position: invert(order) }, thin_starts.len() - 1);
     let thin = thin_starts[threads];
     let mut unions: Vec<Union> = (0..threads)
-        .map(|_| Union {
-            marks: vec![0; order.len()],
-            rows: Vec::new(),
-            stamp: 0,
-            ends: Vec::new(),
-        })
+        .map(|_| Union { marks: zeros(order.len()), rows: Vec::new(), stamp: 0, ends: Vec::new() })
         .collect();
 
     let mut tails = vec![Vec::new(); threads];

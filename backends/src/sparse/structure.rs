@@ -182,6 +182,23 @@ impl Structure {
         self.thin_starts[thread]..self.thin_starts[thread + 1]
     }
 
+    /// The columns of `fronts`.
+    #[inline(always)]
+    pub(super) fn columns_of(&self, fronts: Range<usize>) -> Range<usize> {
+        let start =
+            |f: usize| self.fronts.get(f).map_or(self.order.len(), |front| front.first as usize);
+        start(fronts.start)..start(fronts.end)
+    }
+
+    /// The thin columns of `thread`, and those of its fronts.
+    #[inline(always)]
+    pub(super) fn rows_of(&self, thread: usize) -> [Range<usize>; 2] {
+        [
+            self.thin_of(thread),
+            self.columns_of(self.front_starts[thread]..self.front_starts[thread + 1]),
+        ]
+    }
+
     /// Front f's entries of K, and the edge from which theirs are counted.
     #[inline(always)]
     pub(super) fn entries_of(&self, f: usize) -> (&[[u32; 2]], u32) {

@@ -33,28 +33,18 @@ pub(super) struct Factors<'a> {
 impl Factors<'_> {
     pub(super) fn solve<const R: usize>(&self, vectors: &mut [Vectors], columns: &mut [f64]) {
         let (structure, threads) = (self.structure, vectors.len());
-        let Structure { order, thin_starts, front_starts, fronts, .. } = structure;
+        let Structure { order, front_starts, fronts, .. } = structure;
         let n = order.len();
-        let rows_of = |range: &Range<usize>| {
-            let start = |f: usize| fronts.get(f).map_or(n, |front| front.first as usize);
-            start(range.start)..start(range.end)
-        };
-        let share = |thread: usize| {
-            (
-                thin_starts[thread]..thin_starts[thread + 1],
-                front_starts[thread]..front_starts[thread + 1],
-            )
-        };
+        let fronts_of = |thread: usize| front_starts[thread]..front_starts[thread + 1];
         let (top, given) = (front_starts[threads]..fronts.len(), &columns[..R * n]);
-        let top_rows = rows_of(&top);
+        let top_rows = structure.columns_of(top.clone());
         team::for_each(
             threads,
             vectors.iter_mut().enumerate(),
             |(thread, Vectors { x, front })| {
-                let (x, (thin, own)) = (x.as_chunks_mut::<R>().0, share(thread));
+                let (x, [thin, own]) = (x.as_chunks_mut::<R>().0, structure.rows_of(thread));
                 x[top_rows.clone()].fill([0.0; R]);
-                for rows in [thin, rows_of(&own), if thread == 0 { top_rows.clone() } else { 0..0 }]
-                {
+                for rows in [thin, own, if thread == 0 { top_rows.clone() } else { 0..0 }] {
                     for (x, &e) in x[rows.clone()].iter_mut().zip(&order[rows]) {
                         // SAFETY: the order is a permutation of the n rows.
                         *x = std::array::from_fn(|r| unsafe {
@@ -63,7 +53,7 @@ impl Factors<'_> {
                     }
                 }
                 vectorized!(simd => self.thin_forward(simd, thread, x));
-                self.forward(own, x, front);
+                self.forward(fronts_of(thread), x, front);
             },
         );
         let out = Block::new(columns, n, R);
@@ -94,9 +84,9 @@ impl Factors<'_> {
             threads,
             vectors.iter_mut().enumerate(),
             |(thread, Vectors { x, front })| {
-                let (x, (_, own)) = (x.as_chunks_mut::<R>().0, share(thread));
+                let (x, own) = (x.as_chunks_mut::<R>().0, fronts_of(thread));
                 self.backward(own.clone(), x, front);
-                rows_of(&own).for_each(|position| emit(position, x[position]));
+                structure.columns_of(own).for_each(|position| emit(position, x[position]));
                 vectorized!(simd => self.thin_backward(simd, thread, x, emit));
             },
         );

@@ -311,6 +311,12 @@ impl Matrix {
         make_room(&mut self.values, entries);
     }
 
+    /// Maps the room that `restart` made, if most of it is about to be filled.
+    pub(crate) fn take_pages(&mut self) {
+        memory::take_pages(self.rows.spare_capacity_mut());
+        memory::take_pages(self.values.spare_capacity_mut());
+    }
+
     #[inline]
     pub(crate) fn push(&mut self, row: u32, value: f64) {
         assert!((row as usize) < self.nrows);

@@ -4,6 +4,7 @@ use std::fs::read_to_string;
 use std::path::Path;
 
 use super::pages;
+pub use super::pages::take as take_pages;
 
 /// Smaller needs are not checked: they are within what any allocation may take.
 const SMALL: f64 = 1e6;
@@ -107,7 +108,7 @@ pub fn take_room<T>(vector: &mut Vec<T>, len: usize) {
     let grows = vector.capacity() < len;
     make_room(vector, len);
     if grows {
-        pages::take(vector);
+        take_pages(vector.spare_capacity_mut());
     }
 }
 
@@ -122,7 +123,7 @@ pub fn filled<T: Clone>(len: usize, value: T) -> Vec<T> {
 /// Zeros of which most will be written.
 pub fn zeros<T: Clone + Default>(len: usize) -> Vec<T> {
     let vector = vec![T::default(); len];
-    pages::take(&vector);
+    take_pages(&vector);
     vector
 }
 

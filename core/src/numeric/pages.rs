@@ -5,21 +5,19 @@
 //! small pages would. So each is timed, and after a slow one only small pages are taken for a while.
 //! Only Linux is asked.
 
-#![allow(clippy::ptr_arg)]
-
 const HUGE_PAGE: usize = 2 << 20;
 
-/// Has the system map the memory of `vector` now.
+/// Has the system map the memory of `entries` now.
 #[inline]
-pub(super) fn take<T>(vector: &Vec<T>) {
-    if vector.capacity() * size_of::<T>() >= HUGE_PAGE {
+pub fn take<T>(entries: &[T]) {
+    if size_of_val(entries) >= HUGE_PAGE {
         #[cfg(target_os = "linux")]
-        linux::take(vector.as_ptr().cast(), vector.capacity() * size_of::<T>());
+        linux::take(entries.as_ptr().cast(), size_of_val(entries));
     }
 }
 
 /// Lets the system have the memory of `vector` until it is written. Its entries may become zero bytes.
-#[allow(unused_variables)]
+#[allow(clippy::ptr_arg, unused_variables)]
 pub(super) fn give_back<T>(vector: &Vec<T>) {
     #[cfg(target_os = "linux")]
     linux::give_back(vector.as_ptr().cast(), vector.capacity() * size_of::<T>());

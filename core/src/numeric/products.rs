@@ -37,7 +37,7 @@ const SYMMETRIC: u8 = AX | ATY | MIRROR;
 #[derive(Debug, Default)]
 pub(crate) struct Products {
     pub threads: usize,
-    /// What each thread but the first adds to Ax. Zero between calls.
+    /// What each thread but the first adds to Ax.
     shares: Vec<[Vec<f64>; 2]>,
 }
 
@@ -130,14 +130,12 @@ impl Products {
             (part, columns, ax, own, swept)
         });
         team::for_each(parts, tasks, |(part, columns, mut ax, aty, swept)| {
-            if part == 0 {
-                ax.iter_mut().for_each(|ax| ax[..m].fill(0.0));
-            }
             let rows = if part > 0 && m > 0 {
                 reach(a, columns.clone(), FORM & MIRROR != 0)
             } else {
-                0..0
+                0..m
             };
+            ax.iter_mut().flat_map(|ax| ax.get_mut(rows.clone())).for_each(|ax| ax.fill(0.0));
             *swept = Swept { rows, largest: sweep(columns, ax, aty) };
         });
         for (share, Swept { rows, .. }) in shares.iter_mut().zip(&swept[1..]) {
@@ -145,11 +143,10 @@ impl Products {
                 pass(
                     self.threads,
                     rows.len(),
-                    [&mut ax[rows.clone()], &mut sums[rows.clone()]],
+                    [&mut ax[rows.clone()]],
                     #[inline(always)]
-                    |_, [ax, sums]| {
-                        add_scaled(ax, 1.0, sums);
-                        sums.fill(0.0);
+                    |range, [ax]| {
+                        add_scaled(ax, 1.0, &sums[rows.start..][range]);
                         NOTHING
                     },
                 );

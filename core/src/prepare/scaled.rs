@@ -141,6 +141,7 @@ impl Scaled {
             return self.a.copy_from(&problem.a, self.threads);
         }
         self.a.restart(m, n, problem.a.nnz());
+        self.a.take_pages();
         for (j, alive) in columns() {
             for (i, value) in problem.a.column(j).filter(|entry| row_place[entry.0] != ABSENT) {
                 self.a.push(

@@ -6,20 +6,24 @@
 
 use super::survey::probes;
 use super::{Kind, Presolve, ROUNDING, divide_bounds};
+use crate::numeric::memory::zeros;
 use crate::{INFINITE_BOUND, Problem};
 
 /// Rows are compared if the survey finds them proportional to within this share.
 const ALIKE: f64 = 1e-9;
 
+const NONE: u32 = u32::MAX;
+
 #[derive(Debug, Clone, Copy)]
 struct Kink {
     column: u32,
-    removed: u32,
-    kept: u32,
-    /// How many `slopes` it has.
-    len: u32,
-    /// α and γ.
+    /// The row that is removed, and the one that is kept.
+    rows: [u32; 2],
+    /// Where its `slopes` end. They begin at the end of the kink before.
+    end: u32,
+    /// α.
     value: f64,
+    /// γ. Until the kink is folded it is ρ, or NaN if the rows are no multiples.
     gain: f64,
 }
 
@@ -38,15 +42,61 @@ type Entry = (usize, f64);
 impl Presolve {
     /// Must be the last rule, since it changes what a column stands for.
     pub(crate) fn fold_kinks(&mut self, problem: &Problem) {
+        let mut kinks = self.candidates(problem);
+        if kinks.list.is_empty() {
+            return;
+        }
+        let mut curved = vec![false; problem.ncols()];
+        for (i, j, _) in problem.p.entries().filter(|entry| entry.2 != 0.0) {
+            (curved[i], curved[j]) = (true, true);
+        }
+        let (Kinks { list, columns, slopes }, mut start, mut kept) = (&mut kinks, 0, 0);
+        list.retain_mut(|kink| {
+            let span = std::mem::replace(&mut start, kink.end as usize)..kink.end as usize;
+            let folded = !curved[kink.column as usize]
+                && self.fold(problem, kink, &columns[span.clone()], &mut slopes[span.clone()]);
+            if folded {
+                if kept < span.start {
+                    columns.copy_within(span.clone(), kept);
+                    slopes.copy_within(span.clone(), kept);
+                }
+                kept += span.len();
+                kink.end = kept as u32;
+            }
+            folded
+        });
+        self.kinks = kinks;
+    }
+
+    /// The columns that may be kinks, each with the other entries of its first row.
+    fn candidates(&self, problem: &Problem) -> Kinks {
+        let (mut list, mut owner, mut total) = (Vec::new(), Vec::new(), 0);
         for j in 0..problem.ncols() {
-            if let Some(rows) = self.two_like_rows(problem, j) {
-                self.transpose_a(problem);
-                self.transpose_p(problem);
-                if problem.p.column(j).chain(self.p_by_row.column(j)).all(|entry| entry.1 == 0.0) {
-                    self.fold(j, rows);
+            let Some([(i, value), (other, _)]) = self.two_like_rows(problem, j) else { continue };
+            owner.resize(problem.nrows(), NONE);
+            if owner[i] == NONE && owner[other] == NONE {
+                (owner[i], owner[other]) = (list.len() as u32, NONE - 1);
+                let (column, rows) = (j as u32, [i as u32, other as u32]);
+                list.push(Kink { column, rows, end: total, value, gain: 0.0 });
+                total += self.row_count[i] - 1;
+            }
+        }
+        let (mut columns, mut slopes) = (zeros(total as usize), zeros(total as usize));
+        for k in (0..if total > 0 { problem.ncols() } else { 0 }).filter(|&k| self.column_alive[k])
+        {
+            for (i, a) in problem.a.column(k).filter(|entry| entry.1 != 0.0) {
+                if let Some(kink) = list.get_mut(owner[i] as usize)
+                    && kink.column as usize != k
+                {
+                    let b = problem.a.get(kink.rows[1] as usize, k);
+                    let rho = if kink.gain == 0.0 { b / a } else { kink.gain };
+                    let fits = rho != 0.0 && (b - rho * a).abs() <= ROUNDING * b.abs();
+                    (columns[kink.end as usize], slopes[kink.end as usize]) = (k as u32, a);
+                    (kink.end, kink.gain) = (kink.end + 1, if fits { rho } else { f64::NAN });
                 }
             }
         }
+        Kinks { list, columns, slopes }
     }
 
     /// The two inequalities that column `j` is in, if it is in no more and they seem proportional.
@@ -59,6 +109,7 @@ impl Presolve {
             || first.1 == 0.0
             || second.1 == 0.0
             || self.row_count[first.0] != self.row_count[second.0]
+            || self.row_count[first.0] < 2
             || !self.column_alive[j]
             || problem.p.last_on_diagonal(j) != 0.0
         {
@@ -74,19 +125,22 @@ impl Presolve {
             .then_some([first, second])
     }
 
-    /// Folds column `j` if its rows are opposed multiples, and imply whatever bounds it has.
-    fn fold(&mut self, j: usize, mut rows: [Entry; 2]) -> Option<()> {
-        let Self { by_row, column_alive, kinks, .. } = self;
-        let others = |i: usize| {
-            by_row.column(i).filter(|&(k, value)| k != j && value != 0.0 && column_alive[k])
-        };
-        let mut leading = [others(rows[0].0).next()?.1, others(rows[1].0).next()?.1];
+    /// Folds a candidate if its rows are opposed multiples, and imply whatever bounds it has.
+    fn fold(
+        &mut self,
+        problem: &Problem,
+        kink: &mut Kink,
+        columns: &[u32],
+        slopes: &mut [f64],
+    ) -> bool {
+        let (j, [mut removed, mut kept]) = (kink.column as usize, kink.rows.map(|i| i as usize));
+        let (mut alpha, mut beta, mut rho) = (kink.value, problem.a.get(kept, j), kink.gain);
         // The gentler slope goes into the cost, which then gains no term larger than Aᵀy has.
-        if (leading[0] / rows[0].1).abs() > (leading[1] / rows[1].1).abs() {
-            rows.reverse();
-            leading.reverse();
+        if (rho * alpha).abs() < beta.abs() {
+            slopes.iter_mut().for_each(|slope| *slope *= rho);
+            (removed, kept, alpha, beta, rho) = (kept, removed, beta, alpha, 1.0 / rho);
         }
-        let ([(removed, alpha), (kept, beta)], rho) = (rows, leading[1] / leading[0]);
+        slopes.iter_mut().for_each(|slope| *slope /= alpha);
         let (gain, cost) = (1.0 - beta / (rho * alpha), self.q[j]);
         // The second row less ρ times the first is (β − ρα)t.
         let ends = [self.l[removed], self.u[removed]].map(|end| -rho * end);
@@ -95,51 +149,32 @@ impl Presolve {
             divide_bounds(self.l[kept] + shift.0, self.u[kept] + shift.1, beta - rho * alpha);
         let bounds = divide_bounds(self.l[removed], self.u[removed], gain * alpha);
         let sides = (self.l[kept] / gain, self.u[kept] / gain);
-        let fits = |((k, a), (other, b)): (Entry, Entry)| {
-            k == other
-                && (b - rho * a).abs() <= ROUNDING * b.abs()
-                && (a / alpha).abs() * cost.abs().max(1.0) < INFINITE_BOUND
-        };
         let is_interval = |(lower, upper): (f64, f64)| {
             lower < upper && lower < INFINITE_BOUND && upper > -INFINITE_BOUND
         };
-        if !(gain > 1.0
-            && gain.is_finite()
+        let folds = gain > 1.0
             && implied.0 >= self.lb[j]
             && implied.1 <= self.ub[j]
             && is_interval(bounds)
             && is_interval(sides)
-            && others(removed).zip(others(kept)).all(fits))
-        {
-            return None;
+            && slopes.iter().all(|slope| slope.abs() * cost.abs().max(1.0) < INFINITE_BOUND);
+        if folds {
+            columns.iter().zip(slopes).for_each(|(&k, slope)| self.q[k as usize] -= cost * *slope);
+            (kink.rows, kink.value, kink.gain) = ([removed as u32, kept as u32], alpha, gain);
+            (self.q[j], self.row_alive[removed]) = (gain * cost, false);
+            ((self.lb[j], self.ub[j]), (self.l[kept], self.u[kept])) = (bounds, sides);
         }
-        for (k, a) in others(removed) {
-            kinks.columns.push(k as u32);
-            kinks.slopes.push(a / alpha);
-            self.q[k] -= cost * (a / alpha);
-        }
-        let (column, len) = (j as u32, self.row_count[removed] - 1);
-        let kink =
-            Kink { column, removed: removed as u32, kept: kept as u32, len, value: alpha, gain };
-        kinks.list.push(kink);
-        (self.q[j], self.row_alive[removed]) = (gain * cost, false);
-        ((self.lb[j], self.ub[j]), (self.l[kept], self.u[kept])) = (bounds, sides);
-        Some(())
+        folds
     }
 }
 
 impl Kinks {
-    pub(super) fn clear(&mut self) {
-        self.list.clear();
-        self.columns.clear();
-        self.slopes.clear();
-    }
-
     /// Sets each kink's entry of `x` to `change(kink, that entry, aᵀx/α)`.
     fn change_x(&self, x: &mut [f64], change: impl Fn(&Kink, f64, f64) -> f64) {
-        let mut terms = self.columns.iter().zip(&self.slopes);
+        let mut start = 0;
         for kink in &self.list {
-            let terms = terms.by_ref().take(kink.len as usize);
+            let span = std::mem::replace(&mut start, kink.end as usize)..kink.end as usize;
+            let terms = self.columns[span.clone()].iter().zip(&self.slopes[span]);
             let sum = terms.map(|(&k, slope)| slope * x[k as usize]).sum();
             x[kink.column as usize] = change(kink, x[kink.column as usize], sum);
         }
@@ -148,8 +183,8 @@ impl Kinks {
     pub(super) fn redo(&self, x: &mut [f64], y: &mut [f64], z: &mut [f64]) {
         self.change_x(x, |kink, t, sum| (t + sum) / kink.gain);
         for kink in &self.list {
-            z[kink.column as usize] = y[kink.removed as usize] * kink.value * kink.gain;
-            y[kink.kept as usize] *= kink.gain;
+            z[kink.column as usize] = y[kink.rows[0] as usize] * kink.value * kink.gain;
+            y[kink.rows[1] as usize] *= kink.gain;
         }
     }
 
@@ -164,8 +199,8 @@ impl Kinks {
         }
         for kink in &self.list {
             let pull = std::mem::take(&mut z[kink.column as usize]);
-            y[kink.removed as usize] = pull / (kink.value * kink.gain);
-            y[kink.kept as usize] /= kink.gain;
+            y[kink.rows[0] as usize] = pull / (kink.value * kink.gain);
+            y[kink.rows[1] as usize] /= kink.gain;
         }
     }
 }

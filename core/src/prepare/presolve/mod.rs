@@ -177,7 +177,7 @@ impl Presolve {
         refill(&mut self.row_shortened, m, false);
         refill(&mut self.column_alive, n, true);
         refill(&mut self.column_pending, n, true);
-        self.kinks.clear();
+        self.kinks = Default::default();
         self.stack.clear();
         self.stack.reserve(n + m);
     }
