@@ -2,8 +2,6 @@
 
 use std::ops::{Deref, DerefMut};
 
-use logqp_core::internal::memory::zeros;
-
 /// The numbers in a cache line.
 const LINE: usize = 8;
 
@@ -14,9 +12,9 @@ pub(crate) struct Aligned {
 }
 
 impl Aligned {
-    /// At least `len` zeros.
+    /// At least `len` zeros, in memory that is still untouched.
     pub(crate) fn zeros(len: usize) -> Self {
-        let numbers: Vec<f64> = zeros(if len > 0 { len + LINE } else { 0 });
+        let numbers = vec![0.0; if len > 0 { len + LINE } else { 0 }];
         Self {
             skipped: numbers.as_ptr().align_offset(8 * LINE).min(LINE).min(numbers.len()),
             numbers,

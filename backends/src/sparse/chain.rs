@@ -37,7 +37,11 @@ impl<'a> Chain<'a> {
         let mut this = Self { graph, levels: Lists::default(), position };
         take_room(&mut this.levels.items, nodes.len());
         let end = this.search(nodes, *nodes.first()?)?;
-        this.search(nodes, end).map(|_| this)
+        // Seen from anywhere but an end, a chain is two strands.
+        if this.levels.len() <= 2 * RUN_UP || !this.is_one_strand(RUN_UP, 2 * RUN_UP) {
+            this.search(nodes, end)?;
+        }
+        Some(this)
     }
 
     /// Lists the levels around `from`, and returns a node of the last.
@@ -107,22 +111,48 @@ impl<'a> Chain<'a> {
             |from: usize, to: usize, most: usize| to.clamp(from.saturating_sub(most), from + most);
         let mut from = end;
         while from != middle {
-            let (first, border) = (toward(from, end, RUN_UP), toward(from, middle, WINDOW));
-            let window = Window::new(&self.levels, first, border);
-            let wanted = window.span.len() - self.levels.span(border).len();
-            let done = window.span.len() - Window::new(&self.levels, from, border).span.len();
+            let (first, mut border) = (toward(from, end, RUN_UP), toward(from, middle, WINDOW));
+            let mut window = Window::new(&self.levels, first, border);
             self.list(&window, &mut pattern);
-            if pattern != known || wanted != known_order.len() {
-                known_order = short::order(pattern.clone(), wanted, stop).filter(|_| !stop())?;
-                std::mem::swap(&mut pattern, &mut known);
+            let wanted =
+                |window: &Window, border| window.span.len() - self.levels.span(border).len();
+            if pattern != known || wanted(&window, border) != known_order.len() {
+                // Strands that have met must not be eliminated side by side, which would fill all
+                // between them. Only a search of the whole can tell where they meet.
+                if border != middle && !self.is_one_strand(toward(border, from, RUN_UP), border) {
+                    (window, border) = (Window::new(&self.levels, first, middle), middle);
+                    self.list(&window, &mut pattern);
+                }
+                if border != middle {
+                    known = pattern.clone();
+                }
+                let pattern = std::mem::take(&mut pattern);
+                known_order =
+                    short::order(pattern, wanted(&window, border), stop).filter(|_| !stop())?;
             }
+            let done = window.span.len() - Window::new(&self.levels, from, border).span.len();
             let places = known_order.iter().map(|&p| p as usize).filter(|&p| p >= done);
-            for (node, p) in order.split_off_mut(..wanted - done)?.iter_mut().zip(places) {
+            for (node, p) in order.split_off_mut(..known_order.len() - done)?.iter_mut().zip(places)
+            {
                 *node = self.levels.items[window.position(p)];
             }
             from = border;
         }
         Some(())
+    }
+
+    /// Whether the levels from `from` to `to` link all the nodes of `to` that they touch.
+    fn is_one_strand(&self, from: usize, to: usize) -> bool {
+        let (window, mut pattern) = (Window::new(&self.levels, from, to), Lists::default());
+        self.list(&window, &mut pattern);
+        let last = pattern.len() - self.levels.span(to).len()..pattern.len();
+        let mut touched = last.filter(|&p| !pattern.get(p).is_empty());
+        let (mut seen, mut open) = (vec![false; pattern.len()], Vec::from_iter(touched.next()));
+        while let Some(p) = open.pop() {
+            let others = pattern.get(p).iter().map(|&other| other as usize);
+            open.extend(others.filter(|&other| !std::mem::replace(&mut seen[other], true)));
+        }
+        touched.all(|p| seen[p])
     }
 
     /// The graph on a window.

@@ -25,7 +25,6 @@ mod thin;
 mod tree;
 mod twins;
 
-use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -211,44 +210,46 @@ impl Sparse {
         memory::check("sparse", 0.0, 8.0 * shared + threads as f64 * each, resources)?;
         let tools = |thread: usize| Tools {
             packs: Packs::new(height),
-            place: scratch(n - thin, threads, []),
+            place: scratch(n - thin, threads),
             relative: vec![0; height + 1],
             batch: vec![0.0; batch],
             square: Aligned::zeros(square),
             copy: zeros(if thread > 0 { copy } else { 0 }),
         };
-        Ok(Self {
-            values: zeros(values),
-            inverse_d: zeros(thin),
+        let this = Self {
+            values: vec![0.0; values],
+            inverse_d: vec![0.0; thin],
             panels: Aligned::zeros(structure.panels_len),
             updates: Aligned::zeros(structure.updates_len),
             many_tails,
             tools: (0..threads).map(tools).collect(),
-            sums: (0..threads)
-                .map(|thread| scratch(n, threads, [structure.thin_of(thread)]))
-                .collect(),
+            sums: (0..threads).map(|_| scratch(n, threads)).collect(),
             vectors: (0..threads)
-                .map(|thread| Vectors {
-                    x: scratch(
-                        2 * n,
-                        threads,
-                        structure.rows_of(thread).map(|own| 2 * own.start..2 * own.end),
-                    ),
+                .map(|_| Vectors {
+                    x: scratch(2 * n, threads),
                     front: Aligned::zeros(2 * (height + MOST_LANES)),
                 })
                 .collect(),
             structure,
-        })
+        };
+        team::for_each(threads, 0..threads, |thread| this.take_pages(thread));
+        Ok(this)
+    }
+
+    /// Maps what `thread` writes of its vectors, and an equal share of the factor.
+    fn take_pages(&self, thread: usize) {
+        for all in [&self.values[..], &self.inverse_d, &self.panels, &self.updates] {
+            let mut shares = all.chunks(all.len().div_ceil(self.tools.len()).max(1));
+            take_pages(shares.nth(thread).unwrap_or_default());
+        }
+        take_pages(&self.sums[thread][self.structure.thin_of(thread)]);
+        for rows in self.structure.rows_of(thread) {
+            take_pages(&self.vectors[thread].x[2 * rows.start..2 * rows.end]);
+        }
     }
 }
 
-/// Zeros of which each of `threads` uses only a part, and all of its `own`.
-fn scratch<T: Copy + Default + Into<f64>, const N: usize>(
-    len: usize,
-    threads: usize,
-    own: [Range<usize>; N],
-) -> Vec<T> {
-    let vector = if threads > 1 { sparse_zeros(len) } else { vec![T::default(); len] };
-    own.into_iter().for_each(|own| take_pages(&vector[own]));
-    vector
+/// Zeros for each row, of which each of `threads` uses only its own.
+fn scratch<T: Copy + Default + Into<f64>>(len: usize, threads: usize) -> Vec<T> {
+    if threads > 1 { sparse_zeros(len) } else { vec![T::default(); len] }
 }

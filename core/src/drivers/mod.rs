@@ -44,9 +44,16 @@ impl Workspace {
         let room = if expect_updates { 2 * (problem.n + problem.m) } else { problem.sides() };
         self.newton.load(problem, room);
         self.newton.linear.reserve(problem);
-        self.point.reset(problem);
+        self.point.fit(problem);
         self.k.clear();
         self.k.reserve(room);
+    }
+
+    /// The linear system, and the vectors besides it that each iteration writes.
+    pub(crate) fn split(&mut self) -> (&mut LinearSystem, impl Iterator<Item = &[f64]> + Send) {
+        let (Point { activity, multiplier, gradient, .. }, (linear, vectors)) =
+            (&self.point, self.newton.split());
+        (linear, vectors.into_iter().chain([&activity[..], multiplier, gradient]))
     }
 }
 

@@ -19,6 +19,9 @@ use crate::{BackendError, Error, Method, NonConvexity, Problem, Resources, Solut
 /// A problem with fewer rows, columns and entries together shares no pass among threads.
 const LEAST_SHARED_SIZE: usize = 40_000;
 
+/// From this many rows and columns on, a helper maps the workspace's memory during the analysis.
+const LARGE_ORDER: usize = 1 << 18;
+
 /// A solve with little fill allocates about this many times what its set-up does.
 const WHOLE_SOLVE: f64 = 4.0;
 
@@ -166,7 +169,7 @@ impl Engine {
         resources: &Resources,
         scale: bool,
     ) -> Result<(), Error> {
-        let Prepared { presolve, scaling, scaled, matrices_loaded, sized, .. } = &mut self.prepared;
+        let Prepared { presolve, scaling, scaled, matrices_loaded, .. } = &mut self.prepared;
         let linear = &mut self.workspace.newton.linear;
         let new_pattern = scaled.lay_out(problem, presolve, self.expect_updates);
         let reused = *matrices_loaded == Some(scale)
@@ -196,13 +199,24 @@ impl Engine {
             }
         }
         presolve.shed(self.expect_updates);
-        let (unscaled, aside) = (&*scaled, anew && aside);
+        let aside = anew && aside;
+        let threads = if aside && new_pattern { scaled.threads } else { 1 };
+        // A smaller workspace does better in the memory that the analysis frees.
+        let early = threads > 1 && order >= LARGE_ORDER;
+        if early {
+            self.make_workspace(true)?;
+        }
+        let Prepared { presolve, scaling, scaled, matrices_loaded, .. } = &mut self.prepared;
+        let ((linear, vectors), unscaled) = (self.workspace.split(), &*scaled);
+        let vectors =
+            vectors.chain([&self.best.x[..], &self.best.multiplier, &self.verifier.space]);
         team::beside(
-            if aside && new_pattern { scaled.threads } else { 1 },
+            threads,
             || {
                 if aside {
                     scaling.choose(unscaled, presolve, &mut Products::default());
                 }
+                vectors.take_while(|_| early).for_each(memory::take_pages);
             },
             || if new_pattern { linear.analyze(unscaled, resources) } else { Ok(()) },
         )?;
@@ -216,16 +230,31 @@ impl Engine {
         }
         if new_pattern {
             log::debug!("after presolve: {} columns, {} rows", scaled.n, scaled.m);
+        }
+        if !early {
+            self.make_workspace(new_pattern)?;
+            let vectors = self.workspace.split().1.take_while(|_| new_pattern);
+            vectors.for_each(memory::take_pages);
+        }
+        self.prepared.sized = true;
+        let largest_in_p =
+            *self.prepared.largest_in_p.get_or_insert_with(|| norm(problem.p.values()));
+        self.prepared.largest_cost = largest_in_p.max(norm(&problem.q));
+        Ok(())
+    }
+
+    /// Sizes what the iteration works in, and leaves new memory untouched.
+    fn make_workspace(&mut self, new_pattern: bool) -> Result<(), Error> {
+        let scaled = &self.prepared.scaled;
+        let order = scaled.n + scaled.m;
+        if new_pattern {
             let sides = if self.expect_updates { 2 * order } else { scaled.sides() };
             let vectors = 24 + 2 * KRYLOV_DIMENSION + 3 * (scaled.threads - 1);
             memory::check(8.0 * (vectors as f64 * order as f64 + 9.0 * sides as f64))?;
         }
         self.workspace.load(scaled, self.expect_updates);
+        self.best.fit(scaled);
         self.screen.reserve(order);
-        *sized = true;
-        let largest_in_p =
-            *self.prepared.largest_in_p.get_or_insert_with(|| norm(problem.p.values()));
-        self.prepared.largest_cost = largest_in_p.max(norm(&problem.q));
         Ok(())
     }
 

@@ -1,10 +1,10 @@
 //! A primal-dual point of the scaled problem.
 
-use crate::numeric::passes::{NOTHING, clear, pass};
+use crate::numeric::passes::{NOTHING, clear, copy, fit, pass};
 use crate::numeric::products::Products;
 use crate::numeric::simd::wide;
 use crate::numeric::sums::{Compensated, add_symmetric, multiply_both_ways};
-use crate::numeric::vector::{assign, parts, refill};
+use crate::numeric::vector::{parts, refill};
 use crate::prepare::scaled::Scaled;
 
 /// A point with the products that both the stopping test and the Newton system need.
@@ -24,19 +24,23 @@ pub(crate) struct Point {
 }
 
 impl Point {
-    /// Sets the point to zero, which needs no `evaluate`.
-    pub(crate) fn reset(&mut self, problem: &Scaled) {
-        clear(problem.threads, &mut self.activity, problem.n + problem.m);
-        clear(problem.threads, &mut self.multiplier, problem.n + problem.m);
-        clear(
-            problem.threads,
-            &mut self.coupling,
-            if problem.p_upper.nnz() > 0 { problem.n } else { 0 },
-        );
-        assign(&mut self.gradient, problem.q.iter().copied());
-        self.compensated = false;
+    /// Sizes the vectors, for `reset` to set.
+    pub(crate) fn fit(&mut self, problem: &Scaled) {
+        fit(&mut self.activity, problem.n + problem.m);
+        fit(&mut self.multiplier, problem.n + problem.m);
+        fit(&mut self.coupling, if problem.p_upper.nnz() > 0 { problem.n } else { 0 });
+        fit(&mut self.gradient, problem.n);
         self.sums.clear();
         self.sums.reserve(problem.n + problem.m);
+    }
+
+    /// Sets the point to zero, which needs no `evaluate`.
+    pub(crate) fn reset(&mut self, problem: &Scaled) {
+        for vector in [&mut self.activity, &mut self.multiplier, &mut self.coupling] {
+            clear(problem.threads, vector, vector.len());
+        }
+        copy(problem.threads, &mut self.gradient, &problem.q);
+        self.compensated = false;
     }
 
     /// Brings the products up to date with x and y. With `settle`, each variable that rests on a

@@ -115,6 +115,11 @@ impl Newton {
         clear(problem.threads, &mut self.step, 2 * (problem.n + problem.m));
     }
 
+    /// The linear system, and the vectors besides it that each iteration writes.
+    pub(crate) fn split(&mut self) -> (&mut LinearSystem, [&[f64]; 6]) {
+        (&mut self.linear, [&self.t, &self.u, &self.dt, &self.du, &self.rhs, &self.step])
+    }
+
     /// The paper's m.
     pub(crate) fn len(&self) -> usize {
         self.w.len()

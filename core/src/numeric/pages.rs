@@ -29,6 +29,7 @@ mod linux {
     use std::time::{Duration, Instant};
 
     use super::HUGE_PAGE;
+    use crate::numeric::team::lend_a_hand;
 
     /// A multiple of every ordinary size of page.
     const PAGES: usize = 64 << 10;
@@ -43,19 +44,23 @@ mod linux {
 
     pub(super) fn take(start: *const u8, bytes: usize) {
         let (first, len) = whole(start, bytes, HUGE_PAGE);
-        for page in (0..len).step_by(HUGE_PAGE).map(|at| first.wrapping_add(at)) {
+        for page in (0..len).step_by(HUGE_PAGE).map(|at| (first.wrapping_add(at), HUGE_PAGE)) {
             let began = Instant::now();
-            if PAUSED_UNTIL.get().is_some_and(|end| began < end) {
-                break;
+            let huge = PAUSED_UNTIL.get().is_none_or(|end| began >= end);
+            if huge {
+                advise(page, libc::MADV_HUGEPAGE);
             }
-            advise((page, HUGE_PAGE), libc::MADV_HUGEPAGE);
-            advise((page, HUGE_PAGE), libc::MADV_POPULATE_WRITE);
+            advise(page, libc::MADV_POPULATE_WRITE);
             let taken = began.elapsed();
-            if taken > SLOW {
+            if huge && taken > SLOW {
                 PAUSED_UNTIL.set(began.checked_add(PAUSE * taken));
             }
+            lend_a_hand();
         }
-        advise(whole(start, bytes, PAGES), libc::MADV_POPULATE_WRITE);
+        let before = start.align_offset(HUGE_PAGE).min(bytes);
+        for (start, bytes) in [(start, before), (first.wrapping_add(len), bytes - before - len)] {
+            advise(whole(start, bytes, PAGES), libc::MADV_POPULATE_WRITE);
+        }
     }
 
     pub(super) fn give_back(start: *const u8, bytes: usize) {

@@ -101,14 +101,14 @@ pub(crate) fn copy(threads: usize, to: &mut [f64], from: &[f64]) {
     });
 }
 
-/// Makes `vector` `len` zeros.
+/// Makes `vector` `len` zeros. New memory is left untouched.
 #[inline]
 pub(crate) fn clear(threads: usize, vector: &mut Vec<f64>, len: usize) {
     if len <= BLOCK {
         refill(vector, len, 0.0);
     } else if vector.capacity() < len {
         *vector = Vec::new();
-        *vector = super::memory::zeros(len);
+        *vector = vec![0.0; len];
     } else {
         vector.resize(len, 0.0);
         pass(threads, len, [vector], |_, [part]| {

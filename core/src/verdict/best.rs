@@ -1,7 +1,7 @@
 //! The best point so far.
 
 use crate::newton::point::Point;
-use crate::numeric::passes::{clear, copy};
+use crate::numeric::passes::{clear, copy, fit};
 use crate::numeric::products::Products;
 use crate::prepare::scaled::Scaled;
 
@@ -53,6 +53,11 @@ impl Default for Best {
 }
 
 impl Best {
+    pub(crate) fn fit(&mut self, problem: &Scaled) {
+        fit(&mut self.x, problem.n);
+        fit(&mut self.multiplier, problem.n + problem.m);
+    }
+
     pub(crate) fn reset(&mut self, problem: &Scaled) {
         clear(problem.threads, &mut self.x, problem.n);
         clear(problem.threads, &mut self.multiplier, problem.n + problem.m);

@@ -88,7 +88,7 @@ impl Support {
 pub(crate) struct Verifier {
     pub products: Products,
     /// The vectors of [`Sums`], end to end.
-    space: Vec<f64>,
+    pub space: Vec<f64>,
     /// Px and then Ax, after a compensated measure.
     pub exact: Vec<Compensated>,
 }
@@ -118,7 +118,7 @@ impl Verifier {
     pub(crate) fn resize(&mut self, problem: &Problem) {
         let (n, m) = (problem.ncols(), problem.nrows());
         if self.space.len() != 2 * n + 3 * m {
-            self.space = crate::numeric::memory::zeros(2 * n + 3 * m);
+            self.space = vec![0.0; 2 * n + 3 * m];
         }
     }
 

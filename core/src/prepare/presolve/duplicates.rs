@@ -81,16 +81,21 @@ impl Presolve {
     }
 
     /// A hash that multiples of a row share. Dropping the last bits hides their rounding.
+    #[inline(always)]
     fn direction_hash(&mut self, problem: &Problem, i: usize) -> u64 {
-        let mut sums = self.survey.probe_sums(i);
-        if self.row_shortened[i] {
-            self.transpose_a(problem);
-            let add = |[a, b]: [f64; 2], (j, value): (usize, f64)| {
-                [a + value * probes(j)[0], b + value * probes(j)[1]]
-            };
-            sums = self.row(i).fold([0.0; 2], add);
-        }
+        let sums = if self.row_shortened[i] {
+            self.probe_anew(problem, i)
+        } else {
+            self.survey.probe_sums(i)
+        };
         ((sums[0] / sums[1]).to_bits() >> 9).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(32)
+    }
+
+    fn probe_anew(&mut self, problem: &Problem, i: usize) -> [f64; 2] {
+        self.transpose_a(problem);
+        self.row(i).fold([0.0; 2], |[a, b], (j, value)| {
+            [a + value * probes(j)[0], b + value * probes(j)[1]]
+        })
     }
 
     fn ratio(&self, i: usize, kept: usize) -> Option<f64> {
