@@ -189,6 +189,7 @@ mod x86 {
                 #[inline(always)]
                 pub fn enter<R>(self, work: impl FnOnce() -> R) -> R {
                     #[target_feature(enable = $features)]
+                    #[cfg_attr(target_os = "linux", unsafe(link_section = concat!(".text.logqp.", stringify!($name))))]
                     fn compiled<R>(work: impl FnOnce() -> R) -> R {
                         work()
                     }
@@ -250,6 +251,19 @@ mod x86 {
     unsafe fn first_lanes(count: usize) -> __m256i {
         unsafe {
             _mm256_cmpgt_epi64(_mm256_set1_epi64x(count as i64), _mm256_set_epi64x(3, 2, 1, 0))
+        }
+    }
+
+    impl Avx2 {
+        /// As `enter`, for code that processors with AVX-512 run too.
+        #[inline(always)]
+        pub(super) fn widen<R>(self, work: impl FnOnce() -> R) -> R {
+            #[target_feature(enable = "avx2,fma")]
+            #[cfg_attr(target_os = "linux", unsafe(link_section = ".text.logqp.wide"))]
+            fn compiled<R>(work: impl FnOnce() -> R) -> R {
+                work()
+            }
+            unsafe { compiled(work) }
         }
     }
 
@@ -386,7 +400,10 @@ macro_rules! vectorized {
                 );
             }
             let $simd = $crate::internal::simd::Portable;
-            break 'chosen $body;
+            break 'chosen $crate::internal::simd::fall_back(
+                #[inline(always)]
+                || $body,
+            );
         }
     };
 }
@@ -396,8 +413,20 @@ macro_rules! vectorized {
 pub fn wide<R>(work: impl FnOnce() -> R) -> R {
     #[cfg(target_arch = "x86_64")]
     if let Some(simd) = Avx2::detect() {
-        return simd.enter(work);
+        return simd.widen(work);
     }
+    fall_back(work)
+}
+
+/// Runs `work`, compiled for any processor. Each instruction set has a section of its own, so that a
+/// short run touches few pages of code.
+#[cfg_attr(target_arch = "x86_64", inline(never))]
+#[cfg_attr(not(target_arch = "x86_64"), inline(always))]
+#[cfg_attr(
+    all(target_arch = "x86_64", target_os = "linux"),
+    unsafe(link_section = ".text.logqp.portable")
+)]
+pub fn fall_back<R>(work: impl FnOnce() -> R) -> R {
     work()
 }
 
