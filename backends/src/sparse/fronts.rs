@@ -63,6 +63,32 @@ struct Target {
 }
 
 impl Target {
+    /// The front with `width` columns of its own that fills `square`.
+    #[inline(always)]
+    fn within(square: Block, height: usize, width: usize) -> Self {
+        Self {
+            panel: square.part((0, 0), height, width),
+            update: square.part((width, width), height - width, height - width),
+        }
+    }
+
+    /// Adds `columns` of another front of its shape.
+    #[inline(always)]
+    unsafe fn add(self, other: Self, columns: Range<usize>) {
+        for c in columns {
+            let (to, from, len) = (
+                self.column(c).wrapping_add(c),
+                other.column(c).wrapping_add(c),
+                self.panel.rows - c,
+            );
+            // SAFETY: both columns have these entries, and the fronts lie apart.
+            let (to, from) = unsafe {
+                (std::slice::from_raw_parts_mut(to, len), std::slice::from_raw_parts(from, len))
+            };
+            to.iter_mut().zip(from).for_each(|(to, from)| *to += from);
+        }
+    }
+
     /// Column `c`, to be indexed by rows of the front from `c` on.
     #[inline(always)]
     fn column(self, c: usize) -> *mut f64 {
@@ -111,10 +137,7 @@ impl Fronts<'_> {
         let square = (height <= structure.small)
             .then(|| Block::new(&mut tools[0].square, small::stride(height), height));
         let target = match square {
-            Some(square) => Target {
-                panel: square.part((0, 0), height, width),
-                update: square.part((width, width), height - width, height - width),
-            },
+            Some(square) => Target::within(square, height, width),
             None => Target { panel: self.panels.carve(front.panel_at, height, width), update },
         };
         let [single, batched] = [2 * f, 2 * f + 1].map(|list| structure.tails.get(list));
@@ -160,12 +183,7 @@ impl Fronts<'_> {
                 });
                 let copies: Vec<Target> = tools[1..].iter_mut().map(copy_in).collect();
                 team::for_each(parts, 0..parts, |part| {
-                    for (c, copy) in (start(part)..start(part + 1))
-                        .flat_map(|c| copies.iter().map(move |copy| (c, copy)))
-                    {
-                        let (to, from) = (target.column(c), copy.column(c));
-                        (c..height).for_each(|i| *to.wrapping_add(i) += *from.wrapping_add(i));
-                    }
+                    copies.iter().for_each(|&copy| target.add(copy, start(part)..start(part + 1)));
                 });
             } else if !batched.is_empty() {
                 self.subtract_batches(f, target, batched, tools);
@@ -188,8 +206,27 @@ impl Fronts<'_> {
             if square.is_none() {
                 packed::pack(panel);
             }
+            if let Some((pile, first)) = self.pile_of(f) {
+                let all = 0..pile.panel.rows;
+                if first {
+                    pile.clear(all.clone());
+                }
+                vectorized!(simd => self.add_update(simd, f, pile, &all, &mut tools[0].relative));
+            }
             good
         }
+    }
+
+    /// The pile to which front f's update is added, if any, and whether it is the first there.
+    #[inline(always)]
+    fn pile_of(&self, f: usize) -> Option<(Target, bool)> {
+        let Structure { fronts, piles, .. } = self.structure;
+        let pile = piles.get(fronts[f].pile as usize)?;
+        let (height, width) = fronts[fronts[f].parent as usize].shape();
+        Some((
+            Target::within(self.updates.carve(pile.at, height, height), height, width),
+            pile.first as usize == f,
+        ))
     }
 
     /// Sets `columns` of the front to K's entries, its children's updates, and those of `tails`.
@@ -229,7 +266,11 @@ impl Fronts<'_> {
                 entries.iter().for_each(|&[at, edge]| *panel.add(at as usize) = *graph::value(&matrix, edge.wrapping_add(base)));
             }
             for &child in structure.children.get(f) {
-                self.add_update(simd, child as usize, target, &columns, &mut tools.relative);
+                match self.pile_of(child as usize) {
+                    None => self.add_update(simd, child as usize, target, &columns, &mut tools.relative),
+                    Some((pile, true)) => target.add(pile, columns.clone()),
+                    Some((_, false)) => {}
+                }
             }
             if !tails.is_empty() {
                 structure.place_rows(f, &mut tools.place);

@@ -18,6 +18,7 @@ mod plan;
 mod precise;
 mod separator;
 mod short;
+mod stacks;
 mod stretch;
 mod structure;
 mod substitution;

@@ -8,6 +8,7 @@ use logqp_core::{BackendError, Resources};
 use super::graph::{Graph, Lists, NONE, invert};
 use super::pattern;
 use super::plan::{CACHED_ENTRIES, Plan};
+use super::stacks::Pile;
 use super::stretch::Stretch;
 use super::tree::Tree;
 use crate::blocks::packed::{MOST_LANES, Shape};
@@ -40,6 +41,8 @@ pub(super) struct Front {
     pub parent: u32,
     /// As in [`Shape`].
     pub closed: u32,
+    /// The pile to which its update is added, or `NONE`.
+    pub pile: u32,
     pub panel_at: usize,
     pub update_at: usize,
 }
@@ -65,7 +68,7 @@ impl Front {
 
     /// How many numbers early the columns of its update start, and how far apart they are.
     #[inline(always)]
-    fn update_layout(&self, small: usize) -> (usize, usize) {
+    pub(super) fn update_layout(&self, small: usize) -> (usize, usize) {
         let (height, width) = self.shape();
         if height <= small { small::update_layout(height, width) } else { (0, height - width) }
     }
@@ -110,6 +113,7 @@ pub(super) struct Structure {
     pub below: Lists<u32>,
     pub relative: Vec<u32>,
     pub children: Lists<u32>,
+    pub piles: Vec<Pile>,
     /// List 2f has the tails that update front f one by one, and list 2f + 1 those that do in batches.
     pub tails: Lists<Tail>,
     /// Each front's entries of K, column by column: their place in its panel, and their edge.
@@ -158,6 +162,7 @@ impl Structure {
                 width,
                 below: tree.counts[root as usize],
                 parent,
+                pile: NONE,
                 ..Front::default()
             });
             first += width;
@@ -254,7 +259,7 @@ impl Structure {
     }
 
     /// The fronts of each thread, and then those of the top.
-    fn sections(&self) -> Vec<Range<usize>> {
+    pub(super) fn sections(&self) -> Vec<Range<usize>> {
         let ends = self.front_starts[1..].iter().copied().chain([self.fronts.len()]);
         self.front_starts.iter().zip(ends).map(|(&start, end)| start..end).collect()
     }
@@ -275,37 +280,6 @@ impl Structure {
             end = end.next_multiple_of(MOST_LANES as u64);
         }
         end
-    }
-
-    /// Gives each update a place, and returns the room for all. Each thread, and the top, has two
-    /// stacks for fronts at even and at odd depths, so an update never lies on its children's.
-    fn stack_updates(&mut self) -> u64 {
-        let mut odd = vec![false; self.fronts.len()];
-        for f in (0..odd.len()).rev() {
-            odd[f] = odd.get(self.fronts[f].parent as usize).is_some_and(|above| !above);
-        }
-        let (mut total, mut freed) = (0u64, vec![0u64; odd.len()]);
-        for Range { start, end } in self.sections() {
-            let (mut tops, mut peaks) = ([0u64; 2], [0u64; 2]);
-            for f in start..end {
-                let (front, own) = (&mut self.fronts[f], usize::from(odd[f]));
-                let size = u64::from(front.below) * front.update_layout(self.small).1 as u64;
-                let size = size.next_multiple_of(MOST_LANES as u64);
-                front.update_at = tops[own] as usize;
-                (tops[own], tops[1 - own]) = (tops[own] + size, tops[1 - own] - freed[f]);
-                peaks[own] = peaks[own].max(tops[own]);
-                if (front.parent as usize) < end {
-                    freed[front.parent as usize] += size;
-                }
-            }
-            for f in start..end {
-                self.fronts[f].update_at = self.fronts[f]
-                    .update_at
-                    .wrapping_add((total + if odd[f] { peaks[0] } else { 0 }) as usize);
-            }
-            total += peaks[0] + peaks[1];
-        }
-        total
     }
 
     /// Writes where each of front f's rows lies in it, at that row's position less the thin ones.
