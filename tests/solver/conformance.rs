@@ -40,6 +40,19 @@ impl System {
         }
     }
 
+    /// One without rows, whose U has an entry for each of `edges`.
+    #[cfg(feature = "sparse")]
+    fn on(n: usize, edges: impl IntoIterator<Item = (usize, usize)>) -> Self {
+        let (mut values, mut upper, mut h) = (rng(1), Vec::new(), vec![0.01; n]);
+        for (i, j) in edges.into_iter().filter(|(i, j)| i != j) {
+            let value = values.random_range(-1.0..1.0f64);
+            upper.push((i.min(j), i.max(j), value));
+            (h[i], h[j]) = (h[i] + value.abs(), h[j] + value.abs());
+        }
+        let (upper, a) = (Matrix::from_triplets(n, n, upper), Matrix::from_triplets(0, n, []));
+        Self { upper: upper.unwrap(), a: a.unwrap(), h, g: Vec::new() }
+    }
+
     fn matrix(&self) -> NewtonMatrix<'_> {
         NewtonMatrix::new(&self.upper, &self.a, &self.h, &self.g)
     }
@@ -145,6 +158,67 @@ fn repeats_exactly_at_a_given_thread_count() {
             system.check(&mut *backend, 2)
         });
         assert!(first == second, "{kind} on {threads} threads");
+    }
+}
+
+/// Edges from each of `nodes` to the `width` before it.
+#[cfg(feature = "sparse")]
+fn band(nodes: std::ops::Range<usize>, width: usize) -> impl Iterator<Item = (usize, usize)> {
+    nodes
+        .clone()
+        .flat_map(move |j| (j.saturating_sub(width).max(nodes.start)..j).map(move |i| (i, j)))
+}
+
+#[test]
+#[cfg(feature = "sparse")]
+fn long_narrow_matrices_fill_little() {
+    const N: usize = 24_000;
+    let (mut widths, branch) = (rng(3), N / 6);
+    let uneven = (4..N).flat_map(|j| (1..widths.random_range(3..5)).map(move |back| (j - back, j)));
+    let from_within = |(i, j): (usize, usize)| ((i + N / 3) % N, (j + N / 3) % N);
+    let branches =
+        (0..6).flat_map(|b| band(b * branch..(b + 1) * branch, 3).chain([(0, b * branch + 1)]));
+    // Each with the most entries that a column of L may have on average, on one thread and on two.
+    let cases = [
+        ("a band", System::on(N, band(0..N, 3)), [3.1, 3.1]),
+        ("uneven stages", System::on(N, uneven), [3.1, 3.1]),
+        ("a band numbered from within", System::on(N, band(0..N, 3).map(from_within)), [3.1, 3.1]),
+        ("two bands", System::on(N, band(0..5000, 3).chain(band(5000..N, 3))), [3.1, 3.1]),
+        ("a ring", System::on(N, band(0..N + 3, 3).map(|(i, j)| (i % N, j % N))), [6.1, 6.1]),
+        ("six branches", System::on(N, branches), [3.1, 4.5]),
+    ];
+    for ((name, system, most), threads) in cases.iter().flat_map(|case| [(case, 1), (case, 2)]) {
+        let (mut backend, mut resources) =
+            (logqp::backends::create(Backend::Sparse).unwrap(), Resources::default());
+        resources.threads = threads;
+        let fill = backend.analyze(&system.matrix(), &resources).unwrap().entries / N as f64;
+        assert!(fill <= most[threads - 1], "{name} on {threads} threads: {fill}");
+        backend.factor(&system.matrix()).unwrap();
+        system.check(&mut *backend, 2);
+    }
+}
+
+#[test]
+#[cfg(feature = "sparse")]
+fn many_fronts_under_one_take_little_room() {
+    // Each of 300 blocks of 6 touches most of 120 hubs, and leaves an update of over 60 kB.
+    let (mut rng, mut edges) = (rng(5), Vec::new());
+    for first in (120..1920).step_by(6) {
+        edges.extend(band(first..first + 6, 5));
+        for hub in (0..120).filter(|_| rng.random_bool(0.8)) {
+            edges.extend((first..first + 6).map(|j| (hub, j)));
+        }
+    }
+    let system = System::on(1920, edges);
+    for threads in 1..=3 {
+        let (mut backend, mut resources) =
+            (logqp::backends::create(Backend::Sparse).unwrap(), Resources::default());
+        (resources.threads, resources.memory_limit) = (threads, Some(14_000_000));
+        backend.analyze(&system.matrix(), &resources).unwrap();
+        for _ in 0..2 {
+            backend.factor(&system.matrix()).unwrap();
+            system.check(&mut *backend, 2);
+        }
     }
 }
 

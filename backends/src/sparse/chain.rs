@@ -25,6 +25,7 @@ const UNSEEN: u32 = NONE - 1;
 /// Nodes by their distance from one end. An edge joins one level or two neighbouring ones.
 pub(super) struct Chain<'a> {
     graph: &'a Graph,
+    /// The last is empty, and borders the far end.
     levels: Lists<u32>,
     /// Each node's place among the levels' items.
     position: Vec<u32>,
@@ -64,7 +65,10 @@ impl<'a> Chain<'a> {
                 }
             }
             match items.len() - level.end {
-                0 => return (level.end >= nodes.len() / 2).then(|| items[level.start]),
+                0 => {
+                    starts.push(level.end as u32);
+                    return (level.end >= nodes.len() / 2).then(|| items[level.start]);
+                }
                 width if width > widest => return None,
                 _ => level = level.end..items.len(),
             }
