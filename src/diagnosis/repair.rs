@@ -186,7 +186,18 @@ impl<'a> Elastic<'a> {
             &few,
             Some((scale, least.objective * (1.0 + TIGHT))),
         )?;
+        let slack = budget.settings.eps_abs * scale.min(1.0);
+        let ceiling = least.objective * (1.0 + ALLOWANCE) + slack;
+        // A solve may miss a row with large terms by more than the least change, within its tolerance.
+        let noise = [budget.settings.eps_abs, budget.settings.eps_rel];
+        let change_at = |x: &[f64]| {
+            scale * self.change(&self.bounds, &self.moved(&self.bounds, &x[..n], noise, 0.0))
+        };
+        let ceiling = ceiling.max(change_at(&least.x) * (1.0 + ALLOWANCE));
         let mut best = self.shrunk(budget.solve_with(&tight, &settings)?, &few);
+        if best.status == Status::Optimal && change_at(&best.x) > ceiling {
+            best.status = Status::Stalled;
+        }
         let unit = scale * (1.0 + value_at(self.problem, &least.x).abs())
             / least.objective.max(budget.settings.eps_abs);
         for price in PRICES {
@@ -198,15 +209,12 @@ impl<'a> Elastic<'a> {
                 budget.solve(&self.constrain(self.objective(all, price * unit)?, all, None)?)?;
             let total: f64 =
                 all.iter().zip(&priced.x[n..]).map(|(stretch, x)| share(stretch) * x).sum();
-            // A ray that moves bounds shows only that the price is too low.
-            let ceiling = if priced.status == Status::Optimal {
-                least.objective * (1.0 + ALLOWANCE)
-            } else {
-                0.0
+            let exceeds = match priced.status {
+                Status::Optimal => total.max(change_at(&priced.x)) > ceiling,
+                // A ray that moves bounds shows only that the price is too low.
+                status => status.is_verdict() && total > slack,
             };
-            if priced.status.is_verdict()
-                && total > ceiling + budget.settings.eps_abs * scale.min(1.0)
-            {
+            if exceeds {
                 priced.status = Status::Stalled;
             }
             best = self.shrunk(priced, all);
@@ -388,6 +396,15 @@ impl<'a> Elastic<'a> {
         [lower, upper]
     }
 
+    /// The penalty for moving the bounds from `old` to `new`.
+    fn change(&self, old: &[Vec<f64>; 2], [lower, upper]: &[Vec<f64>; 2]) -> f64 {
+        let moves = (0..lower.len())
+            .flat_map(|e| [(e, old[0][e], lower[e]), (e, upper[e], old[1][e])])
+            .filter(|(_, high, low)| high != low);
+        let power = if self.penalty == Penalty::Squares { 2 } else { 1 };
+        moves.fold(0.0, |sum, (e, high, low)| sum + self.weights[e] * (high - low).powi(power))
+    }
+
     fn finish(
         &self,
         mut solution: Solution,
@@ -396,7 +413,7 @@ impl<'a> Elastic<'a> {
     ) -> Result<Repair, Error> {
         let (problem, old) = (self.problem, bounds_of(self.problem));
         let reached = if solution.status == Status::Optimal { &solution.x } else { &first_x };
-        let [lower, upper] = match self.penalty {
+        let bounds = match self.penalty {
             Penalty::Absolute => self.settle(&old, reached, budget)?.0,
             // Only the bounds of weight 0 are still to be placed.
             Penalty::Squares => {
@@ -414,12 +431,7 @@ impl<'a> Elastic<'a> {
                 })
             }
         };
-        let moves = (0..lower.len())
-            .flat_map(|e| [(e, old[0][e], lower[e]), (e, upper[e], old[1][e])])
-            .filter(|(_, high, low)| high != low);
-        let power = if self.penalty == Penalty::Squares { 2 } else { 1 };
-        let change =
-            moves.fold(0.0, |sum, (e, high, low)| sum + self.weights[e] * (high - low).powi(power));
+        let change = self.change(&old, &bounds);
         if solution.status != Status::DualInfeasible {
             if solution.status != Status::Optimal {
                 // The first stage's point is feasible, so the second stage has proved nothing against it.
@@ -429,7 +441,7 @@ impl<'a> Elastic<'a> {
             }
             solution.objective = value_at(problem, &solution.x) + problem.constant();
         }
-        Ok(Repair { problem: with_bounds(problem, &[lower, upper])?, solution, change })
+        Ok(Repair { problem: with_bounds(problem, &bounds)?, solution, change })
     }
 }
 

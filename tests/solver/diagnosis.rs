@@ -124,7 +124,8 @@ fn a_few_variables_show_a_ray_or_a_wrong_curvature() {
 
 #[test]
 fn repair_makes_the_least_change_and_then_the_best_objective() {
-    for seed in seeds(4) {
+    // In the last two, a point within the tolerances misses large rows by much of the least change.
+    for seed in seeds(4).chain([75, 104]) {
         let (problem, rows, ends) = planted(seed);
         let repair =
             logqp::repair(&problem, &RepairOptions::default(), &Settings::default()).unwrap();
