@@ -3,9 +3,12 @@
 //! By default each large vector is mapped, faulted in page by page and unmapped again, which takes
 //! a tenth or more of a run. This belongs to the command: the library leaves the allocator alone.
 
-/// Keeps freed memory for reuse, and asks for huge pages behind the heap's first part.
+/// Keeps freed memory for reuse, and asks for huge pages behind the heap's first part, unless
+/// the first of them is slow to come.
 #[cfg(all(target_os = "linux", target_env = "gnu", target_pointer_width = "64"))]
 pub fn tune() {
+    use logqp_core::internal::memory::{huge_pages_are_slow, take_pages};
+
     const HUGE_PAGE: usize = 2 << 20;
     /// glibc's largest threshold. Address space is all that this reserves.
     const SPAN: usize = 32 << 20;
@@ -18,7 +21,11 @@ pub fn tune() {
         let block = libc::malloc(SPAN - HUGE_PAGE);
         if !block.is_null() {
             let gap = block.align_offset(HUGE_PAGE);
-            libc::madvise(block.add(gap), SPAN - 2 * HUGE_PAGE, libc::MADV_HUGEPAGE);
+            let first = block.add(gap).cast::<std::mem::MaybeUninit<u8>>();
+            take_pages(std::slice::from_raw_parts(first, HUGE_PAGE));
+            if !huge_pages_are_slow() {
+                libc::madvise(block.add(gap), SPAN - 2 * HUGE_PAGE, libc::MADV_HUGEPAGE);
+            }
             std::hint::black_box(libc::realloc(block, gap.max(1)));
         }
     }

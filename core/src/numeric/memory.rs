@@ -4,7 +4,7 @@ use std::fs::read_to_string;
 use std::path::Path;
 
 use super::pages;
-pub use super::pages::take as take_pages;
+pub use super::pages::{are_slow as huge_pages_are_slow, take as take_pages};
 
 /// Smaller needs are not checked: they are within what any allocation may take.
 const SMALL: f64 = 1e6;

@@ -16,6 +16,14 @@ pub fn take<T>(entries: &[T]) {
     }
 }
 
+/// Whether this thread's last huge page came so slowly that it asks for no more at present.
+pub fn are_slow() -> bool {
+    #[cfg(target_os = "linux")]
+    return linux::is_paused(std::time::Instant::now());
+    #[cfg(not(target_os = "linux"))]
+    false
+}
+
 /// Lets the system have the memory of `vector` until it is written. Its entries may become zero bytes.
 #[allow(clippy::ptr_arg, unused_variables)]
 pub(super) fn give_back<T>(vector: &Vec<T>) {
@@ -42,11 +50,15 @@ mod linux {
         static PAUSED_UNTIL: Cell<Option<Instant>> = const { Cell::new(None) };
     }
 
+    pub(super) fn is_paused(now: Instant) -> bool {
+        PAUSED_UNTIL.get().is_some_and(|end| now < end)
+    }
+
     pub(super) fn take(start: *const u8, bytes: usize) {
         let (first, len) = whole(start, bytes, HUGE_PAGE);
         for page in (0..len).step_by(HUGE_PAGE).map(|at| (first.wrapping_add(at), HUGE_PAGE)) {
             let began = Instant::now();
-            let huge = PAUSED_UNTIL.get().is_none_or(|end| began >= end);
+            let huge = !is_paused(began);
             if huge {
                 advise(page, libc::MADV_HUGEPAGE);
             }
