@@ -17,6 +17,11 @@ const DENSE_SPEED: f64 = 25.0;
 /// Each entry of a dense block takes as long in all the solves as this many such steps.
 const DENSE_SOLVES: f64 = 10.0;
 
+/// With fewer nodes the vectors stay in cache, in whatever order they are read.
+const UNCACHED: usize = 1 << 15;
+/// Fewer dense nodes scatter their neighbours too little to be worth a front.
+const LEAST_BLOCK: usize = 8;
+
 pub(super) struct Layers {
     /// The nodes that go first, in order.
     pub order: Vec<u32>,
@@ -85,6 +90,16 @@ fn dense_threshold(degrees: &[u32], total: usize) -> f64 {
         thresholds[0],
         |best, threshold| if gain(threshold) > gain(best) { threshold } else { best },
     )
+}
+
+/// Whether to take the `dense` nodes as a full block, since that is little work beside updating it.
+/// Their neighbours would otherwise be sorted by the first that each touches, far from their own order.
+pub(super) fn is_one_block(graph: &Graph, dense: &[u32]) -> bool {
+    let entries: usize = dense.iter().map(|&node| graph.neighbours.span(node as usize).len()).sum();
+    let least_updates = (entries as f64).powi(2) / graph.len() as f64;
+    graph.len() >= UNCACHED
+        && dense.len() >= LEAST_BLOCK
+        && (dense.len() as f64).powi(3) <= DENSE_SPEED * least_updates
 }
 
 /// Splits the `core` into short nodes that do not touch and the others, if those are so few that

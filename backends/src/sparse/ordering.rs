@@ -6,7 +6,7 @@ use logqp_core::{BackendError, Resources};
 
 use super::chain::Chain;
 use super::graph::{Graph, Lists, NONE};
-use super::layers::{Layers, spokes_and_hubs};
+use super::layers::{Layers, is_one_block, spokes_and_hubs};
 use super::tree::Tree;
 use super::twins::Twins;
 use super::{degree, dissection, short};
@@ -23,6 +23,7 @@ const DISSECTION_FLOPS: f64 = 1e4;
 pub(super) fn choose(graph: &Graph, resources: &Resources) -> Result<Tree, BackendError> {
     let Layers { mut order, core, dense } = Layers::of(graph);
     let (peeled, size, entries) = (order.len(), core.len(), graph.edges.len() / 2);
+    let full = if is_one_block(graph, &dense) { dense.len() } else { 0 };
     let stop = || resources.must_stop();
     if size >= LONG
         && let Some(chain) = Chain::of(graph, &core)
@@ -36,21 +37,21 @@ pub(super) fn choose(graph: &Graph, resources: &Resources) -> Result<Tree, Backe
         chain.order(&mut order, threads, &stop).ok_or(BackendError::Stopped)?;
         drop(chain);
         order.extend(dense);
-        return Ok(Tree::new(graph, &order));
+        return Ok(Tree::new(graph, &order, full));
     }
     if let Some([spokes, hubs]) = spokes_and_hubs(graph, &core, dense.len()) {
         order.extend(spokes.iter().chain(&hubs).chain(&dense));
-        return Ok(Tree::new(graph, &order));
+        return Ok(Tree::new(graph, &order, full));
     }
     order.extend(core.iter().chain(&dense));
     let pattern = pattern_on(graph, &core);
     // A matrix that is half full fills in whatever the order.
     if size <= TINY || 2.0 * pattern.items.len() as f64 >= (size as f64).powi(2) {
-        return Ok(Tree::new(graph, &order));
+        return Ok(Tree::new(graph, &order, full));
     }
     let mut tree_of = |core_order: Vec<u32>| {
         order[peeled..].iter_mut().zip(core_order).for_each(|(node, p)| *node = core[p as usize]);
-        Tree::new(graph, &order)
+        Tree::new(graph, &order, full)
     };
     let tree = tree_of(short::order(pattern, size, &stop).ok_or(BackendError::Stopped)?);
     let avoidable = tree.cost().flops - (dense.len() as f64).powi(3) / 3.0;

@@ -77,7 +77,8 @@ impl Groups {
         let mut groups =
             Self { width: filled(n, 1), thick: filled(n, false), work: filled(n, 0.0), fetch };
         for j in 0..n {
-            let (below, mut width, mut beneath, mut thick) = (tree.counts[j] as f32, 1, 0.0, false);
+            let (below, mut width, mut beneath, mut thick) =
+                (tree.counts[j] as f32, 1, 0.0, j >= tree.block);
             let (mut as_thin, mut as_front) = (thin_time(below), f32::INFINITY);
             let (mut tallest, mut children, mut longest) = (j, 0, tree.counts[j]);
             for child in tree.children(j) {

@@ -16,6 +16,8 @@ pub(super) struct Tree {
     /// Each column's entries below the diagonal, in K and in L.
     pub given: Vec<u32>,
     pub counts: Vec<u32>,
+    /// The columns from this one on count as a full block, and must be one front.
+    pub block: usize,
 }
 
 fn parents(graph: &Graph, order: &[u32], position: &[u32]) -> Vec<u32> {
@@ -36,9 +38,19 @@ fn parents(graph: &Graph, order: &[u32], position: &[u32]) -> Vec<u32> {
 }
 
 impl Tree {
-    pub(super) fn new(graph: &Graph, order: &[u32]) -> Self {
-        let (n, mut position) = (order.len(), invert(order));
-        let old_parent = parents(graph, order, &position);
+    /// The last `full` columns are taken as a full block. All that touches it then hangs from its
+    /// first column, and so keeps its order.
+    pub(super) fn new(graph: &Graph, order: &[u32], full: usize) -> Self {
+        let (n, block, mut position) = (order.len(), order.len() - full, invert(order));
+        let mut old_parent = parents(graph, order, &position);
+        if full > 0 {
+            let (before, within) = old_parent[..n - 1].split_at_mut(block);
+            before
+                .iter_mut()
+                .filter(|above| **above != NONE)
+                .for_each(|above| *above = (block as u32).min(*above));
+            within.iter_mut().zip(block as u32 + 1..).for_each(|(above, next)| *above = next);
+        }
         let mut size = filled(n, 1u32);
         for j in (0..n).filter(|&j| old_parent[j] != NONE) {
             size[old_parent[j] as usize] += size[j];
@@ -57,8 +69,10 @@ impl Tree {
                 parent[p as usize] = position[order[above] as usize];
             }
         }
-        let mut tree = Self { order: new_order, parent, first, given: size, counts: old_parent };
+        let mut tree =
+            Self { order: new_order, parent, first, given: size, counts: old_parent, block };
         tree.count(graph, &position, free);
+        tree.counts[block..].iter_mut().rev().zip(0..).for_each(|(count, below)| *count = below);
         tree
     }
 
@@ -66,7 +80,7 @@ impl Tree {
     /// number of such subtrees that hold it. Each adds 1 at its leaves and takes 1 where consecutive
     /// leaves meet and at its root, so that sums over descendants give the counts.
     fn count(&mut self, graph: &Graph, position: &[u32], mut set: Vec<u32>) {
-        let Self { order, parent, first, given, counts } = self;
+        let Self { order, parent, first, given, counts, .. } = self;
         counts.fill(0);
         set.iter_mut().zip(0..).for_each(|(set, j)| *set = j);
         let mut last_seen = filled(order.len(), NONE);
@@ -145,6 +159,6 @@ impl Tree {
         let mut ancestors: Vec<_> = path[1..].iter().rev().map(reached).collect();
         ancestors.sort_by_key(|ancestor| ancestor.0);
         order.extend(ancestors.into_iter().map(|ancestor| ancestor.1));
-        Self::new(graph, &order)
+        Self::new(graph, &order, 0)
     }
 }
