@@ -223,6 +223,22 @@ fn many_fronts_under_one_take_little_room() {
 }
 
 #[test]
+#[cfg(feature = "sparse")]
+fn dense_nodes_need_not_be_coupled() {
+    // Each node touches two of the first twelve, which fall into three groups. Some nodes also form a
+    // band, and some have no neighbour.
+    let mut rng = rng(2);
+    let spokes =
+        (12..39_900).flat_map(|j| [(); 2].map(|()| (4 * (j / 13_300) + rng.random_range(0..4), j)));
+    let system = System::on(40_000, spokes.chain(band(100..900, 8)));
+    for threads in 1..=3 {
+        let mut backend = analyzed(Backend::Sparse, &system, threads);
+        backend.factor(&system.matrix()).unwrap();
+        system.check(&mut *backend, 2);
+    }
+}
+
+#[test]
 fn refuses_a_factor_beyond_the_memory_limit() {
     let mut resources = Resources::default();
     resources.memory_limit = Some(10_000);

@@ -189,7 +189,7 @@ impl Engine {
             linear.note_new_values();
             *matrices_loaded = None;
         }
-        let (order, anew) = (scaled.n + scaled.m, scale && !reused);
+        let anew = scale && !reused;
         // A sparse matrix takes long to analyze, so one helper chooses the scaling meanwhile.
         let aside = 4.0 * (scaled.a.nnz() as f64) < scaled.n as f64 * scaled.m as f64;
         if anew {
@@ -199,27 +199,8 @@ impl Engine {
             }
         }
         presolve.shed(self.expect_updates);
-        let aside = anew && aside;
-        let threads = if aside && new_pattern { scaled.threads } else { 1 };
-        // A smaller workspace does better in the memory that the analysis frees.
-        let early = threads > 1 && order >= LARGE_ORDER;
-        if early {
-            self.make_workspace(true)?;
-        }
-        let Prepared { presolve, scaling, scaled, matrices_loaded, .. } = &mut self.prepared;
-        let ((linear, vectors), unscaled) = (self.workspace.split(), &*scaled);
-        let vectors =
-            vectors.chain([&self.best.x[..], &self.best.multiplier, &self.verifier.space]);
-        team::beside(
-            threads,
-            || {
-                if aside {
-                    scaling.choose(unscaled, presolve, &mut Products::default());
-                }
-                vectors.take_while(|_| early).for_each(memory::take_pages);
-            },
-            || if new_pattern { linear.analyze(unscaled, resources) } else { Ok(()) },
-        )?;
+        self.analyze(resources, new_pattern, anew && aside)?;
+        let Prepared { scaling, scaled, matrices_loaded, .. } = &mut self.prepared;
         if anew {
             scaling.apply(scaled);
         }
@@ -228,18 +209,51 @@ impl Engine {
             true => scaling.shed(),
             false => *scaling = Scaling::default(),
         }
-        if new_pattern {
-            log::debug!("after presolve: {} columns, {} rows", scaled.n, scaled.m);
-        }
-        if !early {
-            self.make_workspace(new_pattern)?;
-            let vectors = self.workspace.split().1.take_while(|_| new_pattern);
-            vectors.for_each(memory::take_pages);
-        }
         self.prepared.sized = true;
         let largest_in_p =
             *self.prepared.largest_in_p.get_or_insert_with(|| norm(problem.p.values()));
         self.prepared.largest_cost = largest_in_p.max(norm(&problem.q));
+        Ok(())
+    }
+
+    /// Makes the workspace, and has the backend analyze a new pattern. Meanwhile the scaling is chosen,
+    /// if that is still to do.
+    fn analyze(
+        &mut self,
+        resources: &Resources,
+        new_pattern: bool,
+        choose: bool,
+    ) -> Result<(), Error> {
+        let Scaled { n, m, threads, .. } = self.prepared.scaled;
+        let threads = if choose && new_pattern { threads } else { 1 };
+        // A smaller workspace does better in the memory that the analysis frees.
+        let early = threads > 1 && n + m >= LARGE_ORDER;
+        if early {
+            self.make_workspace(true)?;
+        }
+        let Prepared { presolve, scaling, scaled, .. } = &mut self.prepared;
+        let (linear, vectors) = self.workspace.split();
+        let vectors =
+            vectors.chain([&self.best.x[..], &self.best.multiplier, &self.verifier.space]);
+        team::beside(
+            threads,
+            || {
+                if choose {
+                    scaling.choose(scaled, presolve, &mut Products::default());
+                }
+                if early {
+                    vectors.for_each(memory::take_pages);
+                }
+            },
+            || if new_pattern { linear.analyze(scaled, resources) } else { Ok(()) },
+        )?;
+        if !early {
+            self.make_workspace(new_pattern)?;
+        }
+        if new_pattern {
+            log::debug!("after presolve: {n} columns, {m} rows");
+            self.workspace.split().1.take_while(|_| !early).for_each(memory::take_pages);
+        }
         Ok(())
     }
 
