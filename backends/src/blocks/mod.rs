@@ -12,6 +12,7 @@ mod product;
 #[cfg(feature = "sparse")]
 pub(crate) mod small;
 mod sweeps;
+mod tile;
 
 #[cfg(feature = "sparse")]
 pub(crate) use aligned::Aligned;

@@ -7,6 +7,7 @@ use logqp_core::internal::team;
 use logqp_core::vectorized;
 
 use super::Block;
+use super::tile::{strip_width, tile_height, tiles};
 
 /// The depth taken at a time: a strip of B this deep stays in the first-level cache.
 const DEPTH: usize = 192;
@@ -226,68 +227,6 @@ impl Product {
                 for at in (0..width).step_by(S::LANES) {
                     let b = simd.load(self.b.at(j + at, k + p), columns.saturating_sub(at));
                     simd.store(to.add(p * width + at), S::LANES, simd.mul(b, d));
-                }
-            }
-        }
-    }
-}
-
-#[inline(always)]
-fn strip_width<S: Simd>(_: S) -> usize {
-    if S::ROOMY { 8 } else { 4 }
-}
-
-#[inline(always)]
-fn tile_height<S: Simd>(_: S) -> usize {
-    3 * S::LANES
-}
-
-/// c += a·strip, by the smallest tile that covers `c`.
-#[inline(always)]
-unsafe fn tiles<S: Simd>(simd: S, c: Block, a: Block, strip: *const f64) {
-    // SAFETY: the caller's promise.
-    unsafe {
-        match (c.rows.div_ceil(S::LANES), S::ROOMY && c.columns > 4) {
-            (3, true) => tile::<S, 3, 8>(simd, c, a, strip),
-            (2, true) => tile::<S, 2, 8>(simd, c, a, strip),
-            (_, true) => tile::<S, 1, 8>(simd, c, a, strip),
-            (3, false) => tile::<S, 3, 4>(simd, c, a, strip),
-            (2, false) => tile::<S, 2, 4>(simd, c, a, strip),
-            (_, false) => tile::<S, 1, 4>(simd, c, a, strip),
-        }
-    }
-}
-
-/// VECTORS × COLUMNS sums, held in registers.
-#[inline(always)]
-unsafe fn tile<S: Simd, const VECTORS: usize, const COLUMNS: usize>(
-    simd: S,
-    c: Block,
-    a: Block,
-    strip: *const f64,
-) {
-    let last = c.rows - (VECTORS - 1) * S::LANES;
-    let count = |v: usize| if v + 1 == VECTORS { last } else { S::LANES };
-    let mut sums = [[simd.splat(0.0); VECTORS]; COLUMNS];
-    // SAFETY: the counts keep to the rows of `a` and `c`, and the strip is as deep as `a` is wide.
-    unsafe {
-        for p in 0..a.columns {
-            let mut column = [simd.splat(0.0); VECTORS];
-            for v in 0..VECTORS {
-                column[v] = simd.load(a.at(v * S::LANES, p), count(v));
-            }
-            for j in 0..COLUMNS {
-                let b = simd.splat(*strip.add(p * strip_width(simd) + j));
-                for v in 0..VECTORS {
-                    sums[j][v] = simd.mul_add(column[v], b, sums[j][v]);
-                }
-            }
-        }
-        for j in 0..COLUMNS {
-            if j < c.columns {
-                for v in 0..VECTORS {
-                    let to = c.at(v * S::LANES, j);
-                    simd.store(to, count(v), simd.add(simd.load(to, count(v)), sums[j][v]));
                 }
             }
         }
