@@ -49,6 +49,12 @@ pub(crate) fn announce(bytes: f64) {
     }
 }
 
+/// Whether a new thread would get a heap. glibc reserves 128 MB of addresses to place one. Without
+/// it the thread cannot use what this one has freed, so no [`check`] would hold for it.
+pub(super) fn has_room_for_a_thread() -> bool {
+    !cfg!(target_env = "gnu") || can_allocate(136 << 20)
+}
+
 /// Asks the allocator, which knows every limit on address space. No page is touched.
 fn can_allocate(bytes: u64) -> bool {
     let mut probe = Vec::<u8>::new();

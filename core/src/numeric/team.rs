@@ -13,7 +13,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use super::cores;
+use super::{cores, memory};
 
 /// An idle helper looks for work this long before it sleeps: waking takes as long as a short job.
 const LINGER: Duration = Duration::from_micros(400);
@@ -209,13 +209,15 @@ impl Team {
         let helpers = job.helpers;
         while self.helpers.len() < helpers.min(self.room) {
             let (board, index) = (self.board.clone(), self.helpers.len());
-            match std::thread::Builder::new().name("logqp".into()).spawn(move || board.serve(index))
-            {
-                Ok(helper) => {
+            let spawn = || {
+                std::thread::Builder::new().name("logqp".into()).spawn(move || board.serve(index))
+            };
+            match memory::has_room_for_a_thread().then(spawn) {
+                Some(Ok(helper)) => {
                     self.helpers.push(helper);
                     self.core = None;
                 }
-                Err(_) => self.room = index,
+                _ => self.room = index,
             }
         }
         if let Some(core) = cores::present().filter(|&core| Some(core) != self.core)
