@@ -327,6 +327,8 @@ fn normalize(a: &mut [f64], b: &mut [f64]) -> bool {
 }
 
 /// Whether Aᵀy + z = 0 while the bounds' term is negative, which no feasible point allows.
+///
+/// Each z that is not zero first loses the errors of scaling. A slight conflict has no room for them.
 pub(crate) fn proves_infeasible(
     problem: &Problem,
     settings: &Settings,
@@ -336,13 +338,17 @@ pub(crate) fn proves_infeasible(
     if !normalize(y, z) {
         return false;
     }
-    let support = Support::of(problem, y, z);
-    let mut residual = support.stray;
-    for (j, &z) in z.iter().enumerate() {
-        let mut sum = Compensated::default().plus(z);
+    let mut residual = 0.0;
+    for (j, z) in z.iter_mut().enumerate() {
+        let mut sum = Compensated::default();
         problem.a.column(j).for_each(|(i, value)| sum.add(value, y[i]));
-        residual = larger(residual, sum.value().abs());
+        if *z * sum.value() < 0.0 {
+            *z = -sum.value();
+        }
+        residual = larger(residual, sum.plus(*z).value().abs());
     }
+    let support = Support::of(problem, y, z);
+    let residual = larger(support.stray, residual);
     let margin = -support.sum.value();
     margin > LEAST_MARGIN * support.size + settings.negligible_violation() * norm(y).min(1.0)
         && residual <= TOLERANCE * margin
@@ -365,4 +371,27 @@ pub(crate) fn proves_unbounded(problem: &Problem, x: &mut [f64], work: &mut Veri
     let margin = -problem.sign() * dot(&problem.q, x);
     margin > LEAST_MARGIN * sum_of(&problem.q, x, |q, x| (q * x).abs())
         && residual <= TOLERANCE * margin
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Matrix;
+
+    /// x ≥ 0 and x ≤ `upper`, with a z that is wrong in its last digits.
+    fn proves(upper: f64) -> (bool, f64) {
+        let problem = Problem::builder([0.0])
+            .rows(Matrix::from_rows(&[[1.0]]).unwrap(), [f64::NEG_INFINITY], [upper])
+            .bounds([0.0], [f64::INFINITY])
+            .build()
+            .unwrap();
+        let mut z = [-1.0 - 4.0 * f64::EPSILON];
+        (proves_infeasible(&problem, &Settings::default(), &mut [1.0], &mut z), z[0])
+    }
+
+    #[test]
+    fn rounding_in_z_does_not_hide_a_slight_conflict() {
+        assert_eq!(proves(-1e-9), (true, -1.0));
+        assert_eq!(proves(0.0), (false, -1.0));
+    }
 }
