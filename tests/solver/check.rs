@@ -53,13 +53,9 @@ pub fn times(a: &Matrix, x: &[f64]) -> Vec<f64> {
 }
 
 pub fn p_times(problem: &Problem, x: &[f64]) -> Vec<f64> {
-    let mut out = times(problem.p(), x);
-    problem
-        .p()
-        .entries()
-        .filter(|(i, j, _)| i != j)
-        .for_each(|(i, j, value)| out[j] += value * x[i]);
-    out
+    let upper = problem.p().entries();
+    let lower = upper.clone().filter(|(i, j, _)| i != j).map(|(i, j, value)| (j, i, value));
+    times(&Matrix::from_triplets(x.len(), x.len(), upper.chain(lower)).unwrap(), x)
 }
 
 pub fn objective(problem: &Problem, x: &[f64]) -> f64 {

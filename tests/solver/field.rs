@@ -287,6 +287,25 @@ fn wide_problems_have_no_long_tail() {
     }
 }
 
+/// Three equalities are stated as lower bounds, with an upper bound on their sum. Any larger multipliers
+/// would do for those rows, and huge ones spoil the factors. The prices are at most 1e4.
+#[test]
+fn rows_without_an_interior_keep_moderate_multipliers() {
+    let mut digits = 0.0;
+    for seed in seeds(8) {
+        let (problem, value) = partitioning(seed);
+        let mut sheet = Sheet::from(&problem);
+        sheet.rows[..3].fill((1.0, INF));
+        let entries = problem.a().entries().filter(|entry| entry.0 < 3);
+        sheet.row(entries.map(|(_, j, value)| (j, value)), -INF, 3.0);
+        let problem = sheet.build();
+        let solution = solve(&problem);
+        assert_optimal(&problem, &solution, value, &format!("seed {seed}"));
+        digits += norm(&solution.y).log10() / seeds(8).end as f64;
+    }
+    assert!(digits < 6.0, "{digits}");
+}
+
 #[test]
 fn at_a_limit_the_point_is_as_feasible_as_any_seen() {
     for (seed, limit) in seeds(3).flat_map(|seed| [4, 7, 10].map(|limit| (seed, limit))) {

@@ -78,7 +78,7 @@ pub(super) fn curvature(
             .iter_mut()
             .filter(|w| w.abs() * FLAT < 1.0)
             .for_each(|w| *w *= FLAT / w.abs().max(1.0));
-        let factored = newton.factor(problem, super::regularization::FIRST);
+        let factored = newton.factor(problem, super::regularization::EXACT_ROWS);
         newton.w.copy_from_slice(weights);
         if factored == Err(BackendError::BadPivot) {
             return Ok(None);
@@ -111,9 +111,7 @@ pub(super) fn curvature(
     });
     let rows = (n..order).filter(|&e| problem.lower[e] < problem.upper[e]);
     let push = columns.sum::<f64>()
-        + rows
-            .map(|e| (point.multiplier[e] * newton.linear.diagonal[e] * y[e - n]).abs())
-            .sum::<f64>();
+        + rows.map(|e| (point.multiplier[e] * newton.compliance[e] * y[e - n]).abs()).sum::<f64>();
     let doubtful = bending > 8.0 * f64::EPSILON * diagonal
         && (may_factor || push > allowed_error(monitor) * bending);
     Ok(doubtful.then_some(bending / length))

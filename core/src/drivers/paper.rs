@@ -16,7 +16,7 @@ use crate::{Method, PaperSettings, PathPoint, Status};
 
 /// The paper has no regularization. This much lets the matrix be factored in any order, and
 /// `SETTLING_SOLVES` take its effect out again.
-const PROXIMAL: Proximal = Proximal { rho: 1e-12, delta: 1e-10 };
+const PROXIMAL: Proximal = Proximal { rho: 1e-12, delta: 1e-10, on_all_rows: false };
 /// Solves from the new point after the first, each of which shrinks the proximal terms' bias.
 const SETTLING_SOLVES: usize = 1;
 /// The barrier updates take the logarithm of 1 ± d, so ‖d‖∞ must stay below 1.

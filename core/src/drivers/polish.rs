@@ -5,7 +5,7 @@
 //! it with compensated residuals drives the active slacks to zero.
 
 use super::Workspace;
-use super::regularization::FIRST;
+use super::regularization::EXACT_ROWS;
 use crate::newton::linear::Accuracy;
 use crate::newton::point::Point;
 use crate::newton::sides::bound;
@@ -37,7 +37,7 @@ pub(super) fn run(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<(),
             break;
         }
         monitor.limits.check(newton.linear.effort.factorizations)?;
-        newton.factor(problem, FIRST)?;
+        newton.factor(problem, EXACT_ROWS)?;
         settle(newton, problem, point);
         point.evaluate(problem, &mut newton.linear.products, false);
         let (mut least, mut idle) = (f64::INFINITY, 0);

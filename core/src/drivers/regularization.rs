@@ -6,7 +6,9 @@ use crate::numeric::passes::inner;
 use crate::numeric::vector::parts;
 use crate::prepare::scaled::Scaled;
 
-pub(super) const FIRST: Proximal = Proximal { rho: 2e-9, delta: 8e-9 };
+pub(super) const FIRST: Proximal = Proximal { rho: 2e-9, delta: 8e-9, on_all_rows: true };
+/// The same where the weights stand for an active set, whose rows are to hold exactly.
+pub(super) const EXACT_ROWS: Proximal = Proximal { on_all_rows: false, ..FIRST };
 /// Below this, a term is lost in the rounding of the entries beside it.
 const LEAST: f64 = 1e-15;
 /// A term whose part of the gap exceeds this share of μ is divided by `SHRINK`.

@@ -12,7 +12,7 @@ use crate::verdict::monitor::Monitor;
 use crate::{Problem, Solution};
 
 /// The least-squares problem need not be solved exactly, and must not be singular.
-const PROXIMAL: Proximal = Proximal { rho: 2e-7, delta: 1e-6 };
+const PROXIMAL: Proximal = Proximal { rho: 2e-7, delta: 1e-6, on_all_rows: false };
 /// A bound beyond this many typical ones pulls no harder than one at that distance. Otherwise a
 /// bound of 1e10 that stands for "none" sets the scale of the whole start.
 const FAR: f64 = 30.0;

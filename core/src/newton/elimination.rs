@@ -1,23 +1,22 @@
 //! Between the sides and the linear system: eliminating s and λ into a right-hand side, and
 //! recovering them from its solution. Each function works on one block.
 
-use super::linear::LinearSystem;
 use super::point::Point;
 use super::sides::{Block, bound};
 use crate::numeric::vector::{add_scaled, parts};
 use crate::prepare::scaled::Scaled;
 
-/// The sides' weights, and the diagonal (h, g) that they give.
+/// The sides' weights, and the compliance g that they give to each row with sides.
 #[derive(Clone, Copy)]
 pub(super) struct Elimination<'a> {
     w: &'a [f64],
-    pub diagonal: &'a [f64],
+    compliance: &'a [f64],
 }
 
 impl<'a> Elimination<'a> {
     #[inline(always)]
-    pub(super) fn new(w: &'a [f64], linear: &'a LinearSystem) -> Self {
-        Self { w, diagonal: &linear.diagonal }
+    pub(super) fn new(w: &'a [f64], compliance: &'a [f64]) -> Self {
+        Self { w, compliance }
     }
 
     /// The residuals of `point` for the target `t`.
@@ -30,7 +29,7 @@ impl<'a> Elimination<'a> {
         rhs: &mut [f64],
     ) {
         let [activity, y, g, lower, upper] = parts(
-            [&point.activity, &point.multiplier, self.diagonal, &problem.lower, &problem.upper],
+            [&point.activity, &point.multiplier, self.compliance, &problem.lower, &problem.upper],
             &block.entities,
         );
         let w = &self.w[block.sides.clone()];
@@ -86,7 +85,7 @@ impl<'a> Elimination<'a> {
         let inequalities = block.of_rows && !w.is_empty();
         if inequalities {
             rhs.iter_mut()
-                .zip(&self.diagonal[block.entities.clone()])
+                .zip(&self.compliance[block.entities.clone()])
                 .for_each(|(rhs, g)| *rhs *= g);
         }
         if (inequalities || keep_all) && !kept.is_empty() {
@@ -135,7 +134,7 @@ impl<'a> Elimination<'a> {
     #[inline(always)]
     fn subtract_slack_change(self, block: &Block<'_>, [rhs, step]: [&[f64]; 2], out: &mut [f64]) {
         let (system, w) =
-            (parts([self.diagonal, rhs, step], &block.entities), &self.w[block.sides.clone()]);
+            (parts([self.compliance, rhs, step], &block.entities), &self.w[block.sides.clone()]);
         for (e, s) in block.runs() {
             let ([g, rhs, step], w, out) =
                 (parts(system, &e), &w[s.clone()][..e.len()], &mut out[s][..e.len()]);

@@ -27,11 +27,14 @@ use crate::{BackendError, vectorized};
 /// The weights stay within this and its inverse, so that their squares remain ordinary numbers.
 const LARGEST_W: f64 = 1e40;
 
-/// The proximal weights on the variables and on the equalities' multipliers.
+/// The proximal weights on the variables and on the rows' multipliers.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Proximal {
     pub rho: f64,
     pub delta: f64,
+    /// Whether δ holds the inequalities' multipliers as well as the equalities'. Where rows leave no
+    /// interior, theirs would grow as fast as the residual falls, and spoil the factors.
+    pub on_all_rows: bool,
 }
 
 /// A block's part of the vectors over the sides.
@@ -75,6 +78,8 @@ pub(crate) struct Newton {
     pub pull: f64,
     /// The weights, negative for an upper bound.
     pub w: Vec<f64>,
+    /// For each row with sides, the inverse of their w² together. It is that row's g without δ.
+    pub compliance: Vec<f64>,
     pub t: Vec<f64>,
     pub u: Vec<f64>,
     /// A change in t, and the change in u that it causes. After `solve_affine` they are the
@@ -95,8 +100,8 @@ pub(crate) fn set_weight(w: &mut f64, size: f64) {
 
 impl Newton {
     pub(crate) fn new(linear: LinearSystem) -> Self {
-        let [w, t, u, dt, du, rhs, step] = [const { Vec::new() }; 7];
-        Self { linear, sides: Sides::default(), pull: 0.0, w, t, u, dt, du, rhs, step }
+        let [w, compliance, t, u, dt, du, rhs, step] = [const { Vec::new() }; 8];
+        Self { linear, sides: Sides::default(), pull: 0.0, w, compliance, t, u, dt, du, rhs, step }
     }
 
     /// Lists the sides of `problem`, with w = 1, and leaves `room` for that many.
@@ -110,6 +115,10 @@ impl Newton {
             } else {
                 clear(problem.threads, vector, w.len());
             }
+        }
+        match problem.n + problem.m {
+            order if order > self.compliance.len() => self.compliance = sparse_zeros(order),
+            order => self.compliance.truncate(order),
         }
         clear(problem.threads, &mut self.rhs, 2 * (problem.n + problem.m));
         clear(problem.threads, &mut self.step, 2 * (problem.n + problem.m));
@@ -164,12 +173,16 @@ impl Newton {
         problem: &Scaled,
         proximal: Proximal,
     ) -> Result<(), BackendError> {
+        let added = if proximal.on_all_rows { proximal.delta } else { 0.0 };
         self.sides.pass(
-            1,
-            [&mut self.linear.diagonal],
+            2,
+            [&mut self.linear.diagonal, &mut self.compliance],
             #[inline(always)]
-            |block, [diagonal]| {
-                if block.of_rows {
+            |block, [diagonal, compliance]| {
+                if block.of_rows && block.sides.is_empty() {
+                    diagonal.fill(proximal.delta);
+                    return NOTHING;
+                } else if block.of_rows {
                     diagonal.fill(0.0);
                 } else {
                     let curvature = &problem.p_diagonal[block.entities.clone()];
@@ -183,9 +196,10 @@ impl Newton {
                     diagonal[e].iter_mut().zip(&w[s]).for_each(|(sum, w)| *sum += w * w);
                 }
                 if block.of_rows {
-                    diagonal
-                        .iter_mut()
-                        .for_each(|g| *g = if *g > 0.0 { 1.0 / *g } else { proximal.delta });
+                    for (g, compliance) in diagonal.iter_mut().zip(compliance) {
+                        *compliance = if *g > 0.0 { 1.0 / *g } else { 0.0 };
+                        *g = if *g > 0.0 { *compliance + added } else { proximal.delta };
+                    }
                 }
                 NOTHING
             },
@@ -195,7 +209,7 @@ impl Newton {
 
     /// Solves for the step from `point` with the present `t`, and sets `u`.
     pub(crate) fn solve(&mut self, problem: &Scaled, point: &Point) -> Result<(), BackendError> {
-        let state = Elimination::new(&self.w, &self.linear);
+        let state = Elimination::new(&self.w, &self.compliance);
         self.sides.pass(
             2,
             [&mut self.rhs, &mut self.step],
@@ -227,7 +241,7 @@ impl Newton {
         k: f64,
         look: impl Fn(View<'_>) -> Totals<S, M> + Sync,
     ) -> Result<Totals<S, M>, BackendError> {
-        let state = Elimination::new(&self.w, &self.linear);
+        let state = Elimination::new(&self.w, &self.compliance);
         let ((rhs, kept), (step, change)) = (halves(&mut self.rhs), halves(&mut self.step));
         let outputs = [rhs, kept, step, change, &mut self.t, &mut self.dt];
         self.sides.pass(
@@ -244,7 +258,7 @@ impl Newton {
             },
         );
         self.linear.solve(problem, &mut self.step)?;
-        let state = Elimination::new(&self.w, &self.linear);
+        let state = Elimination::new(&self.w, &self.compliance);
         let order = problem.n + problem.m;
         Ok(self.sides.pass(
             0,
@@ -270,7 +284,7 @@ impl Newton {
         look: impl Fn(&Range<usize>, View<'_>) -> Totals<S, M> + Sync,
     ) -> Result<Totals<S, M>, BackendError> {
         let order = problem.n + problem.m;
-        let state = Elimination::new(&self.w, &self.linear);
+        let state = Elimination::new(&self.w, &self.compliance);
         let outputs = [halves(&mut self.step).1, halves(&mut self.rhs).1, &mut self.dt];
         self.sides.pass(
             2,
@@ -335,7 +349,7 @@ impl Newton {
             #[inline(always)]
             |block, [step, rhs, t, u]| {
                 let [w, dt, du] = parts([&self.w, &self.dt, &self.du], &block.sides);
-                let g = &self.linear.diagonal[block.entities.clone()];
+                let g = &self.compliance[block.entities.clone()];
                 for (e, s) in block.runs() {
                     if block.of_rows {
                         let terms = w[s].iter().zip(&g[e.clone()]);
@@ -379,7 +393,7 @@ impl Newton {
         accuracy: Accuracy,
     ) -> Result<(), BackendError> {
         let order = problem.n + problem.m;
-        let state = Elimination::new(&self.w, &self.linear);
+        let state = Elimination::new(&self.w, &self.compliance);
         self.sides.pass(1, [&mut self.rhs[order..]], |block, [rhs]| {
             state.load_change(block, &self.dt[block.sides.clone()], [rhs, &mut []], false);
             NOTHING
@@ -450,7 +464,7 @@ impl Newton {
     }
 
     fn recover_step(&mut self, problem: &Scaled, point: &Point) {
-        let state = Elimination::new(&self.w, &self.linear);
+        let state = Elimination::new(&self.w, &self.compliance);
         self.sides.pass(
             0,
             [&mut self.u],
@@ -473,8 +487,8 @@ impl Newton {
         &mut self,
         look: impl Fn(&Range<usize>, View<'_>) -> Totals<S, M> + Sync,
     ) -> Totals<S, M> {
-        let state = Elimination::new(&self.w, &self.linear);
-        let order = state.diagonal.len();
+        let state = Elimination::new(&self.w, &self.compliance);
+        let order = self.compliance.len();
         self.sides.pass(
             0,
             [&mut self.du],
