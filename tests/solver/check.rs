@@ -80,13 +80,14 @@ fn intervals(problem: &Problem) -> impl Iterator<Item = (f64, f64)> + '_ {
 
 /// The bounds' term of the dual objective, and the largest multiplier on an absent bound.
 fn support(problem: &Problem, solution: &Solution) -> (f64, f64) {
-    solution.y.iter().chain(&solution.z).zip(intervals(problem)).fold(
-        (0.0, 0.0f64),
-        |(sum, stray), (&w, (lower, upper))| {
-            let bound = if w > 0.0 { upper } else { lower };
-            if bound.is_finite() { (sum + w * bound, stray) } else { (sum, stray.max(w.abs())) }
-        },
-    )
+    let multipliers = [&solution.y[..], &solution.z].concat();
+    let (mut bounds, mut stray) = (Vec::new(), 0.0f64);
+    for (&w, (lower, upper)) in multipliers.iter().zip(intervals(problem)) {
+        let bound = if w > 0.0 { upper } else { lower };
+        bounds.push(if bound.is_finite() { bound } else { 0.0 });
+        stray = if bound.is_finite() { stray } else { stray.max(w.abs()) };
+    }
+    (times(&Matrix::from_rows(&[bounds]).unwrap(), &multipliers)[0], stray)
 }
 
 /// Asserts the optimality conditions to 1e-7, each row by its own terms, and the objective to 1e-6, both relative.

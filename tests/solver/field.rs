@@ -33,7 +33,7 @@ fn add_budget(sheet: &mut Sheet, budget: f64, joined: Option<usize>) {
 
 #[test]
 fn a_large_row_does_not_excuse_a_conflict() {
-    for seed in seeds(120) {
+    for seed in seeds(120).chain([726]) {
         let (rng, mut sheet) = (&mut generate::rng(seed), Sheet::from(&generate::infeasible(seed)));
         add_budget(&mut sheet, power(rng, 10.0, 6..=13), (seed % 2 == 0).then_some(0));
         if seed % 3 == 0 {

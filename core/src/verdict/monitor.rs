@@ -113,16 +113,19 @@ impl Monitor<'_> {
         let Estimate { residuals, sizes, objective_error, .. } = estimate;
         let (last_merit, tolerance) = (self.standing.merit, settings.eps_abs.max(settings.eps_rel));
         self.standing.estimate = estimate;
-        self.standing.seen_feasible |= residuals.primal <= settings.eps_abs;
         let infeasibility = ratio(estimate.infeasibility, tolerance.max(SUM_ROUNDING)).max(1.0);
         if self.feasibility_only {
             self.standing.merit = infeasibility;
             self.best.offer(point, self.scaled, Rank { merit: infeasibility, ..Rank::WORST });
-            self.standing.seen_feasible = residuals.primal
+            let feasible = residuals.primal
                 <= settings.eps_abs + settings.eps_rel.max(SUM_ROUNDING) * sizes.primal
                 && self.delivery.point(&point.activity, &point.multiplier).infeasibility <= 1.0;
-            return self.standing.seen_feasible;
+            self.standing.seen_feasible |= feasible;
+            // Far out, rounding excuses a row that a conflict keeps violated. So the run goes on, and
+            // such a point counts only if no proof turns up.
+            return feasible && infeasibility <= NEAR_MISS;
         }
+        self.standing.seen_feasible |= residuals.primal <= settings.eps_abs;
         let (mut excess, mut error) = (estimate.excess(settings), estimate.over(1.0, 1.0));
         let objective_tolerance =
             self.gap_tolerance() / self.scaled.cost + SUM_ROUNDING * sizes.gap + estimate.rounding;
