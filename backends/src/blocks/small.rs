@@ -11,12 +11,12 @@ use super::Block;
 use super::packed::{MOST_LANES, Shape, split};
 use super::unrolled;
 
-/// The tallest small front, in vectors. Its square then takes at most 32 KB.
-const MOST_VECTORS: usize = 8;
+/// The tallest small front, in vectors and in rows. Its square then takes at most 32 KB.
+const TALLEST: [usize; 2] = [16, 64];
 
 /// The tallest front that is small.
 pub(crate) fn tallest() -> usize {
-    vectorized!(simd => MOST_VECTORS * lanes(simd))
+    vectorized!(simd => (TALLEST[0] * lanes(simd)).min(TALLEST[1]))
 }
 
 #[inline(always)]
