@@ -51,9 +51,10 @@ pub(crate) fn parts(problem: &Problem, backend: Backend) -> Result<Parts, Backen
     let (n, m) = (problem.ncols(), problem.nrows());
     let small = (1..=SHORTCUT_SIZES[0]).contains(&n) && n.saturating_mul(m) <= SHORTCUT_SIZES[1];
     let filled = || 8 * (2 * problem.p().nnz() + problem.a().nnz()) >= n * (n + m);
+    let equalities = || problem.l().iter().zip(problem.u()).filter(|(l, u)| l == u).count();
     if backend == Backend::Auto
         && small
-        && problem.p().nnz() >= n
+        && problem.p().nnz() + equalities() >= n
         && (n <= SHORTCUT_COLUMNS || filled())
     {
         #[cfg(feature = "dense")]

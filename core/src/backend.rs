@@ -111,8 +111,9 @@ pub trait LinearBackend: Send {
 /// Solves a small, strictly convex problem on its active set, before any iteration. Its answer
 /// counts only if it passes the same check as any other.
 pub trait Shortcut: Send {
-    /// Factors P, and returns whether it is safely positive definite.
-    fn factor(&mut self, problem: &Problem) -> bool;
+    /// Factors P, and returns whether it is safely positive definite. If the `rows_stay` as they are,
+    /// a semidefinite P need only be so where the equalities hold.
+    fn factor(&mut self, problem: &Problem, rows_stay: bool) -> bool;
 
     /// Takes the values of A.
     fn load(&mut self, problem: &Problem);

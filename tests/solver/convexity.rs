@@ -64,3 +64,37 @@ fn the_check_can_be_switched_off() {
         "",
     );
 }
+
+/// Minimizes ½(x² + cy²) + y on x + y = 3 and y ≤ 1.5. Along that line the curvature is 1 + c.
+fn on_a_line(c: f64, sense: Sense) -> Problem {
+    let sign = if sense == Sense::Maximize { -1.0 } else { 1.0 };
+    Problem::builder([0.0, sign])
+        .quadratic(matrix(&[[sign, 0.0], [0.0, sign * c]]))
+        .rows(matrix(&[[2.0, 2.0]]), [6.0], [6.0])
+        .bounds([-INF; 2], [INF, 1.5])
+        .sense(sense)
+        .build()
+        .unwrap()
+}
+
+#[test]
+fn equalities_make_a_semidefinite_problem_as_quick_as_a_definite_one() {
+    for (sense, value) in [(Sense::Minimize, 2.625), (Sense::Maximize, -2.625)] {
+        let problem = on_a_line(0.0, sense);
+        let solution = solve(&problem);
+        assert_optimal(&problem, &solution, value, "");
+        assert_close(&[solution.y[0], solution.z[1]], &[-0.75, 0.5], 1e-12);
+        assert!(solution.iterations <= 2, "{}", solution.iterations);
+    }
+}
+
+#[test]
+fn equalities_do_not_excuse_an_indefinite_problem() {
+    assert_eq!(solve(&on_a_line(-0.01, Sense::Minimize)).status, Status::NonConvex);
+    let coupled = Problem::builder([0.0; 2])
+        .quadratic(matrix(&[[1.0, 0.01], [0.01, 0.0]]))
+        .rows(matrix(&[[1.0, -1.0]]), [1.0], [1.0])
+        .build()
+        .unwrap();
+    assert_eq!(solve(&coupled).status, Status::NonConvex);
+}

@@ -69,7 +69,11 @@ impl Engine {
             }
         }
         let resumable = std::mem::take(&mut early.resumable);
-        if !wanted || !*early.definite.get_or_insert_with(|| early.shortcut.factor(problem)) {
+        if !wanted
+            || !*early
+                .definite
+                .get_or_insert_with(|| early.shortcut.factor(problem, !self.expect_updates))
+        {
             return false;
         }
         if !std::mem::replace(&mut early.loaded, true) {

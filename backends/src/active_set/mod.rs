@@ -1,15 +1,18 @@
-//! Goldfarb and Idnani's dual method, for a small problem with a positive definite P.
+//! Goldfarb and Idnani's dual method, for a small problem with a definite P.
 //!
 //! It starts from the minimum without inequalities, and makes violated constraints active one by
 //! one. With N holding the active normals, it keeps J and a triangle R such that JJᵀ = P⁻¹ and
 //! JᵀN = [R; 0]. The first columns of J then move the active constraints, and the others span the
 //! face on which they hold.
 
+mod semidefinite;
+
 use logqp_core::internal::Shortcut;
 use logqp_core::internal::simd::{Simd, axpy, dot, in_vectors};
 use logqp_core::{Problem, Sense, vectorized};
 
 use crate::blocks::{Block, Packs, add_columns, dot_columns, eliminate};
+use semidefinite::Stiffener;
 
 /// A pivot below this share of its diagonal entry leaves J too few digits.
 const LEAST_PIVOT: f64 = 1e-8;
@@ -28,6 +31,8 @@ pub struct ActiveSet {
     /// P's factors, above the J of an empty active set.
     first: Vec<f64>,
     a: Vec<f64>,
+    /// What was added to P.
+    stiffeners: Vec<Stiffener>,
     active: Vec<Side>,
     /// The vectors of [`State`], end to end.
     space: Vec<f64>,
@@ -84,48 +89,69 @@ impl ActiveSet {
             weight,
         }
     }
-}
 
-impl Shortcut for ActiveSet {
-    fn factor(&mut self, problem: &Problem) -> bool {
-        let (n, p, sign) = (problem.ncols(), problem.p(), sign(problem));
-        let diagonal = |j: usize| sign * p.last_on_diagonal(j);
-        self.n = n;
+    /// In reverse order, P's columns are those of a lower triangle. The reversed identity goes below.
+    fn copy_p(&mut self, problem: &Problem) {
+        let (n, sign) = (self.n, sign(problem));
         self.first.clear();
-        self.first.reserve(2 * n * n);
-        self.active.reserve(n.saturating_sub(self.active.len()));
-        self.space.resize(2 * n * n + 7 * n + 2 * problem.nrows(), 0.0);
-        self.a.reserve((n * problem.nrows()).saturating_sub(self.a.len()));
-        if !(0..n).all(|j| diagonal(j) > 0.0) {
-            return false;
-        }
-        // In reverse order, P's columns are those of a lower triangle. Eliminating them with the
-        // reversed identity below leaves L⁻ᵀD⁻¹ there, in the order of x.
         self.first.resize(2 * n * n, 0.0);
         for (j, column) in self.first.chunks_exact_mut(2 * n).rev().enumerate() {
-            p.column(j).for_each(|(i, value)| column[n - 1 - i] = sign * value);
+            problem.p().column(j).for_each(|(i, value)| column[n - 1 - i] = sign * value);
             column[n + j] = 1.0;
         }
+    }
+
+    /// Eliminates that triangle, which leaves L⁻ᵀD⁻¹ below it in the order of x, and scales that to J.
+    /// Returns whether the pivots are safe.
+    fn invert(&mut self) -> bool {
+        let n = self.n;
+        let diagonal = &mut self.space[..n];
+        diagonal.iter_mut().zip(self.first.iter().step_by(2 * n + 1)).for_each(|(to, d)| *to = *d);
         // SAFETY: the block is this method's own vector, and twice as tall as it is wide.
         unsafe { eliminate(Block::new(&mut self.first, 2 * n, n), &mut [Packs::default()]) };
-        self.first.chunks_exact_mut(2 * n).rev().enumerate().all(|(j, column)| {
-            let pivot = column[n - 1 - j];
+        self.first.chunks_exact_mut(2 * n).enumerate().all(|(j, column)| {
+            let pivot = column[j];
             let root = pivot.sqrt();
             column[n..].iter_mut().for_each(|value| *value *= root);
-            pivot > LEAST_PIVOT * diagonal(j)
+            pivot > LEAST_PIVOT * diagonal[j].abs()
         })
     }
 
-    fn load(&mut self, problem: &Problem) {
-        let (n, m, a) = (self.n, problem.nrows(), problem.a());
+    fn copy_a(&mut self, problem: &Problem) {
+        let (m, a) = (problem.nrows(), problem.a());
         self.a.clear();
-        self.a.resize(n * m, 0.0);
+        self.a.resize(self.n * m, 0.0);
         for (j, column) in self.a.chunks_exact_mut(m.max(1)).enumerate() {
             match a.stretch(j) {
                 Some(rows) => column[rows].copy_from_slice(a.slices(j).1),
                 None => a.column(j).for_each(|(i, value)| column[i] = value),
             }
         }
+    }
+}
+
+impl Shortcut for ActiveSet {
+    fn factor(&mut self, problem: &Problem, rows_stay: bool) -> bool {
+        let (n, sign) = (problem.ncols(), sign(problem));
+        self.n = n;
+        self.first.clear();
+        self.first.reserve(2 * n * n);
+        self.stiffeners.clear();
+        self.active.reserve(n.saturating_sub(self.active.len()));
+        self.space.resize(2 * n * n + 7 * n + 2 * problem.nrows(), 0.0);
+        self.a.reserve((n * problem.nrows()).saturating_sub(self.a.len()));
+        if (0..n).all(|j| sign * problem.p().last_on_diagonal(j) > 0.0) {
+            self.copy_p(problem);
+            if self.invert() {
+                return true;
+            }
+        }
+        rows_stay && self.factor_with_equalities(problem)
+    }
+
+    fn load(&mut self, problem: &Problem) {
+        let (n, m) = (self.n, problem.nrows());
+        self.copy_a(problem);
         vectorized!(simd => {
             let State { a, weight, .. } = self.state(simd, problem);
             weight[..n].fill(1.0);
@@ -152,7 +178,15 @@ impl Shortcut for ActiveSet {
             (state.minimize(), state.most_violated())
         });
         self.worst = worst.map(|worst| worst.0);
-        [sign(problem) * objective + problem.constant(), worst.map_or(0.0, |worst| worst.1)]
+        let added: f64 = self
+            .stiffeners
+            .iter()
+            .map(|term| 0.5 * term.sigma * problem.l()[term.row].powi(2))
+            .sum();
+        [
+            sign(problem) * (objective - added) + problem.constant(),
+            worst.map_or(0.0, |worst| worst.1),
+        ]
     }
 
     fn finish(&mut self, problem: &Problem, changes: usize, [x, y, z]: [&mut [f64]; 3]) -> bool {
@@ -172,6 +206,7 @@ impl Shortcut for ActiveSet {
                 }
             }
         });
+        self.stiffeners.iter().for_each(|term| y[term.row] += term.sigma * problem.l()[term.row]);
         worst.is_none()
     }
 }
