@@ -151,7 +151,7 @@ impl Quotient {
         self.delist(pivot);
         remaining -= std::mem::take(&mut self.nodes[pivot].weight) as u32;
         let (clique, mut size) = self.form_clique(pivot);
-        if self.stamp as usize + 2 * self.nodes.len() >= u32::MAX as usize {
+        if u64::from(self.stamp) + 2 * self.nodes.len() as u64 >= u64::from(u32::MAX) {
             self.nodes.iter_mut().for_each(|node| node.stamp = node.stamp.min(1));
             self.stamp = 2;
         }
