@@ -108,7 +108,7 @@ pub trait LinearBackend: Send {
     -> Result<(), BackendError>;
 }
 
-/// Solves a small, strictly convex problem on its active set, before any iteration. Its answer
+/// Solves a small problem with one minimum on its active set, before any iteration. Its answer
 /// counts only if it passes the same check as any other.
 pub trait Shortcut: Send {
     /// Factors P, and returns whether it is safely positive definite. If the `rows_stay` as they are,

@@ -1,4 +1,4 @@
-//! The attempt on the active set that a small, strictly convex problem gets before the iteration.
+//! The attempt on the active set that a small problem with one minimum gets before the iteration.
 
 use std::time::Instant;
 
