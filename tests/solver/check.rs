@@ -120,6 +120,16 @@ pub fn assert_optimal(problem: &Problem, solution: &Solution, expected: f64, con
         "{context}: dual residual {}, stray {stray}",
         norm(&dual)
     );
+    let mut gradient = vec![0.0; x.len()];
+    for (i, j, value) in problem.p().entries() {
+        gradient[i] += (value * x[j]).abs();
+        gradient[j] += if i == j { 0.0 } else { (value * x[i]).abs() };
+    }
+    assert!(
+        norm(&dual) <= 1e-6 * (1.0 + norm(&gradient).max(norm(problem.q()))),
+        "{context}: the multipliers hide a dual residual of {}",
+        norm(&dual)
+    );
     let terms = [sign * dot(x, &px), sign * dot(x, problem.q()), support];
     assert!(
         terms.iter().sum::<f64>().abs() <= 1e-7 * (1.0 + norm(&terms)),

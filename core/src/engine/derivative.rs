@@ -231,7 +231,8 @@ impl Engine {
     fn linearize(&mut self, problem: &Problem, mu: f64) -> Result<Linearization, Error> {
         // What presolve removed moves with the data too, so the whole problem is loaded.
         self.prepared.stage = Stage::Stale;
-        self.prepared.presolve.run_minimal(problem);
+        self.prepared.sift(problem, &self.settings);
+        self.prepared.presolve.run_minimal(&self.prepared.noise.view(problem));
         let mut resources = self.resources(Instant::now());
         resources.deadline = None;
         self.prepared.scaled.threads = self.prepared.scaled.threads.max(1);

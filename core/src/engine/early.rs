@@ -61,8 +61,10 @@ impl Engine {
             && !self.expect_updates
             && problem.a.nnz() <= 2 * problem.nrows()
         {
-            let presolve = &mut self.prepared.presolve;
-            if presolve.run(problem, settings.negligible_violation(), &Default::default()).is_err()
+            self.prepared.sift(problem, settings);
+            let (presolve, sifted) =
+                (&mut self.prepared.presolve, self.prepared.noise.view(problem));
+            if presolve.run(&sifted, settings.negligible_violation(), &Default::default()).is_err()
                 || !presolve.column_alive.contains(&true)
             {
                 return false;

@@ -3,6 +3,7 @@
 mod central;
 mod derivative;
 mod early;
+mod retry;
 mod set_up;
 
 use std::time::{Duration, Instant};
@@ -55,6 +56,8 @@ pub struct Engine {
     solution: Solution,
     /// Whether `solution` is that of the problem as it stands.
     solved: bool,
+    /// Whether the last run came as near to the optimum as doubles allow.
+    at_rounding_level: bool,
     /// Where the backend's factors stand, if they serve derivatives.
     linearization: Option<derivative::Linearization>,
     /// Seconds of set-up that no solve has reported yet.
@@ -93,6 +96,7 @@ impl Engine {
             ray: Vec::new(),
             solution: Solution::default(),
             solved: false,
+            at_rounding_level: false,
             linearization: None,
             set_up_time: problem.validation.0,
         })
@@ -207,18 +211,8 @@ impl Engine {
         if self.solve_early(problem, lend(&mut callback), began, warm, requested) {
             self.solution.backend = "dense";
         } else {
-            self.prepare(problem, began)?;
-            log::debug!("set up after {:.6} s", began.elapsed().as_secs_f64());
-            match self.prepared.stage {
-                Stage::Decided(status) => record_status(&mut self.solution, problem, status),
-                Stage::Ready => self.decide(problem, callback, began, warm)?,
-                Stage::Stale => {
-                    verify(problem, &self.settings, &mut self.solution, &mut self.verifier);
-                    let interrupted = self.settings.interrupt.is_some_and(Interrupt::is_set);
-                    self.solution.status =
-                        if interrupted { Status::Interrupted } else { Status::TimeLimit };
-                }
-            }
+            self.attempt(problem, lend(&mut callback), began, warm)?;
+            self.retry(problem, callback, began);
             self.solution.backend = self.workspace.newton.linear.backend.name();
             log::debug!("{} after {:?}", self.solution.status, self.workspace.newton.linear.effort);
         }
@@ -228,6 +222,29 @@ impl Engine {
         (solution.factor_time, solution.solve_time) = (effort.factor_time, effort.solve_time);
         solution.time = began.elapsed().as_secs_f64();
         Ok(solution)
+    }
+
+    /// Sets up, and iterates unless that ends the solve.
+    fn attempt(
+        &mut self,
+        problem: &Problem,
+        callback: Option<Callback<'_>>,
+        began: Instant,
+        warm: bool,
+    ) -> Result<(), Error> {
+        self.prepare(problem, began)?;
+        log::debug!("set up after {:.6} s", began.elapsed().as_secs_f64());
+        match self.prepared.stage {
+            Stage::Decided(status) => record_status(&mut self.solution, problem, status),
+            Stage::Ready => self.decide(problem, callback, began, warm)?,
+            Stage::Stale => {
+                verify(problem, &self.settings, &mut self.solution, &mut self.verifier);
+                let interrupted = self.settings.interrupt.is_some_and(Interrupt::is_set);
+                self.solution.status =
+                    if interrupted { Status::Interrupted } else { Status::TimeLimit };
+            }
+        }
+        Ok(())
     }
 
     /// Iterates to a status. A ray shows unboundedness only if some point is feasible, so when
@@ -268,7 +285,7 @@ impl Engine {
         began: Instant,
         run: Run,
     ) -> Result<bool, Error> {
-        let (Prepared { scaled, presolve, .. }, settings) = (&self.prepared, &self.settings);
+        let (Prepared { noise, scaled, presolve, .. }, settings) = (&self.prepared, &self.settings);
         self.best.reset(scaled);
         let mut monitor = Monitor {
             scaled,
@@ -280,6 +297,7 @@ impl Engine {
             },
             delivery: Delivery {
                 problem,
+                sifted: noise.view(problem),
                 presolve,
                 scaled,
                 settings,
@@ -306,6 +324,7 @@ impl Engine {
             }
         };
         let seen_feasible = monitor.standing.seen_feasible;
+        self.at_rounding_level = monitor.is_at_rounding_level();
         monitor.conclude(status);
         Ok(seen_feasible && self.solution.status != Status::PrimalInfeasible)
     }

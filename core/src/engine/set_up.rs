@@ -10,11 +10,14 @@ use crate::numeric::products::Products;
 use crate::numeric::vector::norm;
 use crate::numeric::{memory, team};
 use crate::prepare::convexity::Convexity;
+use crate::prepare::noise::Noise;
 use crate::prepare::presolve::Presolve;
 use crate::prepare::scaled::Scaled;
 use crate::prepare::scaling::Scaling;
 use crate::verdict::certificate::proves_infeasible;
-use crate::{BackendError, Error, Method, NonConvexity, Problem, Resources, Solution, Status};
+use crate::{
+    BackendError, Error, Method, NonConvexity, Problem, Resources, Settings, Solution, Status,
+};
 
 /// A problem with fewer rows, columns and entries together shares no pass among threads.
 const LEAST_SHARED_SIZE: usize = 40_000;
@@ -35,9 +38,32 @@ pub(super) enum Stage {
     Decided(Status),
 }
 
+/// How much of what the settings allow is done to the problem.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub(super) enum Preparation {
+    #[default]
+    Full,
+    /// It keeps its noise, and is not presolved.
+    Literal,
+    /// Nor is it scaled.
+    Unscaled,
+}
+
+impl std::fmt::Display for Preparation {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Full => "as the settings say",
+            Self::Literal => "without presolve",
+            Self::Unscaled => "without presolve or scaling",
+        })
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Prepared {
     pub stage: Stage,
+    preparation: Preparation,
+    pub noise: Noise,
     convexity: Convexity,
     /// The result of the convexity check, while P is unchanged.
     pub checked: Option<Option<NonConvexity>>,
@@ -62,8 +88,30 @@ impl Prepared {
             self.forget_layout();
         }
         self.matrices_loaded.take_if(|_| changed.quadratic || changed.constraints);
+        self.noise.note(changed);
         self.presolve.note(changed);
         self.stage = Stage::Stale;
+    }
+
+    /// Makes the next set-up start afresh, with this much preparation.
+    pub(super) fn switch_to(&mut self, preparation: Preparation) {
+        (self.preparation, self.stage) = (preparation, Stage::Stale);
+        self.forget_layout();
+    }
+
+    /// Brings the noise up to date, and forgets what was derived from another view of A.
+    pub(super) fn sift(&mut self, problem: &Problem, settings: &Settings) {
+        let wanted =
+            settings.method == Method::Accelerated && self.preparation == Preparation::Full;
+        if self.noise.sift(problem, if wanted { settings.negligible_violation() } else { 0.0 }) {
+            self.matrices_loaded = None;
+            self.presolve.note(Changed {
+                quadratic: false,
+                constraints: true,
+                column_bounds: false,
+                pattern: false,
+            });
+        }
     }
 
     pub(super) fn forget_layout(&mut self) {
@@ -125,27 +173,30 @@ impl Engine {
             return Ok(Stage::Decided(Status::NonConvex));
         }
         let accelerated = self.settings.method == Method::Accelerated;
-        let presolve = &mut self.prepared.presolve;
-        if !(accelerated && self.settings.presolve) {
-            presolve.run_minimal(problem);
+        self.prepared.sift(problem, &self.settings);
+        let Prepared { presolve, noise, preparation, .. } = &mut self.prepared;
+        let (sifted, preparation) = (&noise.view(problem), *preparation);
+        if !(accelerated && self.settings.presolve && preparation == Preparation::Full) {
+            presolve.run_minimal(sifted);
         } else if let Err(conflict) =
-            presolve.run(problem, self.settings.negligible_violation(), resources)
+            presolve.run(sifted, self.settings.negligible_violation(), resources)
         {
             let Solution { y, z, .. } = &mut self.solution;
-            presolve.certify(problem, conflict, y, z);
+            presolve.certify(sifted, conflict, y, z);
             if proves_infeasible(problem, &self.settings, y, z) {
                 return Ok(Stage::Decided(Status::PrimalInfeasible));
             }
             // The conflict is too slight to prove, so the iteration decides.
-            presolve.run_minimal(problem);
+            presolve.run_minimal(sifted);
         } else if !self.expect_updates {
             // Otherwise the removed row would keep its place, and nothing would be gained.
-            presolve.fold_kinks(problem);
+            presolve.fold_kinks(sifted);
         }
         if entities + entries >= LEAST_SHARED_SIZE && resources.must_stop() {
             return Err(BackendError::Stopped.into());
         }
-        self.load(problem, resources, accelerated && self.settings.scaling)?;
+        let scale = accelerated && self.settings.scaling && preparation != Preparation::Unscaled;
+        self.load(problem, resources, scale)?;
         if !accelerated && let Some(v0) = &self.settings.paper.v0 {
             check_size("the length of v0", self.workspace.newton.len(), v0.len())?;
         }
@@ -169,7 +220,8 @@ impl Engine {
         resources: &Resources,
         scale: bool,
     ) -> Result<(), Error> {
-        let Prepared { presolve, scaling, scaled, matrices_loaded, .. } = &mut self.prepared;
+        let Prepared { noise, presolve, scaling, scaled, matrices_loaded, .. } = &mut self.prepared;
+        scaling.faint = self.settings.faint();
         let linear = &mut self.workspace.newton.linear;
         let new_pattern = scaled.lay_out(problem, presolve, self.expect_updates);
         let reused = *matrices_loaded == Some(scale)
@@ -184,7 +236,7 @@ impl Engine {
                 !scale || scaling.reuse(scaled)
             };
         if !reused {
-            scaled.load_matrices(problem, presolve);
+            scaled.load_matrices(&noise.view(problem), presolve);
             scaled.load_vectors(problem, presolve);
             linear.note_new_values();
             *matrices_loaded = None;

@@ -6,6 +6,7 @@ use crate::Matrix;
 use crate::error::{Error, check_finite, check_size};
 use crate::numeric::dense_input::SYMMETRY_TOLERANCE;
 use crate::numeric::memory;
+use crate::numeric::vector::{max_of, norm};
 
 /// A bound of this magnitude or more is infinite, as in MPS files.
 pub const INFINITE_BOUND: f64 = 1e20;
@@ -55,6 +56,18 @@ impl PartialEq for Seconds {
 pub struct ProblemBuilder(Problem);
 
 impl Problem {
+    /// A cost below this is what rounding leaves of a zero. Beside a huge cost, others can be that much
+    /// smaller and still be meant.
+    pub(crate) fn cost_noise(&self) -> f64 {
+        let largest = Some(norm(&self.q)).filter(|&q| q >= 1.0);
+        1e-14 * largest.unwrap_or_else(|| norm(&self.q).max(norm(self.p.values()))).min(1.0)
+    }
+
+    /// How far from zero the bounds force a variable or a row.
+    pub(crate) fn forced_size(&self) -> f64 {
+        max_of(&self.l, &self.u, |l, u| l.max(-u)).max(max_of(&self.lb, &self.ub, |l, u| l.max(-u)))
+    }
+
     /// Starts a problem with the linear cost `q`, free variables, no rows and P = 0.
     pub fn builder(q: impl Into<Vec<f64>>) -> ProblemBuilder {
         let q = q.into();

@@ -270,6 +270,11 @@ impl Settings {
         (0.5 * self.eps_abs).max(1e-4 * self.eps_rel).min(1e-11)
     }
 
+    /// A cost or a bound this small is within a hundred tolerances of zero, or of the default ones.
+    pub(crate) fn faint(&self) -> f64 {
+        (100.0 * self.eps_abs).clamp(1e-12, 1e-6)
+    }
+
     pub(crate) fn iteration_limit(&self) -> usize {
         self.max_iter.unwrap_or(match self.method {
             Method::Accelerated => 500,

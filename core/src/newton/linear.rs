@@ -170,8 +170,12 @@ impl LinearSystem {
 
     /// Makes ready for a new solve.
     pub(crate) fn restart(&mut self, factorization_limit: usize) {
-        (self.effort, self.factorization_limit, self.precise) =
-            (Effort::default(), factorization_limit, None);
+        (self.effort, self.factorization_limit) = (Effort::default(), factorization_limit);
+        self.return_to_doubles();
+    }
+
+    pub(crate) fn return_to_doubles(&mut self) {
+        self.precise = None;
         self.forget_shift();
     }
 

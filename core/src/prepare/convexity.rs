@@ -57,7 +57,7 @@ impl Convexity {
         self.products.symmetric::<true>(&self.upper, (&self.scale, &mut self.row_sum));
         let mut dominant =
             self.row_sum.iter().zip(&self.diagonal).all(|(&sum, &d)| sum <= margin * d.max(0.0));
-        let positive = |&d: &f64| if d > 0.0 { d } else { floor };
+        let positive = |&d: &f64| d.max(floor);
         assign(&mut self.scale, self.diagonal.iter().map(|d| 1.0 / positive(d).sqrt()));
         self.products.symmetric::<true>(&self.upper, (&self.scale, &mut self.row_sum));
         let sums = || self.row_sum.iter().zip(&self.scale).map(|(sum, scale)| sum * scale);

@@ -1,6 +1,8 @@
-//! From the user's problem to the one that is iterated on: convexity, presolve and scaling.
+//! From the user's problem to the one that is iterated on: convexity, noise, presolve and scaling.
 
 pub(crate) mod convexity;
+pub(crate) mod noise;
 pub(crate) mod presolve;
 pub(crate) mod scaled;
 pub(crate) mod scaling;
+mod sizes;

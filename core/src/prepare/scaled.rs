@@ -8,6 +8,7 @@ use std::ops::Range;
 use crate::numeric::memory::make_room;
 use crate::numeric::passes::{NOTHING, fit, pass};
 use crate::numeric::vector::assign;
+use crate::prepare::noise::Sifted;
 use crate::prepare::presolve::Presolve;
 use crate::{Matrix, Problem};
 
@@ -114,7 +115,7 @@ impl Scaled {
     }
 
     /// Copies the presolved problem's matrices into their places, not yet scaled.
-    pub(crate) fn load_matrices(&mut self, problem: &Problem, presolve: &Presolve) {
+    pub(crate) fn load_matrices(&mut self, problem: &Sifted<'_>, presolve: &Presolve) {
         let (n, m, mut alive) = (self.n, self.m, std::mem::take(&mut self.alive));
         assign(&mut alive, self.kept(presolve));
         self.alive = alive;
@@ -138,7 +139,7 @@ impl Scaled {
             }
         }
         if all_columns && presolve.row_alive.iter().all(|&alive| alive) {
-            return self.a.copy_from(&problem.a, self.threads);
+            return self.a.copy_from(problem.a, self.threads);
         }
         self.a.restart(m, n, problem.a.nnz());
         self.a.take_pages();

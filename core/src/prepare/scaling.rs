@@ -6,6 +6,7 @@
 
 use super::presolve::Presolve;
 use super::scaled::Scaled;
+use super::sizes::Sizes;
 use crate::Matrix;
 use crate::numeric::matrix::stretch_of;
 use crate::numeric::memory::{is_large, make_room, release};
@@ -13,22 +14,14 @@ use crate::numeric::passes::{BLOCK, NOTHING, pass, uneven_pass};
 use crate::numeric::products::Products;
 use crate::numeric::simd::wide;
 use crate::numeric::team;
-use crate::numeric::vector::{assign, larger, max_of, parts, refill, smaller, sum_of};
+use crate::numeric::vector::{assign, larger, max_of, refill, sum_of};
 
 /// No factor goes beyond this or its inverse, so that scaled data cannot overflow.
 const LARGEST_FACTOR: f64 = 1e30;
 /// With fewer passes, a problem in other units takes noticeably more iterations.
 const BALANCING_PASSES: usize = 3;
-/// How much larger a typical gradient is made than a typical variable.
-const COST_WEIGHT: f64 = 2.0;
 /// How P's diagonal counts against A in the last pass. At 1, a large P unbalances A.
 const CURVATURE_WEIGHT: f64 = 0.05;
-/// A bound beyond this, and this many times beyond all that draws x from the origin, stands for
-/// "none". If it set the scale, the iteration would start far out, and stay there wherever the
-/// optimum is not unique.
-const BIG_M: f64 = 1e3;
-/// Where nothing else gives x a scale, the bounds do, up to this: rounding there is still harmless.
-const BIG_M_ALONE: f64 = 1e7;
 /// A scaling is kept through updates until the objective's factor is off by more than this.
 const COST_DRIFT: f64 = 4.0;
 
@@ -39,34 +32,6 @@ fn power_of_two(x: f64) -> f64 {
     f64::from_bits(x.to_bits() & (0x7ff << 52))
 }
 
-/// A geometric mean of finite nonzero magnitudes. A number's upper bits are a piecewise-linear log₂,
-/// good to 0.09, and they add without rounding.
-#[derive(Clone, Copy, Default)]
-struct Typical {
-    sum: u64,
-    count: u64,
-}
-
-impl Typical {
-    #[inline(always)]
-    fn with(self, values: impl Iterator<Item = f64>) -> Self {
-        values.fold(
-            self,
-            #[inline(always)]
-            |Self { sum, count }, value| {
-                let counts = (value.abs() >= f64::MIN_POSITIVE) & (value.abs() < f64::INFINITY);
-                let log = if counts { value.abs().to_bits() >> 32 } else { 0 };
-                Self { sum: sum + log, count: count + u64::from(counts) }
-            },
-        )
-    }
-
-    fn mean(self) -> Option<f64> {
-        let log = self.sum.checked_div(self.count)?;
-        Some(f64::from_bits(log.clamp((1023 - 200) << 20, (1023 + 200) << 20) << 32))
-    }
-}
-
 #[inline(always)]
 fn inverse_mean(sum: f64, count: f64) -> f64 {
     if sum > 0.0 && sum < f64::INFINITY { count / sum } else { 1.0 }
@@ -75,6 +40,8 @@ fn inverse_mean(sum: f64, count: f64) -> f64 {
 /// The factors, with an entry for each column and then each row.
 #[derive(Debug, Default)]
 pub(crate) struct Scaling {
+    /// Data below this are too small for the tolerance to tell from zero.
+    pub faint: f64,
     factor: Vec<f64>,
     cost: f64,
     typical_x: f64,
@@ -178,48 +145,8 @@ impl Scaling {
     fn cost_factor(&self, problem: &Scaled) -> (f64, f64) {
         wide(
             #[inline(always)]
-            || self.weigh_cost(problem),
+            || Sizes { problem, factor: &self.factor, faint: self.faint }.weigh_cost(),
         )
-    }
-
-    #[inline(always)]
-    fn weigh_cost(&self, problem: &Scaled) -> (f64, f64) {
-        let (n, order) = (problem.n, problem.n + problem.m);
-        let vectors =
-            [&problem.lower[..], &problem.upper, &self.factor, &problem.q, &problem.p_diagonal];
-        let [lower, upper, factor, q, p] = parts(vectors, &(0..n));
-        let [l, u, row] = parts([vectors[0], vectors[1], vectors[2]], &(n..order));
-        let forced = [
-            max_of(lower, factor, |lower, factor| lower / factor),
-            max_of(upper, factor, |upper, factor| -upper / factor),
-            max_of(l, row, |l, row| l * row),
-            max_of(u, row, |u, row| -u * row),
-        ];
-        let forced = forced.into_iter().fold(0.0, larger);
-        let near = match forced > 0.0 {
-            true => forced,
-            false => Typical::default()
-                .with((0..n).map(|j| q[j] / p[j] / factor[j]))
-                .mean()
-                .unwrap_or(0.0),
-        };
-        let bound = |lower: f64, upper: f64, shrink: f64, curvature: f64| {
-            let nearer = smaller(lower.abs(), upper.abs());
-            let size = if nearer > 0.0 { nearer } else { upper - lower };
-            let big = if (forced == 0.0) & (curvature == 0.0) { BIG_M_ALONE } else { BIG_M };
-            if (size > big) & (size * shrink > BIG_M * near) { 0.0 } else { size * shrink }
-        };
-        let bounds = Typical::default()
-            .with((0..n).map(|j| bound(lower[j], upper[j], 1.0 / factor[j], p[j])))
-            .with((0..row.len()).map(|i| bound(l[i], u[i], row[i], 0.0)));
-        let curved = || p.iter().all(|&p| p > 0.0) && near > 0.0;
-        let x = bounds.mean().unwrap_or_else(|| if curved() { near } else { 1.0 });
-        let alive = &problem.alive[..n];
-        let gradient = |j: usize| {
-            f64::from(u8::from(alive[j])) * factor[j] * (q[j].abs() + p[j].abs() * factor[j] * x)
-        };
-        let gradient = Typical::default().with((0..n).map(gradient)).mean();
-        (gradient.map_or(1.0, |gradient| COST_WEIGHT * x / gradient), x)
     }
 
     /// Divides each row and column of the KKT matrix by the root of its largest entry.

@@ -20,7 +20,8 @@ use crate::prepare::scaled::Scaled;
 use crate::verdict::verify::{Support, Verifier};
 use crate::{Problem, Settings, vectorized};
 
-/// The residual allowed on the user's problem, as a share of the margin that the proof shows.
+/// The residual allowed on the user's problem, as a share of the margin that the proof shows. A huge
+/// bound or cost makes any margin, so it is also held to this share of the matrix's entries.
 const TOLERANCE: f64 = 1e-7;
 /// The residual allowed on the scaled problem, as a share of the certificate: it is then exact
 /// for data changed by about this much.
@@ -351,7 +352,7 @@ pub(crate) fn proves_infeasible(
     let residual = larger(support.stray, residual);
     let margin = -support.sum.value();
     margin > LEAST_MARGIN * support.size + settings.negligible_violation() * norm(y).min(1.0)
-        && residual <= TOLERANCE * margin
+        && residual <= TOLERANCE * margin.min(norm(z).max(norm(problem.a.values()) * norm(y)))
 }
 
 /// Whether Px = 0, the objective improves along x, and no bound stops it.
@@ -369,8 +370,10 @@ pub(crate) fn proves_unbounded(problem: &Problem, x: &mut [f64], work: &mut Veri
         .map(|j| stopped(x[j], problem.lb[j], problem.ub[j]).abs().max(px[j].value().abs()));
     let residual = rows.chain(columns).fold(0.0, f64::max);
     let margin = -problem.sign() * dot(&problem.q, x);
-    margin > LEAST_MARGIN * sum_of(&problem.q, x, |q, x| (q * x).abs())
-        && residual <= TOLERANCE * margin
+    let (noise, terms) =
+        (problem.cost_noise(), norm(problem.a.values()).max(norm(problem.p.values())));
+    margin > sum_of(&problem.q, x, |q, x| (LEAST_MARGIN * q.abs() + noise) * x.abs())
+        && residual <= TOLERANCE * margin.min(terms.max(1.0))
 }
 
 #[cfg(test)]

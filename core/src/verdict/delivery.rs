@@ -5,6 +5,7 @@ use super::limits::Stop;
 use super::rounding::choose_last_digits;
 use super::verify::{Quality, Verifier};
 use crate::numeric::vector::{larger, smaller};
+use crate::prepare::noise::Sifted;
 use crate::prepare::presolve::{Kind, Presolve};
 use crate::prepare::scaled::Scaled;
 use crate::{Problem, Residuals, Settings, Solution, Status};
@@ -12,6 +13,7 @@ use crate::{Problem, Residuals, Settings, Solution, Status};
 /// The way from the scaled problem back to the user's solution.
 pub(crate) struct Delivery<'a> {
     pub problem: &'a Problem,
+    pub sifted: Sifted<'a>,
     pub presolve: &'a Presolve,
     pub scaled: &'a Scaled,
     pub settings: &'a Settings,
@@ -46,7 +48,7 @@ impl Delivery<'_> {
         self.scaled.unscale_primal(x, &mut solution.x);
         self.scaled.unscale_dual(multiplier, &mut solution.y, &mut solution.z);
         self.presolve.undo(
-            self.problem,
+            &self.sifted,
             Kind::Point,
             &mut solution.x,
             &mut solution.y,
@@ -60,7 +62,7 @@ impl Delivery<'_> {
         let (holds, status) = match claim {
             Claim::Infeasible => {
                 self.scaled.unscale_dual(candidate, y, z);
-                self.presolve.undo(self.problem, Kind::Farkas, &mut [], y, z);
+                self.presolve.undo(&self.sifted, Kind::Farkas, &mut [], y, z);
                 (proves_infeasible(self.problem, self.settings, y, z), Status::PrimalInfeasible)
             }
             Claim::Unbounded => {

@@ -19,8 +19,8 @@ pub(crate) struct Estimate {
     /// How far the objective may be from the optimal one: the gap's parts, which may cancel in
     /// the gap itself, added by magnitude.
     pub objective_error: f64,
-    /// What rounding x to doubles alone can add to that.
-    pub rounding: f64,
+    /// What rounding x to doubles alone can add to that: through the multipliers, and through P.
+    pub rounding: [f64; 2],
     /// The largest violation over 1 plus its own activity.
     pub infeasibility: f64,
     /// The largest product of a slack and its multiplier, each relative to its own entity. The gap
@@ -96,7 +96,7 @@ pub(crate) fn estimate(point: &Point, problem: &Scaled) -> Estimate {
         },
         objective: 0.5 * xpx + qx + problem.constant / cost,
         objective_error: scattered + drift.abs(),
-        rounding: f64::EPSILON * (x * weight + 8.0 * squares),
+        rounding: [x * weight, 8.0 * squares].map(|terms| f64::EPSILON * terms),
         infeasibility,
         indecision,
         norms: [x, multiplier],

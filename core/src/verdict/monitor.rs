@@ -10,7 +10,7 @@ use super::certificate::Screen;
 use super::delivery::{Delivery, record_status};
 use super::estimate::{Estimate, estimate};
 use super::limits::{Limits, Stop};
-use super::verify::ratio;
+use super::verify::{CANCELLATION, ratio};
 use crate::newton::point::Point;
 use crate::newton::system::Newton;
 use crate::prepare::scaled::Scaled;
@@ -119,22 +119,25 @@ impl Monitor<'_> {
             self.best.offer(point, self.scaled, Rank { merit: infeasibility, ..Rank::WORST });
             let feasible = residuals.primal
                 <= settings.eps_abs + settings.eps_rel.max(SUM_ROUNDING) * sizes.primal
-                && self.delivery.point(&point.activity, &point.multiplier).infeasibility <= 1.0;
+                && self.is_feasible(point);
             self.standing.seen_feasible |= feasible;
             // Far out, rounding excuses a row that a conflict keeps violated. So the run goes on, and
             // such a point counts only if no proof turns up.
             return feasible && infeasibility <= NEAR_MISS;
         }
-        self.standing.seen_feasible |= residuals.primal <= settings.eps_abs;
+        self.standing.seen_feasible |=
+            residuals.primal + f64::EPSILON * sizes.primal <= settings.eps_abs;
         let (mut excess, mut error) = (estimate.excess(settings), estimate.over(1.0, 1.0));
+        let allowed = settings.eps_abs + settings.eps_rel.max(SUM_ROUNDING) * sizes.gap;
+        // Multipliers can grow without bound, and must not take the allowance with them.
+        let rounding = estimate.rounding[0].min(OBJECTIVE_LEEWAY * allowed) + estimate.rounding[1];
         let objective_tolerance =
-            self.gap_tolerance() / self.scaled.cost + SUM_ROUNDING * sizes.gap + estimate.rounding;
+            self.gap_tolerance() / self.scaled.cost + SUM_ROUNDING * sizes.gap + rounding;
         let shortfall = ratio(objective_error, objective_tolerance).max(self.indecision()).max(
             ratio(residuals.dual, self.standing.cost_tolerance + settings.eps_rel * sizes.dual),
         );
-        let allowed = settings.eps_abs + settings.eps_rel.max(SUM_ROUNDING) * sizes.gap;
         let (plausible, mut acceptable, mut far_out) =
-            (objective_error <= OBJECTIVE_LEEWAY * allowed + estimate.rounding, false, false);
+            (objective_error <= OBJECTIVE_LEEWAY * allowed + rounding, false, false);
 
         // While the iteration is on its way, only a point that may be its last is verified.
         let merit = excess.max(shortfall);
@@ -169,6 +172,17 @@ impl Monitor<'_> {
             Rank { acceptable, plausible, far_out, merit, infeasibility },
         );
         acceptable && merit <= 1.0
+    }
+
+    /// Whether the user's rows hold. A point that has run far out excuses them no more than the size
+    /// that the bounds force on it would.
+    fn is_feasible(&mut self, point: &Point) -> bool {
+        let Settings { eps_abs, eps_rel, .. } = *self.settings;
+        let size = 1.0 + self.delivery.problem.forced_size();
+        let quality = self.delivery.point(&point.activity, &point.multiplier);
+        quality.infeasibility <= 1.0
+            && quality.residuals.primal
+                <= CANCELLATION * (eps_abs + eps_rel.max(SUM_ROUNDING) * size)
     }
 
     /// Tells the callback of the point last assessed, and stops the solve if it says so.

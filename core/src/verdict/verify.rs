@@ -18,7 +18,8 @@ const SHORT_SUM: f64 = 256.0;
 /// Rounding the solution itself to doubles leaves each sum about this share of its terms.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// Where terms cancel, that rounding excuses up to this many relative tolerances of the largest sum.
-const CANCELLATION: f64 = 90.0;
+/// And however large the multipliers are, a column is allowed no more tolerances of the gradient.
+pub(crate) const CANCELLATION: f64 = 90.0;
 
 /// How a point stands against the tolerances.
 #[derive(Debug, Clone, Copy, Default)]
@@ -102,6 +103,8 @@ struct Sums<'a> {
     ax: &'a mut [f64],
     /// The ∞-norms of Px and of Aᵀy.
     largest: [f64; 2],
+    /// The largest of the objective's gradient's terms: of |P||x|, and of q.
+    gradient: f64,
 }
 
 /// The terms of the gap.
@@ -147,7 +150,7 @@ impl Verifier {
         let (n, m, mut space) = (problem.ncols(), problem.nrows(), &mut self.space[..]);
         let mut take = |len: usize| space.split_off_mut(..len).unwrap_or_default();
         let [residual, terms] = [(); 2].map(|()| [take(n), take(m)]);
-        let mut sums = Sums { residual, terms, ax: take(m), largest: [0.0; 2] };
+        let mut sums = Sums { residual, terms, ax: take(m), largest: [0.0; 2], gradient: 0.0 };
         let gap = sums.add_plainly(problem, &mut self.products, [x, y, z]);
         let quality = vectorized!(simd => sums.judge(simd, problem, settings, [x, z], &gap));
         if quality.excess <= 1.0 && !quality.gap_is_marginal {
@@ -169,17 +172,23 @@ impl Sums<'_> {
         products: &mut Products,
         [x, y, z]: [&[f64]; 3],
     ) -> Gap {
-        let Self { residual: [dual, primal], terms: [column_terms, row_terms], ax, largest } = self;
+        let Self {
+            residual: [dual, primal],
+            terms: [column_terms, row_terms],
+            ax,
+            largest,
+            gradient,
+        } = self;
         products.symmetric_with_terms(&problem.p, (x, [dual, column_terms]));
         let (sign, threads) = (problem.sign(), products.threads);
-        let ([xpx, qx, terms], [largest_px]) = pass(
+        let ([xpx, qx, terms], [largest_px, largest_term]) = pass(
             threads,
             x.len(),
             [dual, column_terms],
             #[inline(always)]
             |range, [px, p_terms]| {
                 let [x, z, q] = parts([x, z, &problem.q], &range);
-                let found = vectorized!(simd => totals(simd, [x, q, px, p_terms], #[inline(always)] |[x, q, px, p_terms]| ([x * px, x * q, x.abs() * (p_terms + q.abs())], [px.abs()])));
+                let found = vectorized!(simd => totals(simd, [x, q, px, p_terms], #[inline(always)] |[x, q, px, p_terms]| ([x * px, x * q, x.abs() * (p_terms + q.abs())], [px.abs(), p_terms.max(q.abs())])));
                 for (j, (sum, terms)) in px.iter_mut().zip(p_terms).enumerate().take(x.len()) {
                     *sum = sign * (*sum + q[j]) + z[j];
                     *terms += q[j].abs() + z[j].abs();
@@ -189,7 +198,7 @@ impl Sums<'_> {
         );
         let largest_aty =
             products.both_with_terms(&problem.a, (x, [ax, row_terms]), (y, [dual, column_terms]));
-        *largest = [largest_px, largest_aty];
+        (*largest, *gradient) = ([largest_px, largest_aty], largest_term);
         pass(
             threads,
             y.len(),
@@ -282,6 +291,10 @@ impl Sums<'_> {
             // A multiplier carries the rounding of the largest column that it balances.
             let least =
                 eps_abs + if kind == 0 { largest[0] * eps_rel.min(8.0 * ROUNDING) } else { 0.0 };
+            let most = match kind {
+                0 => CANCELLATION * (eps_abs.max(eps_rel) + eps_rel * self.gradient),
+                _ => f64::INFINITY,
+            };
             // A column's own sum is not asked for, so its residual stands in.
             let value = if kind == 0 { &*self.residual[0] } else { &*self.ax };
             let sums = [&*self.residual[kind], &*self.terms[kind], value];
@@ -294,6 +307,7 @@ impl Sums<'_> {
                     let excused =
                         (terms * ROUNDING).min((largest + 1.0) * (CANCELLATION * eps_rel));
                     let allowed = (terms * eps_rel).min((largest * eps_rel).max(excused)) + least;
+                    let allowed = allowed.min(Lanes::all(simd, most));
                     let for_its_sum = value.abs() * eps_rel + terms * (100.0 * ROUNDING) + eps_abs;
                     let room = (allowed - residual).max(Lanes::all(simd, 0.0));
                     (

@@ -2,7 +2,9 @@
 
 use super::{Kind, Presolve, ROUNDING, Reduction};
 use crate::numeric::sums::Compensated;
-use crate::{INFINITE_BOUND, Matrix, Problem};
+use crate::numeric::vector::norm;
+use crate::prepare::noise::Sifted;
+use crate::{INFINITE_BOUND, Matrix};
 
 /// The entries of column `j` of the symmetric P, from its upper triangle and that one's transpose.
 fn p_column<'a>(
@@ -15,7 +17,7 @@ fn p_column<'a>(
 
 impl Presolve {
     /// Removes column `j` at the value `x`.
-    pub(super) fn fix(&mut self, problem: &Problem, j: usize, x: f64) {
+    pub(super) fn fix(&mut self, problem: &Sifted<'_>, j: usize, x: f64) {
         self.transpose_p(problem);
         self.column_alive[j] = false;
         (self.lb[j], self.ub[j]) = (x, x);
@@ -39,7 +41,7 @@ impl Presolve {
     }
 
     /// Fixes a column that is alone in its part of the objective, if no row objects.
-    pub(super) fn examine_column(&mut self, problem: &Problem, j: usize) {
+    pub(super) fn examine_column(&mut self, problem: &Sifted<'_>, j: usize) {
         let (mut may_fall, mut may_rise) = (true, true);
         for (i, value) in problem.a.column(j) {
             if self.row_alive[i] && value != 0.0 {
@@ -59,6 +61,10 @@ impl Presolve {
         }
         let curvature = problem.sign() * problem.p.last_on_diagonal(j);
         let (q, lb, ub) = (self.q[j], self.lb[j], self.ub[j]);
+        let size = Some(norm(problem.a.slices(j).1)).filter(|&size| size > 0.0).unwrap_or(1.0);
+        // Noise in a cost is no reason to go on for ever.
+        let endless = curvature == 0.0 && (if q > 0.0 { lb } else { ub }).is_infinite();
+        let q = if endless && q.abs() <= self.cost_noise * size.min(1.0) { 0.0 } else { q };
         let wanted = match (may_fall, may_rise) {
             _ if curvature < 0.0 => return,
             _ if q != 0.0 => -q / curvature.abs(),
@@ -81,7 +87,7 @@ impl Presolve {
 #[inline(always)]
 pub(super) fn fixed_multiplier(
     presolve: &Presolve,
-    problem: &Problem,
+    problem: &Sifted<'_>,
     kind: Kind,
     j: usize,
     x: &[f64],

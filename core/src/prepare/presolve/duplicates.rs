@@ -2,8 +2,8 @@
 
 use super::survey::probes;
 use super::{Conflict, Presolve, ROUNDING, Reduction, Tightened, divide_bounds};
-use crate::Problem;
 use crate::numeric::vector::refill;
+use crate::prepare::noise::Sifted;
 
 const EMPTY: u32 = u32::MAX;
 /// Slots tried for one row. Without a limit, rows that all hash alike take quadratic time.
@@ -29,7 +29,7 @@ impl Presolve {
         marks
     }
 
-    pub(super) fn merge_duplicate_rows(&mut self, problem: &Problem) -> Result<(), Conflict> {
+    pub(super) fn merge_duplicate_rows(&mut self, problem: &Sifted<'_>) -> Result<(), Conflict> {
         let rows = self.row_alive.len();
         // A table of all rows would miss the cache at each one. Two bits a slot fit, and rule most out.
         let marks = self.clear_marks(rows);
@@ -82,7 +82,7 @@ impl Presolve {
 
     /// A hash that multiples of a row share. Dropping the last bits hides their rounding.
     #[inline(always)]
-    fn direction_hash(&mut self, problem: &Problem, i: usize) -> u64 {
+    fn direction_hash(&mut self, problem: &Sifted<'_>, i: usize) -> u64 {
         let sums = if self.row_shortened[i] {
             self.probe_anew(problem, i)
         } else {
@@ -91,7 +91,7 @@ impl Presolve {
         ((sums[0] / sums[1]).to_bits() >> 9).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(32)
     }
 
-    fn probe_anew(&mut self, problem: &Problem, i: usize) -> [f64; 2] {
+    fn probe_anew(&mut self, problem: &Sifted<'_>, i: usize) -> [f64; 2] {
         self.transpose_a(problem);
         self.row(i).fold([0.0; 2], |[a, b], (j, value)| {
             [a + value * probes(j)[0], b + value * probes(j)[1]]

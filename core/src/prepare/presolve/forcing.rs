@@ -1,7 +1,8 @@
 //! Rows judged by the range of their activity: empty, redundant, forcing or infeasible.
 
-use super::{Conflict, Presolve, ROUNDING, Reduction};
-use crate::Problem;
+use super::{Conflict, LARGEST_LEVERAGE, Presolve, ROUNDING, Reduction};
+use crate::numeric::vector::norm;
+use crate::prepare::noise::Sifted;
 
 /// A row that only one corner of its columns' bounds satisfies.
 #[derive(Debug, Clone, Copy)]
@@ -14,7 +15,11 @@ pub(super) struct Forcing {
 }
 
 impl Presolve {
-    pub(super) fn examine_activity(&mut self, problem: &Problem, i: usize) -> Result<(), Conflict> {
+    pub(super) fn examine_activity(
+        &mut self,
+        problem: &Sifted<'_>,
+        i: usize,
+    ) -> Result<(), Conflict> {
         let (mut least, mut most) = (0.0, 0.0);
         let (mut least_size, mut most_size) = (0.0f64, 0.0f64);
         for (j, value) in self.row(i) {
@@ -33,7 +38,7 @@ impl Presolve {
             {
                 return Err(Conflict::of_row(i, sign));
             }
-            if size.is_finite() && room <= ROUNDING * size {
+            if size.is_finite() && room <= ROUNDING * size && self.feels_each_column(i, size) {
                 self.force(problem, i, sign);
                 return Ok(());
             }
@@ -44,7 +49,17 @@ impl Presolve {
         Ok(())
     }
 
-    fn force(&mut self, problem: &Problem, i: usize, sign: f64) {
+    /// Whether each column could move row `i` by more than the rounding of terms of this `size`, and
+    /// be held by a multiplier that leaves the others their digits.
+    fn feels_each_column(&self, i: usize, size: f64) -> bool {
+        let largest = norm(self.by_row.slices(i).1);
+        self.row(i).all(|(j, value)| {
+            value.abs() * LARGEST_LEVERAGE >= largest
+                && value.abs() * (self.ub[j] - self.lb[j]) > ROUNDING * size
+        })
+    }
+
+    fn force(&mut self, problem: &Sifted<'_>, i: usize, sign: f64) {
         self.remove_row(i);
         let forcing = Forcing { row: i as u32, columns: self.row_count[i], sign };
         self.stack.push(Reduction::Forcing(forcing));
@@ -61,7 +76,7 @@ impl Forcing {
     /// Gives the row the least multiplier that leaves each column's with its bound's sign.
     pub(super) fn undo(
         &self,
-        problem: &Problem,
+        problem: &Sifted<'_>,
         later: &[Reduction],
         y: &mut [f64],
         z: &mut [f64],

@@ -6,8 +6,9 @@
 
 use super::survey::probes;
 use super::{Kind, Presolve, ROUNDING, divide_bounds};
+use crate::INFINITE_BOUND;
 use crate::numeric::memory::zeros;
-use crate::{INFINITE_BOUND, Problem};
+use crate::prepare::noise::Sifted;
 
 /// Rows are compared if the survey finds them proportional to within this share.
 const ALIKE: f64 = 1e-9;
@@ -41,7 +42,7 @@ type Entry = (usize, f64);
 
 impl Presolve {
     /// Must be the last rule, since it changes what a column stands for.
-    pub(crate) fn fold_kinks(&mut self, problem: &Problem) {
+    pub(crate) fn fold_kinks(&mut self, problem: &Sifted<'_>) {
         let mut kinks = self.candidates(problem);
         if kinks.list.is_empty() {
             return;
@@ -69,7 +70,7 @@ impl Presolve {
     }
 
     /// The columns that may be kinks, each with the other entries of its first row.
-    fn candidates(&self, problem: &Problem) -> Kinks {
+    fn candidates(&self, problem: &Sifted<'_>) -> Kinks {
         let (mut list, mut owner, mut total) = (Vec::new(), Vec::new(), 0);
         for j in 0..problem.ncols() {
             let Some([(i, value), (other, _)]) = self.two_like_rows(problem, j) else { continue };
@@ -101,7 +102,7 @@ impl Presolve {
 
     /// The two inequalities that column `j` is in, if it is in no more and they seem proportional.
     #[inline]
-    fn two_like_rows(&self, problem: &Problem, j: usize) -> Option<[Entry; 2]> {
+    fn two_like_rows(&self, problem: &Sifted<'_>, j: usize) -> Option<[Entry; 2]> {
         let mut entries = problem.a.column(j).filter(|&(i, _)| self.row_alive[i]);
         let first = entries.next().filter(|&(i, _)| self.l[i] < self.u[i])?;
         let second = entries.next().filter(|&(i, _)| self.l[i] < self.u[i])?;
@@ -128,7 +129,7 @@ impl Presolve {
     /// Folds a candidate if its rows are opposed multiples, and imply whatever bounds it has.
     fn fold(
         &mut self,
-        problem: &Problem,
+        problem: &Sifted<'_>,
         kink: &mut Kink,
         columns: &[u32],
         slopes: &mut [f64],

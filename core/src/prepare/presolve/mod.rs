@@ -16,10 +16,14 @@ use crate::numeric::memory::release;
 use crate::numeric::simd::wide;
 use crate::numeric::team;
 use crate::numeric::vector::{assign, refill};
+use crate::prepare::noise::Sifted;
 use crate::{Matrix, Problem, Resources};
 
 /// Bounds that differ by this share of the terms behind them differ by rounding alone.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
+/// An entry this many times below the largest of its row fixes nothing. The row's multiplier would be
+/// as many times a cost, and its rounding would pass the tolerance in the other columns.
+const LARGEST_LEVERAGE: f64 = 1e8;
 /// Passes over the problem. Without a limit, a long chain of implications takes quadratic time.
 const MAX_PASSES: usize = 20;
 
@@ -62,6 +66,8 @@ pub(crate) struct Presolve {
     /// The cost and the constant of the minimization.
     pub q: Vec<f64>,
     pub constant: f64,
+    /// A cost below this, on a column whose entries are of size 1, is what rounding left of a zero.
+    cost_noise: f64,
     /// Aᵀ and the transpose of P's upper triangle, each made when a rule first needs it.
     by_row: Matrix,
     p_by_row: Matrix,
@@ -92,6 +98,11 @@ impl Presolve {
         self.survey.current &= !(changed.constraints || changed.column_bounds);
     }
 
+    /// Whether a rule beyond `run_minimal` may have applied.
+    pub(crate) fn has_reduced(&self) -> bool {
+        !self.stack.is_empty() || self.row_alive.contains(&false)
+    }
+
     /// Makes now what a later run may need, so that it allocates nothing.
     pub(crate) fn reserve(&mut self, problem: &Problem) {
         for (to, from) in [(&mut self.by_row, &problem.a), (&mut self.p_by_row, &problem.p)] {
@@ -117,20 +128,20 @@ impl Presolve {
         (self.buckets, self.marks) = Default::default();
     }
 
-    fn transpose_a(&mut self, problem: &Problem) {
+    fn transpose_a(&mut self, problem: &Sifted<'_>) {
         if !std::mem::replace(&mut self.transposed[0], true) {
             problem.a.transpose_into(&mut self.by_row);
         }
     }
 
-    fn transpose_p(&mut self, problem: &Problem) {
+    fn transpose_p(&mut self, problem: &Sifted<'_>) {
         if !std::mem::replace(&mut self.transposed[1], true) {
             problem.p.transpose_into(&mut self.p_by_row);
         }
     }
 
     /// Removes only what the Newton system cannot hold: fixed columns and rows without bounds.
-    pub(crate) fn run_minimal(&mut self, problem: &Problem) {
+    pub(crate) fn run_minimal(&mut self, problem: &Sifted<'_>) {
         self.reset(problem);
         for j in 0..problem.ncols() {
             if self.lb[j] == self.ub[j] {
@@ -146,17 +157,18 @@ impl Presolve {
     /// After a conflict the state still undoes what came before it.
     pub(crate) fn run(
         &mut self,
-        problem: &Problem,
+        problem: &Sifted<'_>,
         negligible: f64,
         resources: &Resources,
     ) -> Result<(), Conflict> {
         self.run_minimal(problem);
         self.row_noise.iter_mut().for_each(|noise| *noise += negligible);
+        self.cost_noise = problem.cost_noise();
         self.reduce(problem, resources)?;
         self.merge_duplicate_rows(problem)
     }
 
-    fn reset(&mut self, problem: &Problem) {
+    fn reset(&mut self, problem: &Sifted<'_>) {
         let (n, m, sign) = (problem.ncols(), problem.nrows(), problem.sign());
         let Self { l, u, lb, ub, q, survey, .. } = self;
         let copy = || {
@@ -182,7 +194,7 @@ impl Presolve {
         self.stack.reserve(n + m);
     }
 
-    fn reduce(&mut self, problem: &Problem, resources: &Resources) -> Result<(), Conflict> {
+    fn reduce(&mut self, problem: &Sifted<'_>, resources: &Resources) -> Result<(), Conflict> {
         for _ in 0..MAX_PASSES {
             let mut examined = false;
             for i in 0..problem.nrows() {
@@ -223,7 +235,7 @@ impl Presolve {
     /// Writes the Farkas certificate of a conflict, for the user's problem.
     pub(crate) fn certify(
         &self,
-        problem: &Problem,
+        problem: &Sifted<'_>,
         conflict: Conflict,
         y: &mut [f64],
         z: &mut [f64],
@@ -267,7 +279,7 @@ impl Presolve {
     /// A Farkas certificate has no `x`.
     pub(crate) fn undo(
         &self,
-        problem: &Problem,
+        problem: &Sifted<'_>,
         kind: Kind,
         x: &mut [f64],
         y: &mut [f64],
@@ -285,7 +297,7 @@ impl Presolve {
     #[inline(always)]
     fn undo_each(
         &self,
-        problem: &Problem,
+        problem: &Sifted<'_>,
         kind: Kind,
         x: &mut [f64],
         y: &mut [f64],

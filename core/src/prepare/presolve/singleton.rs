@@ -1,7 +1,9 @@
 //! A row with one entry is a bound on its column.
 
-use super::{Conflict, Presolve, Reduction, Tightened, divide_bounds};
-use crate::{INFINITE_BOUND, Problem};
+use super::{Conflict, LARGEST_LEVERAGE, Presolve, Reduction, Tightened, divide_bounds};
+use crate::INFINITE_BOUND;
+use crate::numeric::vector::norm;
+use crate::prepare::noise::Sifted;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Singleton {
@@ -12,10 +14,15 @@ pub(super) struct Singleton {
 }
 
 impl Presolve {
-    pub(super) fn turn_into_bound(&mut self, problem: &Problem, i: usize) -> Result<(), Conflict> {
+    pub(super) fn turn_into_bound(
+        &mut self,
+        problem: &Sifted<'_>,
+        i: usize,
+    ) -> Result<(), Conflict> {
         let Some((j, value)) = self.row(i).next() else { return Ok(()) };
         let implied = divide_bounds(self.l[i], self.u[i], value);
-        if implied.0 >= INFINITE_BOUND || implied.1 <= -INFINITE_BOUND {
+        let slight = value.abs() * LARGEST_LEVERAGE < norm(self.by_row.slices(i).1);
+        if slight || implied.0 >= INFINITE_BOUND || implied.1 <= -INFINITE_BOUND {
             return Ok(());
         }
         let noise = self.row_noise[i] / value.abs();

@@ -2,10 +2,10 @@
 //! then spared the transpose that the rules work on.
 
 use super::Presolve;
-use crate::Problem;
 use crate::numeric::memory;
 use crate::numeric::simd::wide;
 use crate::numeric::vector::{assign, larger, refill, scrambled, smaller};
+use crate::prepare::noise::Sifted;
 
 /// A row is examined if its bound is within this share of an end of its activity's range.
 const NEAR: f64 = 1e-9;
@@ -38,7 +38,7 @@ impl Survey {
         }
     }
 
-    pub(super) fn update(&mut self, problem: &Problem) {
+    pub(super) fn update(&mut self, problem: &Sifted<'_>) {
         if !std::mem::replace(&mut self.current, true) {
             wide(
                 #[inline(always)]
@@ -48,7 +48,7 @@ impl Survey {
     }
 
     #[inline(always)]
-    fn sweep(&mut self, problem: &Problem) {
+    fn sweep(&mut self, problem: &Sifted<'_>) {
         self.rows.iter_mut().for_each(|sums| refill(sums, problem.nrows(), 0.0));
         let [count, least, most, first, second] =
             self.rows.each_mut().map(|sums| &mut sums[..problem.nrows()]);
@@ -88,7 +88,7 @@ impl Survey {
 
 impl Presolve {
     /// Counts each row's nonzeros, and marks those that may be singletons, forcing or redundant.
-    pub(super) fn mark_rows(&mut self, problem: &Problem) {
+    pub(super) fn mark_rows(&mut self, problem: &Sifted<'_>) {
         let [count, least, most, ..] = &self.survey.rows;
         assign(&mut self.row_count, count.iter().map(|&count| count as u32));
         let is_suspect = |i: usize| {

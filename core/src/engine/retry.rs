@@ -1,0 +1,60 @@
+//! The net under presolve and scaling: a solve that they may have spoiled is repeated without them.
+
+use std::time::Instant;
+
+use super::set_up::{Preparation, Stage};
+use super::{Engine, lend};
+use crate::verdict::limits::{Callback, Limits};
+use crate::{Method, Problem, Status};
+
+/// The problem as given, with its own scaling and then with none.
+const RETRIES: [Preparation; 2] = [Preparation::Literal, Preparation::Unscaled];
+
+impl Engine {
+    /// Solves again if the last run ended without a verdict, or with one that noise may have decided.
+    /// The first result stays unless another run ends with a verdict or is stopped.
+    pub(super) fn retry(
+        &mut self,
+        problem: &Problem,
+        mut callback: Option<Callback<'_>>,
+        began: Instant,
+    ) {
+        let wanted = match self.solution.status {
+            Status::Stalled | Status::NumericalError => !self.at_rounding_level,
+            Status::PrimalInfeasible | Status::DualInfeasible => self.prepared.noise.presumed,
+            _ => false,
+        };
+        if !wanted || self.settings.method != Method::Accelerated {
+            return;
+        }
+        let mut first = self.solution.clone();
+        let reduced = self.prepared.noise.found || self.prepared.presolve.has_reduced();
+        let differs = [reduced, self.settings.scaling && !first.status.is_verdict()];
+        for (preparation, _) in RETRIES.into_iter().zip(differs).filter(|retry| retry.1) {
+            let linear = &mut self.workspace.newton.linear;
+            let limits = Limits { settings: &self.settings, callback: None, began };
+            if limits.check(linear.effort.factorizations).is_err() {
+                break;
+            }
+            log::info!("{} at first, so solving again: {preparation}", first.status);
+            linear.return_to_doubles();
+            self.prepared.switch_to(preparation);
+            let result = self.attempt(problem, lend(&mut callback), began, false);
+            self.prepared.switch_to(Preparation::Full);
+            match (result, self.solution.status) {
+                (Ok(()), status) if status.is_verdict() => return,
+                (Ok(()), status @ (Status::TimeLimit | Status::Interrupted)) => {
+                    // A verdict that could not be confirmed is not reported.
+                    if first.status.is_verdict() {
+                        return;
+                    }
+                    first.status = status;
+                    break;
+                }
+                (Ok(()), _) => {}
+                (Err(error), _) => log::info!("that failed: {error}"),
+            }
+        }
+        (self.solution, self.prepared.stage) = (first, Stage::Stale);
+    }
+}
