@@ -82,7 +82,7 @@ pub(super) fn run(
                 ),
             )
         } else {
-            course.factor(newton, monitor)?;
+            course.factor(newton, point, monitor)?;
             (
                 k,
                 LINE_SEARCH_RANGE,

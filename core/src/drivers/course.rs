@@ -22,6 +22,9 @@ const PATIENCE: [usize; 2] = [20, 4];
 const WASTE: usize = 4;
 /// Larger matrices get them only in a second start, since they cost many factorizations' time.
 const PRECISE_SIZE: usize = 5_000;
+/// The term that draws a variable to the origin levels off at this many μ. That outweighs the barrier,
+/// and does no harm to a variable that the rows need far out.
+const STRONGEST_PULL: f64 = 100.0;
 /// k stays above this, so that its square and its ratios remain ordinary numbers.
 pub(super) const LEAST_K: f64 = 1e-30;
 
@@ -86,6 +89,13 @@ impl Course {
         }
     }
 
+    /// The same with proximal terms that hold nothing back, if the factors are `precise` enough.
+    pub(super) fn unhindered(self, precise: bool) -> Self {
+        let share = if precise { FIRST.rho } else { 1.0 };
+        let proximal = Proximal { rho: share * FIRST.rho, delta: share * FIRST.delta, ..FIRST };
+        Self { regularization: Regularization(proximal), ..self }
+    }
+
     /// Forgets the progress so far, as when μ was raised.
     pub(super) fn resume(&mut self) {
         (self.least_merit, self.least_k, self.idle) = (f64::INFINITY, self.k, 0);
@@ -99,6 +109,7 @@ impl Course {
     pub(super) fn factor(
         &mut self,
         newton: &mut Newton,
+        point: &Point,
         monitor: &Monitor<'_>,
     ) -> Result<(), Stop> {
         if !std::mem::take(&mut self.factored) {
@@ -110,7 +121,12 @@ impl Course {
             {
                 linear.double_the_digits(monitor.scaled);
             }
-            newton.pull = (self.k / self.reach).powi(2);
+            newton.pull.clear();
+            if self.reach.is_finite() {
+                let weight =
+                    |x: &f64| self.k * self.k / (self.reach.powi(2) + x * x / STRONGEST_PULL);
+                newton.pull.extend(point.activity[..monitor.scaled.n].iter().map(weight));
+            }
             newton.factor(monitor.scaled, self.regularization.0)?;
         }
         Ok(())
@@ -170,6 +186,10 @@ impl Course {
     ) -> Result<Option<End>, Stop> {
         let (last_merit, last_norms) = (monitor.standing.merit, monitor.standing.estimate.norms);
         if self.curvature.is_some() && self.idle == 0 {
+            // If the direction is flat after all, the barrier pushes x along it for ever.
+            if monitor.objective_is_lost() {
+                return Ok(Some(End::Stalled));
+            }
             monitor.best.rank.merit = f64::INFINITY;
         }
         point.compensated |= newton.linear.is_precise();

@@ -63,7 +63,7 @@ pub(crate) fn run(
     monitor: &mut Monitor<'_>,
     guess: Option<&Guess>,
 ) -> Stop {
-    workspace.newton.pull = 0.0;
+    workspace.newton.pull.clear();
     let result = match monitor.settings.method {
         Method::Accelerated => {
             monitor.delivery.solution.path = None;

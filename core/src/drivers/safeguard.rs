@@ -185,7 +185,7 @@ pub(super) fn run(
     refill(k, newton.len(), course.k);
     let (mut left, mut last_halved, mut widenings) = (1.0, 1.0, 0);
     loop {
-        course.factor(newton, monitor)?;
+        course.factor(newton, point, monitor)?;
         newton.t.copy_from_slice(k);
         newton.solve(problem, point)?;
         let (_, refinement) = course.refine(newton, point, monitor, course.k / WIDTH)?;

@@ -128,8 +128,7 @@ fn least_squares(work: &mut Workspace, problem: &Scaled) -> Result<Option<Shifts
 
 /// The guess, made central at a μ that matches how far it is from optimal; `None` if it is wild.
 pub(super) fn warm(work: &mut Workspace, monitor: &mut Monitor<'_>, guess: &Guess) -> Option<f64> {
-    let (problem, Workspace { newton, point, .. }) = (monitor.scaled, work);
-    let (n, m) = (problem.n, newton.len());
+    let (problem, Workspace { newton, point, .. }) = (monitor.scaled, &mut *work);
     let Solution { x, y, z, .. } = &mut *monitor.delivery.solution;
     x.copy_from_slice(&guess.x);
     y.copy_from_slice(&guess.y);
@@ -138,7 +137,19 @@ pub(super) fn warm(work: &mut Workspace, monitor: &mut Monitor<'_>, guess: &Gues
     point.reset(problem);
     problem.scale_point(x, y, z, &mut point.activity, &mut point.multiplier);
     point.evaluate(problem, &mut newton.linear.products, false);
+    recenter(work, problem, RESIDUAL_SHARE)
+}
 
+/// The best point so far, made central at a μ that covers what its residuals leave open.
+pub(super) fn resumed(work: &mut Workspace, monitor: &Monitor<'_>) -> Option<f64> {
+    monitor.best.recall(&mut work.point, monitor.scaled, &mut work.newton.linear.products);
+    recenter(work, monitor.scaled, 1.0)
+}
+
+/// Sets the weights for the point, with μ taking this `share` of the residuals' part of the gap.
+fn recenter(work: &mut Workspace, problem: &Scaled, share: f64) -> Option<f64> {
+    let Workspace { newton, point, .. } = work;
+    let (n, m) = (problem.n, newton.len());
     // Each residual counts with the variable that it multiplies in the gap, and a little more in
     // case that one is zero now.
     let mean = |v: &[f64]| sum_of(v, v, |v, _| v.abs()) / v.len().max(1) as f64;
@@ -159,8 +170,7 @@ pub(super) fn warm(work: &mut Workspace, monitor: &mut Monitor<'_>, guess: &Gues
         .map(|side| newton.side_at(side, problem, point))
         .map(|(s, lambda)| s.abs() * lambda)
         .sum();
-    let k = ((RESIDUAL_SHARE * residuals + COMPLEMENTARITY_SHARE * complementarity)
-        / m.max(1) as f64)
+    let k = ((share * residuals + COMPLEMENTARITY_SHARE * complementarity) / m.max(1) as f64)
         .sqrt()
         + 1e-12;
     for side in newton.sides.iter() {

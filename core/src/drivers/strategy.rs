@@ -3,12 +3,15 @@
 use super::accelerated::{self, Pace};
 use super::course::{Course, End};
 use super::{Guess, Workspace, flat, polish, safeguard, start};
+use crate::numeric::vector::norm;
 use crate::verdict::limits::Stop;
 use crate::verdict::monitor::Monitor;
 use crate::{BackendError, Polish, Status};
 
 /// The second start holds x to about this many typical bounds.
 const REACH: f64 = 30.0;
+/// A point this many typical bounds out loses the tolerance to rounding.
+const ADRIFT: f64 = 1e6;
 /// `Polish::Auto` sharpens a degenerate optimum if the factor has fewer entries than this.
 const CHEAP_POLISH: f64 = 200.0;
 /// At the optimum, a side with e^|v| below this has its slack and its multiplier both vanishing.
@@ -24,21 +27,24 @@ pub(super) fn solve(
     if let Some(k) = guess.and_then(|guess| start::warm(work, monitor, guess)) {
         last = attempt(work, monitor, k, Some(Pace::WARM))?;
     }
-    for pace in [Some(Pace::COLD), None] {
-        if monitor.best.rank.far_out && monitor.best.rank.acceptable {
-            // Any point that comes near the goal is to replace this one.
-            monitor.best.rank.merit = monitor.best.rank.merit.max(10.0);
-        } else if last.is_some() || monitor.is_settled() {
-            break;
-        }
-        if pace.is_none() {
-            log::debug!("starting again");
-            work.newton.linear.double_the_digits(monitor.scaled);
-        }
+    if wants_another_start(monitor, &last) {
         monitor.limits.check(work.newton.linear.effort.factorizations)?;
-        let begin = if pace.is_some() { start::cold } else { start::shifted };
-        let k = begin(work, monitor.scaled)?;
-        last = attempt(work, monitor, k, pace)?;
+        let k = start::cold(work, monitor.scaled)?;
+        last = attempt(work, monitor, k, Some(Pace::COLD))?;
+    }
+    if wants_another_start(monitor, &last) && !monitor.best.rank.acceptable {
+        last = resume(work, monitor)?;
+    }
+    // The second start draws x in if a point was close, but gives up soon after one at rounding level.
+    let drawn_in = monitor.is_close() && !monitor.is_at_rounding_level();
+    let started_again = wants_another_start(monitor, &last);
+    if started_again {
+        last = start_again(work, monitor)?;
+    }
+    let adrift = || norm(&monitor.best.x) > ADRIFT * monitor.scaled.typical_x;
+    if last.is_none() && !(started_again && drawn_in) && monitor.is_close() && adrift() {
+        monitor.reopen();
+        last = start_again(work, monitor)?;
     }
     let Some(mut course) = last else { return Ok(Status::Stalled) };
     if monitor.feasibility_only {
@@ -72,6 +78,24 @@ pub(super) fn solve(
         return Ok(Status::Stalled);
     }
     Ok(Status::Optimal)
+}
+
+fn wants_another_start(monitor: &mut Monitor<'_>, last: &Option<Course>) -> bool {
+    let far_out = monitor.best.rank.far_out && monitor.best.rank.acceptable;
+    if far_out {
+        // Any point that comes near the goal is to replace this one.
+        monitor.best.rank.merit = monitor.best.rank.merit.max(10.0);
+    }
+    far_out || !(last.is_some() || monitor.is_settled())
+}
+
+/// The safeguard alone, from Mehrotra's point, and with twice the digits where that is cheap.
+fn start_again(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<Option<Course>, Stop> {
+    log::debug!("starting again");
+    work.newton.linear.double_the_digits(monitor.scaled);
+    monitor.limits.check(work.newton.linear.effort.factorizations)?;
+    let k = start::shifted(work, monitor.scaled)?;
+    attempt(work, monitor, k, None)
 }
 
 /// Iterates from a start: by the accelerated step if there is a `pace`, then by the safeguard,
@@ -113,10 +137,26 @@ fn attempt(
         monitor.report(work.newton.linear.effort.factorizations, course.k, 0.0)?;
         end = survive(safeguard::run(work, monitor, &mut course))?;
     }
-    work.newton.pull = 0.0;
+    work.newton.pull.clear();
     if end == End::Stalled && monitor.settings.polish != Polish::Off && monitor.is_close() {
         survive(polish::run(work, monitor).map(|()| end))?;
     }
+    Ok((end == End::Goal).then_some(course))
+}
+
+/// Goes back to the best point of a run that came near the optimum, and on from there with twice the
+/// digits. Such a run mostly stalls because ρ, δ or a shift kept x or y from travelling far.
+fn resume(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<Option<Course>, Stop> {
+    if !monitor.came_near() || work.newton.len() == 0 {
+        return Ok(None);
+    }
+    let Some(k) = start::resumed(work, monitor) else { return Ok(None) };
+    log::debug!("going back to the best point");
+    work.newton.linear.double_the_digits(monitor.scaled);
+    let mut course = Course::new(k).unhindered(work.newton.linear.is_precise());
+    work.point.compensated = true;
+    monitor.assess(&mut work.point);
+    let end = survive(safeguard::run(work, monitor, &mut course))?;
     Ok((end == End::Goal).then_some(course))
 }
 

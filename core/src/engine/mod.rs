@@ -56,8 +56,6 @@ pub struct Engine {
     solution: Solution,
     /// Whether `solution` is that of the problem as it stands.
     solved: bool,
-    /// Whether the last run came as near to the optimum as doubles allow.
-    at_rounding_level: bool,
     /// Where the backend's factors stand, if they serve derivatives.
     linearization: Option<derivative::Linearization>,
     /// Seconds of set-up that no solve has reported yet.
@@ -96,7 +94,6 @@ impl Engine {
             ray: Vec::new(),
             solution: Solution::default(),
             solved: false,
-            at_rounding_level: false,
             linearization: None,
             set_up_time: problem.validation.0,
         })
@@ -324,7 +321,6 @@ impl Engine {
             }
         };
         let seen_feasible = monitor.standing.seen_feasible;
-        self.at_rounding_level = monitor.is_at_rounding_level();
         monitor.conclude(status);
         Ok(seen_feasible && self.solution.status != Status::PrimalInfeasible)
     }

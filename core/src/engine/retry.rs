@@ -5,12 +5,19 @@ use std::time::Instant;
 use super::set_up::{Preparation, Stage};
 use super::{Engine, lend};
 use crate::verdict::limits::{Callback, Limits};
-use crate::{Method, Problem, Status};
+use crate::{Method, Problem, Settings, Solution, Status};
 
 /// The problem as given, with its own scaling and then with none.
 const RETRIES: [Preparation; 2] = [Preparation::Literal, Preparation::Unscaled];
 
 impl Engine {
+    /// Whether the point would pass at the default tolerances, and tighter ones are all that it misses.
+    fn lacks_only_digits(&mut self, problem: &Problem) -> bool {
+        let (usual, Solution { x, y, z, .. }) = (Settings::default(), &self.solution);
+        (self.settings.eps_abs < usual.eps_abs || self.settings.eps_rel < usual.eps_rel)
+            && self.verifier.measure(problem, &usual, [x, y, z]).excess <= 1.0
+    }
+
     /// Solves again if the last run ended without a verdict, or with one that noise may have decided.
     /// The first result stays unless another run ends with a verdict or is stopped.
     pub(super) fn retry(
@@ -20,7 +27,7 @@ impl Engine {
         began: Instant,
     ) {
         let wanted = match self.solution.status {
-            Status::Stalled | Status::NumericalError => !self.at_rounding_level,
+            Status::Stalled | Status::NumericalError => !self.lacks_only_digits(problem),
             Status::PrimalInfeasible | Status::DualInfeasible => self.prepared.noise.presumed,
             _ => false,
         };
@@ -28,7 +35,7 @@ impl Engine {
             return;
         }
         let mut first = self.solution.clone();
-        let reduced = self.prepared.noise.found || self.prepared.presolve.has_reduced();
+        let reduced = self.prepared.noise.found() || self.prepared.presolve.has_reduced();
         let differs = [reduced, self.settings.scaling && !first.status.is_verdict()];
         for (preparation, _) in RETRIES.into_iter().zip(differs).filter(|retry| retry.1) {
             let linear = &mut self.workspace.newton.linear;

@@ -103,15 +103,10 @@ impl Prepared {
     pub(super) fn sift(&mut self, problem: &Problem, settings: &Settings) {
         let wanted =
             settings.method == Method::Accelerated && self.preparation == Preparation::Full;
-        if self.noise.sift(problem, if wanted { settings.negligible_violation() } else { 0.0 }) {
-            self.matrices_loaded = None;
-            self.presolve.note(Changed {
-                quadratic: false,
-                constraints: true,
-                column_bounds: false,
-                pattern: false,
-            });
-        }
+        let changed =
+            self.noise.sift(problem, if wanted { settings.negligible_violation() } else { 0.0 });
+        self.matrices_loaded.take_if(|_| changed.quadratic || changed.constraints);
+        self.presolve.note(changed);
     }
 
     pub(super) fn forget_layout(&mut self) {
@@ -222,6 +217,7 @@ impl Engine {
     ) -> Result<(), Error> {
         let Prepared { noise, presolve, scaling, scaled, matrices_loaded, .. } = &mut self.prepared;
         scaling.faint = self.settings.faint();
+        let sifted = &noise.view(problem);
         let linear = &mut self.workspace.newton.linear;
         let new_pattern = scaled.lay_out(problem, presolve, self.expect_updates);
         let reused = *matrices_loaded == Some(scale)
@@ -232,12 +228,12 @@ impl Engine {
                 if scale {
                     scaling.recall(scaled);
                 }
-                scaled.load_vectors(problem, presolve);
+                scaled.load_vectors(sifted, presolve);
                 !scale || scaling.reuse(scaled)
             };
         if !reused {
-            scaled.load_matrices(&noise.view(problem), presolve);
-            scaled.load_vectors(problem, presolve);
+            scaled.load_matrices(sifted, presolve);
+            scaled.load_vectors(sifted, presolve);
             linear.note_new_values();
             *matrices_loaded = None;
         }
@@ -252,7 +248,10 @@ impl Engine {
         }
         presolve.shed(self.expect_updates);
         self.analyze(resources, new_pattern, anew && aside)?;
-        let Prepared { scaling, scaled, matrices_loaded, .. } = &mut self.prepared;
+        let Prepared { noise, presolve, scaling, scaled, matrices_loaded, .. } = &mut self.prepared;
+        if let Some(whole) = noise.with_all_of_a(problem).filter(|_| !reused) {
+            scaled.load_matrices(&whole, presolve);
+        }
         if anew {
             scaling.apply(scaled);
         }

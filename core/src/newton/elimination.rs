@@ -3,7 +3,7 @@
 
 use super::point::Point;
 use super::sides::{Block, bound};
-use crate::numeric::vector::{add_scaled, parts};
+use crate::numeric::vector::parts;
 use crate::prepare::scaled::Scaled;
 
 /// The sides' weights, and the compliance g that they give to each row with sides.
@@ -24,7 +24,7 @@ impl<'a> Elimination<'a> {
     pub(super) fn load_residuals(
         self,
         block: &Block<'_>,
-        (problem, point, pull): (&Scaled, &Point, f64),
+        (problem, point, pull): (&Scaled, &Point, &[f64]),
         t: &[f64],
         rhs: &mut [f64],
     ) {
@@ -45,9 +45,8 @@ impl<'a> Elimination<'a> {
         } else {
             let gradient = &point.gradient[block.entities.clone()];
             rhs.iter_mut().zip(gradient).for_each(|(rhs, gradient)| *rhs = -gradient);
-            if pull > 0.0 {
-                add_scaled(rhs, -pull, activity);
-            }
+            let pull = pull.get(block.entities.clone()).unwrap_or_default();
+            rhs.iter_mut().zip(pull).zip(activity).for_each(|((rhs, pull), x)| *rhs -= pull * x);
         }
         for (e, s) in block.runs() {
             let e = e.start..e.start + s.len();

@@ -18,7 +18,7 @@ use super::linear::{Accuracy, LinearSystem};
 use super::point::Point;
 use super::sides::{Sides, bound};
 use crate::numeric::lanes::{Lanes, totals};
-use crate::numeric::memory::sparse_zeros;
+use crate::numeric::memory::{make_room, sparse_zeros};
 use crate::numeric::passes::{NOTHING, Totals, clear};
 use crate::numeric::vector::{add_scaled, larger, norm, parts, smaller, sum_of};
 use crate::prepare::scaled::Scaled;
@@ -74,8 +74,8 @@ pub(crate) fn smallest_k((_, [least_k, least_inverse]): Totals<0, 2>) -> f64 {
 pub(crate) struct Newton {
     pub linear: LinearSystem,
     pub sides: Sides,
-    /// The weight of a term ½‖x‖² that draws x towards the origin.
-    pub pull: f64,
+    /// The weights of terms ½xⱼ² that draw x towards the origin; empty if there are none.
+    pub pull: Vec<f64>,
     /// The weights, negative for an upper bound.
     pub w: Vec<f64>,
     /// For each row with sides, the inverse of their w² together. It is that row's g without δ.
@@ -100,13 +100,14 @@ pub(crate) fn set_weight(w: &mut f64, size: f64) {
 
 impl Newton {
     pub(crate) fn new(linear: LinearSystem) -> Self {
-        let [w, compliance, t, u, dt, du, rhs, step] = [const { Vec::new() }; 8];
-        Self { linear, sides: Sides::default(), pull: 0.0, w, compliance, t, u, dt, du, rhs, step }
+        let [pull, w, compliance, t, u, dt, du, rhs, step] = [const { Vec::new() }; 9];
+        Self { linear, sides: Sides::default(), pull, w, compliance, t, u, dt, du, rhs, step }
     }
 
     /// Lists the sides of `problem`, with w = 1, and leaves `room` for that many.
     pub(crate) fn load(&mut self, problem: &Scaled, room: usize) {
         self.sides.load(problem, room, &mut self.w);
+        make_room(&mut self.pull, problem.n);
         let Self { w, t, u, dt, du, .. } = self;
         for vector in [t, u, dt, du] {
             if vector.capacity() < room && room > w.len() {
@@ -186,10 +187,12 @@ impl Newton {
                     diagonal.fill(0.0);
                 } else {
                     let curvature = &problem.p_diagonal[block.entities.clone()];
-                    diagonal
-                        .iter_mut()
-                        .zip(curvature)
-                        .for_each(|(h, p)| *h = p + (proximal.rho + self.pull));
+                    diagonal.iter_mut().zip(curvature).for_each(|(h, p)| *h = p + proximal.rho);
+                    add_scaled(
+                        diagonal,
+                        1.0,
+                        self.pull.get(block.entities.clone()).unwrap_or_default(),
+                    );
                 }
                 let w = &self.w[block.sides.clone()];
                 for (e, s) in block.runs() {
@@ -217,7 +220,7 @@ impl Newton {
             |block, [rhs, step]| {
                 state.load_residuals(
                     block,
-                    (problem, point, self.pull),
+                    (problem, point, &self.pull),
                     &self.t[block.sides.clone()],
                     rhs,
                 );
@@ -251,7 +254,7 @@ impl Newton {
             |block, [rhs, kept, step, change, t, dt]| {
                 t.fill(2.0 * k);
                 dt.fill(2.0);
-                state.load_residuals(block, (problem, point, self.pull), t, rhs);
+                state.load_residuals(block, (problem, point, &self.pull), t, rhs);
                 step.copy_from_slice(rhs);
                 state.load_change(block, dt, [change, kept], false);
                 NOTHING

@@ -124,7 +124,7 @@ impl Scaled {
             || self.origin[..n].iter().map(|&j| (j as usize, presolve.column_alive[j as usize]));
         let all_columns = presolve.column_alive.iter().all(|&alive| alive);
         if all_columns {
-            self.p_upper.copy_above_diagonal(&problem.p, problem.sign());
+            self.p_upper.copy_above_diagonal(problem.p, problem.sign());
         } else {
             self.p_upper.restart(n, n, problem.p.nnz());
             for (j, alive) in columns() {
@@ -155,7 +155,7 @@ impl Scaled {
     }
 
     /// The same for its vectors and P's diagonal.
-    pub(crate) fn load_vectors(&mut self, problem: &Problem, presolve: &Presolve) {
+    pub(crate) fn load_vectors(&mut self, problem: &Sifted<'_>, presolve: &Presolve) {
         let Self { n, m, threads, p_diagonal, q, lower, upper, unit, origin, alive, .. } = self;
         let (n, m, threads, origin, alive) = (*n, *m, *threads, &origin[..], &alive[..]);
         [&mut *p_diagonal, q].into_iter().for_each(|vector| fit(vector, n));

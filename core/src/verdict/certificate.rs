@@ -36,6 +36,10 @@ const LEAST_MARGIN: f64 = 1e-14;
 /// problem whose solution is merely large never passes.
 const REACH: f64 = 100.0;
 
+/// A bound this many times beyond those that matter stands for "none". The last digits of a
+/// multiplier on it would outweigh the margin.
+const FAR: f64 = 1e8;
+
 /// The columns on which a candidate is tried first.
 const SAMPLES: usize = 64;
 /// The most solves spent on one candidate for a certificate.
@@ -78,6 +82,8 @@ pub(crate) struct Screen {
     pub candidate: Vec<f64>,
     /// What the candidate leaves of its equations, laid out as a right-hand side.
     residual: Vec<f64>,
+    /// A Farkas vector does not press on bounds further out than this.
+    far: f64,
 }
 
 impl Screen {
@@ -104,6 +110,8 @@ impl Screen {
                 if is_far_from_a_proof(claim, problem, &source[part.clone()]) {
                     continue;
                 }
+                let forced = max_of(&problem.lower, &problem.upper, |l, u| larger(l, -u));
+                self.far = FAR * forced.max(problem.typical_x);
                 self.candidate.resize(order, 0.0);
                 self.residual.resize(order, 0.0);
                 copy(problem.threads, &mut self.candidate[part.clone()], &source[part.clone()]);
@@ -171,7 +179,7 @@ impl Screen {
 
     /// Takes y from the candidate's rows, and fills in z.
     fn grade_farkas(&mut self, problem: &Scaled, x: &[f64], products: &mut Products) -> Grade {
-        let (n, threads) = (problem.n, problem.threads);
+        let (n, threads, far) = (problem.n, problem.threads, self.far);
         let (z, y) = self.candidate.split_at_mut(n);
         let size = norm(y);
         let ([of_rows], []) = pass(
@@ -183,7 +191,14 @@ impl Screen {
                 residual.fill(0.0);
                 y.iter_mut()
                     .for_each(|y| *y = if y.abs() > f64::EPSILON * size { *y } else { 0.0 });
-                ([keep_allowed(y, parts([&problem.lower[n..], &problem.upper[n..]], &range))], [])
+                (
+                    [keep_allowed(
+                        y,
+                        far,
+                        parts([&problem.lower[n..], &problem.upper[n..]], &range),
+                    )],
+                    [],
+                )
             },
         );
         products.backward::<false>(&problem.a, (y, &mut self.residual[..n]));
@@ -194,7 +209,7 @@ impl Screen {
             #[inline(always)]
             |range, [z, residual]| {
                 z.iter_mut().zip(&*residual).for_each(|(z, r)| *z = -r);
-                let support = keep_allowed(z, parts([&problem.lower, &problem.upper], &range));
+                let support = keep_allowed(z, far, parts([&problem.lower, &problem.upper], &range));
                 add_scaled(residual, 1.0, z);
                 ([support, sum_of(&x[range], residual, |x, r| (x * r).abs())], [norm(residual)])
             },
@@ -301,11 +316,11 @@ fn is_far_from_a_proof(claim: Claim, problem: &Scaled, candidate: &[f64]) -> boo
     least > 0.0 && least > 2.0 * PROMISING_ERROR * size()
 }
 
-/// Zeroes the multipliers that have no bound on their side. Returns the others' sum with their bounds.
+/// Zeroes the multipliers whose bound is absent or `far`. Returns the others' sum with their bounds.
 #[inline(always)]
-fn keep_allowed(multipliers: &mut [f64], [lower, upper]: [&[f64]; 2]) -> f64 {
+fn keep_allowed(multipliers: &mut [f64], far: f64, [lower, upper]: [&[f64]; 2]) -> f64 {
     for ((value, &lower), &upper) in multipliers.iter_mut().zip(lower).zip(upper) {
-        *value = stopped(*value, lower, upper);
+        *value = if (if *value > 0.0 { upper } else { -lower }) < far { *value } else { 0.0 };
     }
     vectorized!(simd => totals(simd, [multipliers, lower, upper], #[inline(always)] |[value, lower, upper]| {
         let zero = Lanes::all(simd, 0.0);

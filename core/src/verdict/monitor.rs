@@ -18,7 +18,8 @@ use crate::{Progress, Settings, Status};
 
 /// Sums are compensated once a tolerance is within this share of the terms that it bounds.
 const PLAIN_SUM_REACH: f64 = 1e-12;
-/// Relative errors for `is_close` and `is_at_rounding_level`.
+/// Relative errors for `came_near`, `is_close` and `is_at_rounding_level`.
+const NEAR: f64 = 1e-3;
 const CLOSE: f64 = 1e-5;
 const ROUNDING_LEVEL: f64 = 1e-13;
 /// An acceptable point that misses the goal by less than this factor is good enough.
@@ -96,9 +97,24 @@ impl Monitor<'_> {
         self.standing.least_error < CLOSE
     }
 
+    /// Whether the last point lies so far out that rounding in xᵀPx exceeds the goal's gap.
+    pub(crate) fn objective_is_lost(&self) -> bool {
+        self.scaled.cost * self.standing.estimate.rounding[1] > self.gap_tolerance()
+    }
+
+    /// Whether some point was near enough to be a better start than a cold one.
+    pub(crate) fn came_near(&self) -> bool {
+        self.standing.least_error < NEAR
+    }
+
     /// Whether some point was so near to optimal that another start would not do better.
     pub(crate) fn is_at_rounding_level(&self) -> bool {
         self.standing.least_error < ROUNDING_LEVEL
+    }
+
+    /// Forgets that a point was at the level of rounding, which is high for one that lies far out.
+    pub(crate) fn reopen(&mut self) {
+        self.standing.least_error = self.standing.least_error.max(0.1 * CLOSE);
     }
 
     /// Whether to keep the best point, and not start again for a better one.
@@ -133,11 +149,14 @@ impl Monitor<'_> {
         let rounding = estimate.rounding[0].min(OBJECTIVE_LEEWAY * allowed) + estimate.rounding[1];
         let objective_tolerance =
             self.gap_tolerance() / self.scaled.cost + SUM_ROUNDING * sizes.gap + rounding;
-        let shortfall = ratio(objective_error, objective_tolerance).max(self.indecision()).max(
-            ratio(residuals.dual, self.standing.cost_tolerance + settings.eps_rel * sizes.dual),
-        );
-        let (plausible, mut acceptable, mut far_out) =
-            (objective_error <= OBJECTIVE_LEEWAY * allowed + rounding, false, false);
+        let imbalance =
+            ratio(residuals.dual, self.standing.cost_tolerance + settings.eps_rel * sizes.dual);
+        let shortfall =
+            ratio(objective_error, objective_tolerance).max(self.indecision()).max(imbalance);
+        // Where every cost is tiny, any point has a dual residual within `eps_abs`.
+        let plausible = objective_error <= OBJECTIVE_LEEWAY * allowed + rounding
+            && (imbalance <= OBJECTIVE_LEEWAY || self.standing.cost_tolerance == settings.eps_abs);
+        let (mut acceptable, mut far_out) = (false, false);
 
         // While the iteration is on its way, only a point that may be its last is verified.
         let merit = excess.max(shortfall);
@@ -162,7 +181,8 @@ impl Monitor<'_> {
         }
         let largest = sizes.primal.max(sizes.dual).max(sizes.gap);
         let tight = settings.eps_abs + settings.eps_rel * largest < PLAIN_SUM_REACH * largest;
-        point.compensated |= (tight && excess < 1e4) || self.standing.refuted;
+        let cancels = estimate.rounding[1] > allowed;
+        point.compensated |= (tight && excess < 1e4) || cancels || self.standing.refuted;
         let merit = excess.max(shortfall);
         (self.standing.merit, self.standing.least_error) =
             (merit, self.standing.least_error.min(error));

@@ -9,7 +9,8 @@ use crate::numeric::vector::{larger, norm};
 use crate::verdict::verify::{Quality, Verifier};
 use crate::{Problem, Settings, Solution};
 
-/// Only a gap within this share of its terms is rounding; a larger one is left to be reported.
+/// Only a gap within this share of its terms, or the last bit of their products, is rounding;
+/// a larger one is left to be reported.
 const ROUNDING_GAP: f64 = 1e-13;
 /// The most entries changed. Each may use this share of the room that the residuals have left.
 const MOST_CHANGES: usize = 24;
@@ -49,10 +50,11 @@ pub(crate) fn choose_last_digits(
     mut quality: Quality,
 ) -> Quality {
     for _ in 0..MOST_CHANGES {
-        let Quality { residuals, signed_gap, gap_size, .. } = quality;
+        let Quality { residuals, signed_gap, gap_size, objective_terms, .. } = quality;
+        let rounding = (ROUNDING_GAP * gap_size).max(f64::EPSILON * objective_terms);
         let [primal_room, dual_room] = quality.room.map(|room| SHARE_OF_ROOM * room);
         if (quality.excess <= 1.0 && !quality.gap_is_marginal)
-            || !(primal_room > 0.0 && residuals.gap <= ROUNDING_GAP * gap_size)
+            || !(primal_room > 0.0 && residuals.gap <= rounding)
         {
             break;
         }

@@ -30,7 +30,7 @@ impl Presolve {
             (self.row_pending[i], self.row_shortened[i]) = (true, true);
         }
         self.constant += self.q[j] * x;
-        for (i, value) in p_column(&problem.p, &self.p_by_row, j) {
+        for (i, value) in p_column(problem.p, &self.p_by_row, j) {
             if i == j {
                 self.constant += 0.5 * problem.sign() * value * x * x;
             } else {
@@ -99,7 +99,7 @@ pub(super) fn fixed_multiplier(
     }
     if kind == Kind::Point {
         sum.add(problem.sign(), problem.q[j]);
-        for (i, value) in p_column(&problem.p, &presolve.p_by_row, j) {
+        for (i, value) in p_column(problem.p, &presolve.p_by_row, j) {
             sum.add(problem.sign() * value, x[i]);
         }
     }
