@@ -3,7 +3,7 @@
 use logqp::{Polish, Problem, Status};
 
 use crate::check::*;
-use crate::generate::{self, seeds};
+use crate::generate::{self, for_each_seed, seeds};
 
 #[test]
 fn a_degenerate_optimum_comes_out_sharp() {
@@ -25,7 +25,7 @@ fn a_degenerate_optimum_comes_out_sharp() {
 
 #[test]
 fn tight_absolute_tolerances_are_met() {
-    for seed in seeds(100) {
+    for_each_seed(seeds(100), |seed| {
         let (problem, value) = generate::optimal(seed);
         let solution =
             logqp::solve(&problem, &settings(|s| (s.eps_abs, s.eps_rel) = (1e-10, 0.0))).unwrap();
@@ -35,7 +35,7 @@ fn tight_absolute_tolerances_are_met() {
             "seed {seed}: {} for {value}",
             solution.objective
         );
-    }
+    });
 }
 
 #[test]
@@ -56,7 +56,7 @@ fn a_gap_left_by_rounding_is_closed() {
 
 #[test]
 fn an_unreachable_tolerance_ends_promptly_with_the_best_point() {
-    for seed in seeds(30) {
+    for_each_seed(seeds(30), |seed| {
         let (problem, value) = generate::optimal(seed);
         let problem = generate::in_other_units(&problem, 1.0, seed);
         let solution =
@@ -68,5 +68,5 @@ fn an_unreachable_tolerance_ends_promptly_with_the_best_point() {
         );
         assert!(solution.iterations < 100, "seed {seed}: {}", solution.iterations);
         assert_close(&[solution.objective], &[value], 1e-8);
-    }
+    });
 }

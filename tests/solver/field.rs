@@ -8,7 +8,7 @@ use rand::Rng;
 use rand_chacha::ChaCha8Rng;
 
 use crate::check::*;
-use crate::generate::{self, Sheet, seeds};
+use crate::generate::{self, Sheet, for_each_seed, seeds};
 
 /// The default, and each backend without the attempt on the active set.
 fn ways() -> impl Iterator<Item = Settings> {
@@ -33,7 +33,7 @@ fn add_budget(sheet: &mut Sheet, budget: f64, joined: Option<usize>) {
 
 #[test]
 fn a_large_row_does_not_excuse_a_conflict() {
-    for seed in seeds(120).chain([726]) {
+    for_each_seed(seeds(120).chain([726]), |seed| {
         let (rng, mut sheet) = (&mut generate::rng(seed), Sheet::from(&generate::infeasible(seed)));
         add_budget(&mut sheet, power(rng, 10.0, 6..=13), (seed % 2 == 0).then_some(0));
         if seed % 3 == 0 {
@@ -42,12 +42,13 @@ fn a_large_row_does_not_excuse_a_conflict() {
         }
         let problem = sheet.build();
         assert_infeasible(&problem, &solve(&problem), &format!("seed {seed}"));
-    }
+    });
 }
 
 #[test]
 fn a_large_row_does_not_excuse_the_others() {
-    for seed in seeds(120) {
+    // In the last two, x drifts far out along the optimal face.
+    for_each_seed(seeds(120).chain([208, 2097]), |seed| {
         let (problem, value) = generate::optimal(seed);
         let (mut sheet, budget) =
             (Sheet::from(&problem), power(&mut generate::rng(seed), 10.0, 6..=10));
@@ -61,12 +62,12 @@ fn a_large_row_does_not_excuse_the_others() {
             (own - value).abs() <= 1e-3 * (1.0 + value.abs()) + 1e-12 * budget,
             "{context}: {own} for {value}"
         );
-    }
+    });
 }
 
 #[test]
 fn a_huge_cost_does_not_excuse_the_other_columns() {
-    for seed in seeds(120) {
+    for_each_seed(seeds(120), |seed| {
         let cost = power(&mut generate::rng(seed), 10.0, 7..=12);
         let with_cost = |problem: &Problem| {
             let mut sheet = Sheet::from(problem);
@@ -81,14 +82,14 @@ fn a_huge_cost_does_not_excuse_the_other_columns() {
         assert_optimal(&with_cost(&problem), &solution, value + cost, &context);
         let own = objective(&problem, &solution.x[..problem.ncols()]);
         assert!((own - value).abs() <= 1e-3 * (1.0 + value.abs()), "{context}: {own} for {value}");
-    }
+    });
 }
 
 /// Inverse kinematics, with P = JᵀJ + λI. Every number is exact in binary.
 #[test]
 fn tiny_damping_still_picks_the_one_optimum() {
-    // In the last two, the probe overestimates the curvature.
-    for seed in seeds(150).chain([425, 1955]) {
+    // In the last four, the barrier hides the flat direction or the probe overestimates its curvature.
+    for_each_seed(seeds(150).chain([425, 1955, 3884, 4212]), |seed| {
         let rng = &mut generate::rng(seed);
         let (n, damping, unit) =
             (rng.random_range(2..24), power(rng, 0.5, 27..=40), power(rng, 0.5, 0..=13));
@@ -132,12 +133,12 @@ fn tiny_damping_still_picks_the_one_optimum() {
                 error / norm(&x)
             );
         }
-    }
+    });
 }
 
 #[test]
 fn big_m_bounds_leave_the_answer_near() {
-    for seed in seeds(200) {
+    for_each_seed(seeds(200), |seed| {
         let (rng, (problem, mut value)) = (&mut generate::rng(seed), generate::optimal(seed));
         let (big, mut sheet) = (power(rng, 10.0, 6..=12), Sheet::from(&problem));
         if seed % 2 == 0 {
@@ -162,7 +163,7 @@ fn big_m_bounds_leave_the_answer_near() {
             let context = format!("seed {seed}, {}", settings.backend);
             assert_optimal(&problem, &logqp::solve(&problem, &settings).unwrap(), value, &context);
         }
-    }
+    });
 }
 
 #[test]
@@ -180,7 +181,7 @@ fn a_big_bound_that_binds_is_reached() {
 /// such polynomial, so they are the residuals.
 #[test]
 fn a_polynomial_fit_in_raw_units() {
-    for seed in seeds(60) {
+    for_each_seed(seeds(60), |seed| {
         let rng = &mut generate::rng(seed);
         let (degree, first, count) = (
             2 + seed as usize % 2,
@@ -210,7 +211,7 @@ fn a_polynomial_fit_in_raw_units() {
         let solution = solve(&problem);
         assert_eq!(solution.status, Status::Optimal, "seed {seed}");
         assert_close(&solution.x[degree + 1..], &residuals, 1e-6);
-    }
+    });
 }
 
 /// From rest to rest over the time T with the least snap, in pieces of very different lengths.
@@ -219,7 +220,7 @@ fn a_polynomial_fit_in_raw_units() {
 fn a_minimum_snap_trajectory() {
     let falling =
         |power: usize, order: usize| (0..order).map(|k| power as f64 - k as f64).product::<f64>();
-    for seed in seeds(60) {
+    for_each_seed(seeds(60), |seed| {
         let rng = &mut generate::rng(seed);
         let times: Vec<f64> =
             (0..rng.random_range(2..7)).map(|_| 10f64.powf(rng.random_range(-0.5..2.3))).collect();
@@ -251,7 +252,7 @@ fn a_minimum_snap_trajectory() {
         let solution = solve(&sheet.build());
         assert_eq!(solution.status, Status::Optimal, "seed {seed}");
         assert!((solution.objective - 10.08).abs() <= 1e-5, "seed {seed}: {}", solution.objective);
-    }
+    });
 }
 
 /// Set partitioning, with many more columns than rows. Prices make a planted partition optimal.
@@ -279,12 +280,12 @@ fn partitioning(seed: u64) -> (Problem, f64) {
 
 #[test]
 fn wide_problems_have_no_long_tail() {
-    for seed in seeds(8) {
+    for_each_seed(seeds(8), |seed| {
         let (problem, value) = partitioning(seed);
         let solution = solve(&problem);
         assert_optimal(&problem, &solution, value, &format!("seed {seed}"));
         assert!(solution.iterations <= 60, "seed {seed}: {}", solution.iterations);
-    }
+    });
 }
 
 /// Three equalities are stated as lower bounds, with an upper bound on their sum. Any larger multipliers
@@ -292,7 +293,7 @@ fn wide_problems_have_no_long_tail() {
 #[test]
 fn rows_without_an_interior_keep_moderate_multipliers() {
     let mut digits = 0.0;
-    for seed in seeds(8) {
+    for_each_seed(seeds(8), |seed| {
         let (problem, value) = partitioning(seed);
         let mut sheet = Sheet::from(&problem);
         sheet.rows[..3].fill((1.0, INF));
@@ -302,7 +303,7 @@ fn rows_without_an_interior_keep_moderate_multipliers() {
         let solution = solve(&problem);
         assert_optimal(&problem, &solution, value, &format!("seed {seed}"));
         digits += norm(&solution.y).log10() / seeds(8).end as f64;
-    }
+    });
     assert!(digits < 6.0, "{digits}");
 }
 
@@ -336,7 +337,7 @@ fn bounds_that_cross_by_rounding_are_equal() {
 
 #[test]
 fn asymmetry_from_single_precision_is_averaged() {
-    for seed in seeds(20) {
+    for_each_seed(seeds(20), |seed| {
         let rng = &mut generate::rng(seed);
         let (n, unit) = (rng.random_range(3..40), power(rng, 10.0, -3..=3) as f32);
         let rows: Vec<(f32, Vec<f32>)> = (0..2 * n)
@@ -353,7 +354,7 @@ fn asymmetry_from_single_precision_is_averaged() {
             "seed {seed}"
         );
         assert_eq!(solve(&problem).status, Status::Optimal, "seed {seed}");
-    }
+    });
 }
 
 /// Equal correlations c have the eigenvalue 1 + (n − 1)c.

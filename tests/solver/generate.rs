@@ -1,6 +1,8 @@
 //! Seeded problems whose answer is known by construction. Their data are small whole numbers, so
 //! that the answer is exact and dependent rows are exactly dependent.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use logqp::{Matrix, Problem};
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
@@ -256,4 +258,14 @@ impl Sheet {
 /// How many seeds a property runs on: `usual`, times LOGQP_TEST_SCALE for a longer hunt.
 pub fn seeds(usual: u64) -> std::ops::Range<u64> {
     0..usual * std::env::var("LOGQP_TEST_SCALE").map_or(1, |scale| scale.parse().unwrap())
+}
+
+/// Tries every seed before it fails, and lists those that did. LOGQP_TEST_SEED names one to try alone.
+pub fn for_each_seed(seeds: impl Iterator<Item = u64>, mut test: impl FnMut(u64)) {
+    if let Ok(seed) = std::env::var("LOGQP_TEST_SEED") {
+        return test(seed.parse().unwrap());
+    }
+    let failed: Vec<u64> =
+        seeds.filter(|&seed| catch_unwind(AssertUnwindSafe(|| test(seed))).is_err()).collect();
+    assert!(failed.is_empty(), "{} seeds failed: {failed:?}", failed.len());
 }

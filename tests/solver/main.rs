@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod batch;
+mod changes;
 mod check;
 mod conformance;
 mod control;
@@ -12,6 +13,8 @@ mod field;
 mod generate;
 mod hard;
 mod input;
+mod invariance;
+mod noise;
 mod paper;
 mod presolve;
 mod properties;

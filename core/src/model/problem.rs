@@ -56,11 +56,12 @@ impl PartialEq for Seconds {
 pub struct ProblemBuilder(Problem);
 
 impl Problem {
-    /// A cost below this is what rounding leaves of a zero. Beside a huge cost, others can be that much
-    /// smaller and still be meant.
+    /// A cost below this is what rounding leaves of a zero. Beside a huge cost others can be that much
+    /// smaller and still be meant, so it also stays below the default tolerance.
     pub(crate) fn cost_noise(&self) -> f64 {
-        let largest = Some(norm(&self.q)).filter(|&q| q >= 1.0);
-        1e-14 * largest.unwrap_or_else(|| norm(&self.q).max(norm(self.p.values()))).min(1.0)
+        let linear = norm(&self.q);
+        let largest = if linear >= 1.0 { linear } else { linear.max(norm(self.p.values())) };
+        (1e-14 * largest).min(1e-9)
     }
 
     /// How far from zero the bounds force a variable or a row.

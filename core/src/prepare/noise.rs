@@ -23,6 +23,8 @@ const LEAST_REACH: f64 = 0.1;
 const UNKNOWN_REACH: f64 = 1e3;
 /// This share of its row is what rounding leaves of a zero.
 const ROUNDING: f64 = 1e-14;
+/// Such an entry counts only if its variable is expected this many times beyond where it would.
+const DOUBT: f64 = 1e3;
 /// An entry beyond this is a big M or a penalty, and makes no noise of ordinary numbers beside it.
 const LARGEST_UNIT: f64 = 1e8;
 /// Curvature is noise below this share of the largest.
@@ -194,7 +196,7 @@ impl Noise {
                 let rounding = value.abs() <= ROUNDING * row_size[i].min(LARGEST_UNIT);
                 let row = if rounding { row_size[i] } else { row_size[i].min(LARGEST_ROW) };
                 let matters_at = |size: f64| value.abs() * size > negligible * row;
-                let is_noise = !matters_at(reach);
+                let is_noise = !matters_at(if rounding { reach / DOUBT } else { reach });
                 if is_noise && matters_at(range) && !(rounding && range >= FAR_BOUND) {
                     presumed.set(true);
                 }

@@ -1,0 +1,89 @@
+//! A search for faults: problems with planted answers, after changes that must keep them, solved in
+//! every way.
+
+use std::cell::Cell;
+
+use logqp::{Problem, Settings, Solution, Solver, Update};
+use rand::Rng;
+use rand::seq::IndexedRandom;
+
+use crate::changes::{Case, FORMS, STAND_INS, UNITS};
+use crate::check::*;
+use crate::generate::{self, Sheet, for_each_seed, seeds};
+
+thread_local!(static RETRIES: Cell<usize> = const { Cell::new(0) });
+
+/// Counts the solves that this thread had to repeat.
+struct RetryCounter;
+
+impl log::Log for RetryCounter {
+    fn enabled(&self, _: &log::Metadata<'_>) -> bool {
+        true
+    }
+
+    fn log(&self, record: &log::Record<'_>) {
+        RETRIES
+            .set(RETRIES.get() + usize::from(record.args().to_string().contains("solving again")));
+    }
+
+    fn flush(&self) {}
+}
+
+/// The case of a seed, and the names of its changes.
+fn case(seed: u64) -> (Case, Vec<&'static str>) {
+    let (problem, value) = match seed % 5 {
+        0 => (generate::infeasible(seed), INF),
+        1 => (generate::unbounded(seed), -INF),
+        _ => generate::optimal(seed),
+    };
+    let (rng, mut case) = (&mut generate::rng(!seed), Case { sheet: Sheet::from(&problem), value });
+    let mut changes: Vec<_> = FORMS.iter().filter(|_| rng.random_bool(0.25)).collect();
+    changes.extend(STAND_INS.choose(rng).filter(|_| rng.random_bool(0.9)));
+    changes.extend(UNITS.iter().filter(|_| rng.random_bool(0.25)));
+    changes.iter().for_each(|(_, change)| change(&mut case, rng));
+    (case, changes.iter().map(|change| change.0).collect())
+}
+
+/// Calls `check` with the result of each way to solve `problem`, and that way's name.
+fn solve_in_every_way(problem: &Problem, mut check: impl FnMut(&Solution, &str)) {
+    let first = solve(problem);
+    check(&first, "the defaults");
+    for settings in configurations() {
+        let way = format!("{}, presolve {}", settings.backend, settings.presolve);
+        check(&logqp::solve(problem, &settings).unwrap(), &way);
+    }
+    let mut solver = Solver::new(problem.clone(), Settings::default()).unwrap();
+    check(solver.solve().unwrap(), "a solver");
+    solver.warm_start(&first.x, &first.y, &first.z).unwrap();
+    check(solver.solve().unwrap(), "a warm start from the answer");
+    solver.set_settings(settings(|s| s.warm_start = true)).unwrap();
+    let other: Vec<f64> = problem.q().iter().map(|q| 1.25 * q).collect();
+    for q in [&other, problem.q()] {
+        solver.update(Update::new().q(q)).unwrap();
+        solver.solve().unwrap();
+    }
+    check(solver.solution(), "a warm start from other costs");
+}
+
+#[test]
+fn changes_that_keep_the_answer_keep_the_verdict() {
+    log::set_logger(&RetryCounter).unwrap();
+    log::set_max_level(log::LevelFilter::Info);
+    let mut solves = 0;
+    for_each_seed(seeds(1000), |seed| {
+        let (Case { sheet, value }, changes) = case(seed);
+        let problem = sheet.build();
+        let check = |solution: &Solution, way: &str| {
+            let context = format!("seed {seed} with {changes:?}, by {way}");
+            solves += 1;
+            match value {
+                INF => assert_infeasible(&problem, solution, &context),
+                _ if value == -INF => assert_unbounded(&problem, solution, &context),
+                _ => assert_optimal(&problem, solution, value, &context),
+            }
+        };
+        solve_in_every_way(&problem, check);
+    });
+    println!("{} of {solves} solves were repeated", RETRIES.get());
+    assert!(200 * RETRIES.get() <= solves.max(1000));
+}
