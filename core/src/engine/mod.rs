@@ -1,10 +1,12 @@
 //! The pipeline of one solve: check, presolve, scale, iterate, unscale, postsolve, verify.
 
-mod central;
 mod derivative;
 mod early;
+mod linearization;
 mod retry;
 mod set_up;
+mod settle;
+mod vertex;
 
 use std::time::{Duration, Instant};
 
@@ -57,7 +59,7 @@ pub struct Engine {
     /// Whether `solution` is that of the problem as it stands.
     solved: bool,
     /// Where the backend's factors stand, if they serve derivatives.
-    linearization: Option<derivative::Linearization>,
+    linearization: Option<linearization::Linearization>,
     /// Seconds of set-up that no solve has reported yet.
     set_up_time: f64,
 }
@@ -196,6 +198,7 @@ impl Engine {
         problem: &Problem,
         mut callback: Option<Callback<'_>>,
     ) -> Result<&Solution, Error> {
+        self.check_vertex(problem)?;
         let (_team, now) = (team::keep(), Instant::now());
         let began = now
             .checked_sub(Duration::from_secs_f64(std::mem::take(&mut self.set_up_time)))
@@ -209,9 +212,12 @@ impl Engine {
             self.solution.backend = "dense";
         } else {
             self.attempt(problem, lend(&mut callback), began, warm)?;
-            self.retry(problem, callback, began);
+            self.retry(problem, lend(&mut callback), began);
             self.solution.backend = self.workspace.newton.linear.backend.name();
             log::debug!("{} after {:?}", self.solution.status, self.workspace.newton.linear.effort);
+        }
+        if self.settings.vertex && self.solution.status == Status::Optimal {
+            self.move_to_vertex(problem, callback, began)?;
         }
         let (solution, effort) = (&mut self.solution, self.workspace.newton.linear.effort);
         self.guess.is_the_solution = solution.status == Status::Optimal && self.expect_updates;

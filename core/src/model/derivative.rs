@@ -55,14 +55,17 @@ impl Gradients {
     /// With respect to the stored entries of `given`, which is P in the form that the caller keeps.
     /// An entry of a triangle stands for two. `None` if `given` has another size.
     pub fn p(&self, given: &Matrix) -> Option<Matrix> {
-        let has = |above: bool| {
-            given.entries().any(|(i, j, value)| i != j && (i < j) == above && value != 0.0)
-        };
-        let shares = match (has(true), has(false)) {
-            (true, false) => [2.0, 0.0],
-            (false, true) => [0.0, 2.0],
-            _ => [1.0, 1.0],
-        };
+        let side =
+            |above: bool| given.entries().filter(move |&(i, j, _)| i != j && (i < j) == above);
+        let nonzero = [true, false].map(|above| side(above).any(|entry| entry.2 != 0.0));
+        let stored = [true, false].map(|above| side(above).next().is_some());
+        // The pattern tells where all of the values off the diagonal are zero.
+        let shares =
+            match <(bool, bool)>::from(if nonzero.contains(&true) { nonzero } else { stored }) {
+                (true, false) => [2.0, 0.0],
+                (false, true) => [0.0, 2.0],
+                _ => [1.0, 1.0],
+            };
         let share = |i: usize, j: usize| if i == j { 1.0 } else { shares[usize::from(i > j)] };
         filled(given, [self.q.len(); 2], |i, j| share(i, j) * self.p_entry(i, j))
     }

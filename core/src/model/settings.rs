@@ -155,6 +155,8 @@ pub struct Settings {
     pub check_convexity: bool,
     /// When to finish by solving on the active set.
     pub polish: Polish,
+    /// Whether a linear program's x must be a vertex. Default false. It is refused if P is not zero.
+    pub vertex: bool,
     /// Whether each solve starts from the last optimal one. Default false.
     pub warm_start: bool,
     /// The parameters of the paper's methods.
@@ -196,6 +198,7 @@ impl Default for Settings {
             scaling: true,
             check_convexity: true,
             polish: Polish::default(),
+            vertex: false,
             warm_start: false,
             paper: PaperSettings::default(),
         }
@@ -227,6 +230,7 @@ impl Settings {
             "polish" if matches!(value, "true" | "1") => self.polish = Polish::On,
             "polish" if matches!(value, "false" | "0") => self.polish = Polish::Off,
             "polish" => self.polish = value.parse()?,
+            "vertex" => self.vertex = switch(name, value)?,
             "warm_start" => self.warm_start = switch(name, value)?,
             "v0" => {
                 let entries = value.split(',').map(|entry| parse(name, entry.trim()));
@@ -301,7 +305,7 @@ fn switch(name: &str, value: &str) -> Result<bool, Error> {
 }
 
 /// The names that [`Settings::set`] takes.
-const NAMES: [&str; 19] = [
+const NAMES: [&str; 20] = [
     "eps_abs",
     "eps_rel",
     "max_iter",
@@ -314,6 +318,7 @@ const NAMES: [&str; 19] = [
     "scaling",
     "check_convexity",
     "polish",
+    "vertex",
     "warm_start",
     "v0",
     "mu0",

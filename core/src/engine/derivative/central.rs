@@ -1,11 +1,12 @@
 //! The central point at a given μ, by the paper's damped Newton steps on v.
 
-use super::Engine;
-use super::derivative::{Linearization, activities, add_p, bounds};
+use crate::engine::Engine;
+use crate::engine::linearization::{HELD, Linearization, activities, add_p, bounds};
 use crate::numeric::vector::add_scaled;
-use crate::{Error, Problem};
+use crate::{Error, Problem, Solution};
 
-const MOST_STEPS: usize = 500;
+/// The steps after which a lack of interior is suspected, and the most once that is ruled out.
+const STEPS: [usize; 2] = [20, 500];
 /// The steps end at the first ‖d‖∞, or at the second once rounding keeps it from halving.
 const CENTERED: [f64; 2] = [1e-10, 1e-4];
 
@@ -20,19 +21,39 @@ struct Side {
 }
 
 impl Engine {
-    /// Moves `at` from the optimum to the central point, and leaves the factors there. `balance` is
-    /// the slack that weighs as much as a unit multiplier, and zero outside the scaled problem.
-    pub(super) fn center(
+    /// The central point, with the factors there. A side that no feasible point leaves has no
+    /// barrier, and is held.
+    pub(super) fn center(&mut self, problem: &Problem, mu: f64) -> Result<Linearization, Error> {
+        let Solution { x, y, z, .. } = self.solution.clone();
+        let mut at = Linearization { mu, ..self.linearize_at(problem, [&x, &y, &z])? };
+        release_inequalities(problem, &mut at);
+        if self.step_to_center(problem, &mut at, STEPS[0])? {
+            return Ok(at);
+        }
+        let mut at = Linearization { mu, ..self.settled(problem)?.0 };
+        release_inequalities(problem, &mut at);
+        let tight = std::mem::take(&mut at.tight);
+        self.hold_implicit_equalities(problem, &mut at, &tight)?;
+        if self.step_to_center(problem, &mut at, STEPS[1])? {
+            return Ok(at);
+        }
+        Err(Error::NoDerivative(
+            "no central point was found; smoothing needs bounded level sets".into(),
+        ))
+    }
+
+    /// Moves `at` from the optimum, and returns whether it reached the central point.
+    fn step_to_center(
         &mut self,
         problem: &Problem,
         at: &mut Linearization,
-        balance: &[f64],
-    ) -> Result<(), Error> {
+        steps: usize,
+    ) -> Result<bool, Error> {
         let (n, k) = (problem.ncols(), at.mu.sqrt());
-        let mut activity = activities(problem, &at.point[0]);
-        let mut sides = first_sides(problem, at, &activity, balance);
+        let mut activity = activities(problem, &at.x);
+        let mut sides = first_sides(problem, at, &activity);
         let mut last_norm = f64::INFINITY;
-        for _ in 0..MOST_STEPS {
+        for _ in 0..steps {
             sides.iter().for_each(|side| at.stiffness[side.entity] = 0.0);
             // What each multiplier would be if its activity stayed.
             let mut pressure = vec![0.0; activity.len()];
@@ -44,16 +65,16 @@ impl Engine {
                 .map(|e| match at.stiffness[e] {
                     _ if e < n => -problem.sign() * problem.q[e] - pressure[e],
                     0.0 => 0.0,
-                    f64::INFINITY => bounds(problem, e)[0] - activity[e],
+                    HELD => at.bound(problem, e) - activity[e],
                     theta => -pressure[e] / theta,
                 })
                 .collect();
-            add_p(&mut rhs[..n], -problem.sign(), &problem.p, &at.point[0]);
+            add_p(&mut rhs[..n], -problem.sign(), &problem.p, &at.x);
             self.factor_newton(&at.stiffness)?;
             let step = self.solve_newton(&at.stiffness, &rhs)?;
-            add_scaled(&mut at.point[0], 1.0, &step[..n]);
-            at.point[1].copy_from_slice(&step[n..]);
-            activity = activities(problem, &at.point[0]);
+            add_scaled(&mut at.x, 1.0, &step[..n]);
+            at.multiplier[n..].copy_from_slice(&step[n..]);
+            activity = activities(problem, &at.x);
             let d = |side: &Side| {
                 1.0 - side.weight * side.sign * (side.bound - activity[side.entity]) / k
             };
@@ -63,7 +84,7 @@ impl Engine {
                     let share = side.weight * side.weight / at.stiffness[side.entity];
                     at.upper_share[side.entity] = if side.sign > 0.0 { share } else { 1.0 - share };
                 }
-                return Ok(());
+                return Ok(true);
             }
             sides
                 .iter_mut()
@@ -73,22 +94,25 @@ impl Engine {
             }
             last_norm = norm;
         }
-        Err(Error::NoDerivative("no central point was found; smoothing needs a strictly feasible point and bounded level sets".into()))
+        Ok(false)
+    }
+}
+
+fn release_inequalities(problem: &Problem, at: &mut Linearization) {
+    for e in 0..at.stiffness.len() {
+        if at.is_inequality(problem, e) {
+            at.stiffness[e] = 0.0;
+        }
     }
 }
 
 /// Each side starts with the optimum's λ − s, in balanced units, and with λs = μ.
-fn first_sides(
-    problem: &Problem,
-    at: &Linearization,
-    activity: &[f64],
-    balance: &[f64],
-) -> Vec<Side> {
+fn first_sides(problem: &Problem, at: &Linearization, activity: &[f64]) -> Vec<Side> {
     let mut sides = Vec::new();
-    for (entity, multiplier) in at.point[2].iter().chain(&at.point[1]).enumerate() {
-        let ([lower, upper], unit) = (bounds(problem, entity), balance[entity].sqrt());
+    for (entity, multiplier) in at.multiplier.iter().enumerate() {
+        let ([lower, upper], unit) = (bounds(problem, entity), at.balance(entity).sqrt());
         for (sign, bound) in [(-1.0, lower), (1.0, upper)] {
-            if bound.is_finite() && lower != upper && unit > 0.0 {
+            if bound.is_finite() && at.stiffness[entity] != HELD && unit > 0.0 {
                 let excess =
                     (sign * multiplier).max(0.0) * unit - sign * (bound - activity[entity]) / unit;
                 let weight = (0.5 * excess / at.mu.sqrt()).asinh().exp() / unit;
