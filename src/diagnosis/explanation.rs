@@ -26,7 +26,7 @@ pub struct Explanation {
     pub rows: Vec<(usize, Side)>,
     /// The variables' bounds in the conflict.
     pub columns: Vec<(usize, Side)>,
-    /// Whether, for each member, a point was found that satisfies all the others.
+    /// Whether, for each member, a point was found that satisfies all the others in a check of its own.
     pub irreducible: bool,
     /// The rows' part of a checked Farkas certificate, which is zero outside the conflict.
     pub y: Vec<f64>,
@@ -63,7 +63,7 @@ pub fn explain_with(
 ) -> Result<Explanation, Error> {
     let (mut budget, constraints, n) =
         (Budget::new(settings, &mut callback)?, Constraints::new(problem), problem.ncols());
-    let solution = budget.solve(problem)?;
+    let solution = budget.solve_as_asked(problem)?;
     let mut found = Explanation {
         status: solution.status,
         y: vec![0.0; problem.nrows()],

@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::conflict::{Conflict, Shrinker};
-use super::rotation;
 use super::sides::Bound;
-use crate::{Error, Matrix, Problem, Solver, Status, Update};
+use super::witness::Witnesses;
+use crate::{Error, Matrix, Problem, Solver, Update};
 
 /// Factorizations for a set of equations. With more, the inequalities are as quick to solve.
 const TIGHT_ITERATIONS: usize = 4;
@@ -17,6 +17,9 @@ impl Shrinker<'_, '_> {
         'anew: loop {
             let members = conflict.members.clone();
             let (system, mut doubt) = (self.system(&members)?, false);
+            let weights: Vec<f64> =
+                members.iter().map(|bound| conflict.multipliers[bound.entity].abs()).collect();
+            let witnesses = Witnesses::new(&system, &weights, &self.budget.settings);
             let mut known: Vec<bool> = members.iter().map(|bound| needed.contains(bound)).collect();
             let mut settings = self.budget.settings();
             settings.max_iter = Some(TIGHT_ITERATIONS);
@@ -38,15 +41,15 @@ impl Shrinker<'_, '_> {
                 if credit > 0 {
                     solver.update(Update::new().l(&lower).u(&upper))?;
                     found = Some(self.budget.solve_again(&mut solver)?)
-                        .filter(|found| found.status == Status::Optimal);
+                        .filter(|found| witnesses.holds(&found.x, at));
                     credit += if found.is_some() { 1 } else { -1 };
                 }
                 let found = found.map_or_else(
                     || self.budget.solve(&Update::new().u(&upper).applied_to(&system)?),
                     Ok,
                 )?;
-                if found.status == Status::Optimal {
-                    rotation::follow(&system, &self.budget.settings, &found.x, at, &mut known);
+                if witnesses.holds(&found.x, at) {
+                    witnesses.follow(found.x, at, &mut known);
                 } else if let (_, Some(smaller)) =
                     self.test(&[&members[..at], &members[at + 1..]].concat(), None)?
                 {

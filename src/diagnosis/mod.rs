@@ -6,9 +6,9 @@ mod explanation;
 mod filter;
 mod nearby;
 mod repair;
-mod rotation;
 mod sides;
 mod variables;
+mod witness;
 
 use std::ops::ControlFlow;
 use std::time::Instant;
@@ -21,6 +21,8 @@ use crate::{Error, Interrupt, Method, Problem, Settings, Solution, Solver, Statu
 /// Solves one auxiliary problem after another, under the user's settings and one time limit.
 struct Budget<'a> {
     settings: Settings,
+    /// Whether the user wants a vertex. That holds for their problem, and not for the auxiliary ones.
+    vertex: bool,
     began: Instant,
     search: Search,
     callback: &'a mut dyn FnMut(&Search) -> ControlFlow<()>,
@@ -38,6 +40,7 @@ impl<'a> Budget<'a> {
         // The auxiliary problems have no strict interior, which the paper's methods need.
         (settings.method, settings.warm_start) = (Method::Accelerated, false);
         Ok(Self {
+            vertex: std::mem::take(&mut settings.vertex),
             settings,
             began: Instant::now(),
             search: Search::default(),
@@ -71,6 +74,12 @@ impl<'a> Budget<'a> {
 
     fn solve(&mut self, problem: &Problem) -> Result<Solution, Error> {
         self.solve_with(problem, &self.settings())
+    }
+
+    fn solve_as_asked(&mut self, problem: &Problem) -> Result<Solution, Error> {
+        let mut settings = self.settings();
+        settings.vertex = self.vertex;
+        self.solve_with(problem, &settings)
     }
 
     fn solve_with(&mut self, problem: &Problem, settings: &Settings) -> Result<Solution, Error> {

@@ -187,3 +187,76 @@ fn a_repaired_problem_has_a_solution() {
         );
     }
 }
+
+#[test]
+fn one_of_many_equal_machines_gives_way() {
+    for cost in [0.0, 1.0] {
+        let mut sheet = Sheet::default();
+        (0..100).for_each(|_| _ = sheet.column(cost, 0.0, 10.0));
+        sheet.row((0..100).map(|j| (j, 1.0)), 1001.0, INF);
+        let mut options = RepairOptions::default();
+        options.row_weights = Some(vec![INF]);
+        let repair = logqp::repair(&sheet.build(), &options, &Settings::default()).unwrap();
+        let moved: Vec<f64> =
+            repair.problem.ub().iter().copied().filter(|&ub| ub != 10.0).collect();
+        assert_close(&moved, &[11.0], 1e-12);
+    }
+}
+
+/// With weights of 0 the objective is often unbounded in the search, and not in the result.
+#[test]
+fn a_repair_has_the_status_of_its_problem_and_the_least_change() {
+    for seed in seeds(150) {
+        let (rng, problem) = (&mut generate::rng(seed), generate::infeasible(seed));
+        let mut options = RepairOptions::default();
+        options.row_weights =
+            Some((0..problem.nrows()).map(|_| rng.random_range(0..4).into()).collect());
+        options.penalty = [Penalty::Absolute, Penalty::Squares][seed as usize % 2];
+        let mut sheet = Sheet::from(&problem);
+        (sheet.p, sheet.q) = (Vec::new(), vec![0.0; problem.ncols()]);
+        let [repair, least] = [problem, sheet.build()]
+            .map(|problem| logqp::repair(&problem, &options, &Settings::default()).unwrap());
+        assert!(repair.solution.status.is_verdict(), "seed {seed}");
+        assert_eq!(repair.solution.status, solve(&repair.problem).status, "seed {seed}");
+        assert_close(&[repair.change], &[least.change], 1e-5);
+    }
+}
+
+#[test]
+fn a_conflict_below_the_tolerance_is_repaired() {
+    let problem = Problem::builder([1.0; 2]).rows(matrix(&[[1.0, 1.0]]), [2.0 + 1e-9], [INF]);
+    let problem = problem.bounds([0.0; 2], [1.0; 2]).build().unwrap();
+    let repair = logqp::repair(&problem, &RepairOptions::default(), &Settings::default()).unwrap();
+    assert!((0.9e-9..1e-7).contains(&repair.change), "{}", repair.change);
+    assert_eq!([repair.solution.status, solve(&repair.problem).status], [Status::Optimal; 2]);
+}
+
+#[test]
+fn a_stopped_repair_gives_the_objective_at_its_point() {
+    let (problem, limited) = (planted(0).0, settings(|s| s.max_iter = Some(2)));
+    let repair = logqp::repair(&problem, &RepairOptions::default(), &limited).unwrap();
+    assert_eq!(repair.solution.status, Status::IterationLimit);
+    assert_close(&[repair.solution.objective], &[objective(&problem, &repair.solution.x)], 1e-12);
+}
+
+/// In large units, a point can miss a member by the whole conflict and still meet the tolerance.
+#[test]
+fn an_irreducible_conflict_has_no_member_to_spare() {
+    for seed in seeds(100) {
+        let mut sheet = Sheet::from(&generate::infeasible(seed));
+        let shift: Vec<f64> = (0..sheet.q.len()).map(|j| 1e8 * (1 + j % 3) as f64).collect();
+        let moves = times(sheet.build().a(), &shift).into_iter().chain(shift);
+        let mut far = Sheet::from(&sheet.build());
+        for (interval, by) in far.rows.iter_mut().chain(&mut far.bounds).zip(moves) {
+            *interval = (interval.0 + by, interval.1 + by);
+        }
+        (far.p, sheet.p) = Default::default();
+        let found = logqp::explain(&far.build(), &Settings::default()).unwrap();
+        for spared in 0..usize::from(found.irreducible) * found.rows.len() {
+            let mut rest = found.clone();
+            rest.rows.remove(spared);
+            let part = rest.conflict(&sheet.build()).unwrap().0;
+            assert_eq!(solve(&part).status, Status::Optimal, "seed {seed}");
+        }
+    }
+}
