@@ -7,7 +7,9 @@ use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use logqp_core::internal::team;
-use logqp_core::{Engine, Error, Gradients, Problem, Progress, Settings, Solution, Update};
+use logqp_core::{
+    Engine, Error, Gradients, Problem, Progress, Settings, Solution, Tangent, Update,
+};
 
 use crate::backends;
 
@@ -76,6 +78,20 @@ impl Worker<'_> {
         self.with(member, |problem, engine, _| {
             engine.adopt(problem, optimum)?;
             engine.vjp(problem, seeds, smoothing)
+        })
+    }
+
+    /// The rates of that optimum, from those of the data.
+    pub fn jvp(
+        &mut self,
+        member: Member<'_>,
+        optimum: [&[f64]; 3],
+        rates: Update<'_>,
+        smoothing: f64,
+    ) -> Result<Tangent, Error> {
+        self.with(member, |problem, engine, _| {
+            engine.adopt(problem, optimum)?;
+            engine.jvp(problem, &rates, smoothing)
         })
     }
 

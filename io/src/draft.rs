@@ -35,6 +35,8 @@ pub(crate) struct Draft {
     /// The upper triangle of P.
     pub p: Vec<Entry>,
     pub relax_integers: bool,
+    /// The sense that the user asks for, whatever the file says.
+    pub forced_sense: Option<Sense>,
     pub warnings: Warnings,
     /// The size at which to ask for memory again.
     pub granted: usize,

@@ -78,7 +78,11 @@ fn parse(reader: &mut dyn Read, options: &ReadOptions) -> Parsed<Model> {
             return Err(syntax("the file is empty"));
         }
     }
-    let mut draft = Draft { relax_integers: options.relax_integers, ..Draft::default() };
+    let mut draft = Draft {
+        relax_integers: options.relax_integers,
+        forced_sense: options.sense,
+        ..Draft::default()
+    };
     let parsed = if lp::begins(lines.current()) {
         lp::parse(&mut lines, &mut draft)
     } else {

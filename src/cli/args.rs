@@ -27,6 +27,9 @@ struct Cli {
 
 /// Exits with a message if the arguments are wrong. Without a command's name, they are `solve`'s.
 pub fn parse(mut arguments: Vec<OsString>) -> Command {
+    if let Some(at) = misplaced_command(&arguments) {
+        arguments[1..=at].rotate_right(1);
+    }
     if let Some(first) = arguments.get(1) {
         let text = first.to_string_lossy();
         let named = Cli::command().find_subcommand(first).is_some()
@@ -37,6 +40,27 @@ pub fn parse(mut arguments: Vec<OsString>) -> Command {
         }
     }
     Cli::parse_from(arguments).command
+}
+
+/// The place of a command's name that follows flags, unless a file has that name.
+fn misplaced_command(arguments: &[OsString]) -> Option<usize> {
+    let cli = Cli::command();
+    let takes_value = |word: &str| {
+        let flags = cli.get_subcommands().flat_map(clap::Command::get_arguments);
+        flags.filter(|flag| flag.get_action().takes_values()).any(|flag| {
+            flag.get_long().is_some_and(|long| word.strip_prefix("--") == Some(long))
+                || flag.get_short().is_some_and(|short| word == format!("-{short}"))
+        })
+    };
+    let mut at = 1;
+    while let Some(word) = arguments.get(at)?.to_str().filter(|word| word.starts_with('-')) {
+        if matches!(word, "-" | "--") {
+            return None;
+        }
+        at += 1 + usize::from(takes_value(word));
+    }
+    let word = &arguments[at];
+    (cli.find_subcommand(word).is_some() && !Path::new(word).exists()).then_some(at)
 }
 
 #[derive(Debug, Subcommand)]
@@ -96,7 +120,7 @@ pub struct SolveArgs {
     /// Write the solution to a .json, .csv or .sol file, to - (JSON), or one each into FOLDER/
     #[arg(long, value_name = "FILE")]
     pub solution: Option<PathBuf>,
-    /// Start from this solution, matched by name
+    /// Start from this solution of logqp's or HiGHS's, matched by name
     #[arg(long, value_name = "FILE")]
     pub warm_start: Option<PathBuf>,
     /// Solve this many problems at once; 0 means one a core
@@ -188,6 +212,9 @@ pub struct Solving {
     /// When to finish by solving on the active set
     #[arg(long, default_value_t, value_parser = named::<Polish>(Polish::NAMES))]
     polish: Polish,
+    /// Give a vertex of a linear program, and not a point between several optima
+    #[arg(long)]
+    vertex: bool,
     /// Do not simplify the problem first
     #[arg(long)]
     no_presolve: bool,
@@ -282,6 +309,7 @@ impl Solving {
         settings.threads = self.threads;
         settings.memory_limit = self.memory_limit;
         settings.polish = self.polish;
+        settings.vertex = self.vertex;
         settings.presolve = !self.no_presolve;
         settings.scaling = !self.no_scaling;
         settings.check_convexity = !self.no_convexity_check;

@@ -39,7 +39,8 @@ pub fn run(args: &SolveArgs, settings: &Settings) -> Result<Exit, Failure> {
     let totals = totals(&rows, settings.time_limit);
     if args.csv {
         say!("{}", HEADINGS.join(","));
-        rows.iter().for_each(|row| say!("{},{}", csv_text(&row.name), row.cells().join(",")));
+        rows.iter()
+            .for_each(|row| say!("{},{}", csv_text(&printable(&row.name)), row.cells().join(",")));
         output::remark(format_args!("{totals}"));
     } else {
         print_table(&rows);

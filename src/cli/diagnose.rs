@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use super::args::{ExplainArgs, RepairArgs};
-use super::report::{self, number};
+use super::report::{self, exact, number};
 use super::{Exit, Failure, complain, files, interrupt, output, say, solve};
 use crate::io::{Model, printable};
 use crate::{Explanation, Penalty, RepairOptions, Search, Side, Status};
@@ -68,8 +68,8 @@ pub fn explain(args: &ExplainArgs) -> Result<Exit, Failure> {
 fn describe(model: &Model, found: &Explanation) {
     let (problem, column) = (&model.problem, |j: usize| printable(&model.column_names[j]));
     let limit = |side: Side, lower: f64, upper: f64| match side {
-        Side::Lower => format!(">= {}", number(lower)),
-        Side::Upper => format!("<= {}", number(upper)),
+        Side::Lower => format!(">= {}", exact(lower)),
+        Side::Upper => format!("<= {}", exact(upper)),
     };
     match found.status {
         Status::Optimal => {
@@ -131,7 +131,7 @@ fn sum(terms: impl Iterator<Item = (f64, String)>) -> String {
     for (value, name) in terms {
         text +=
             [["", "-"], [" + ", " - "]][usize::from(!text.is_empty())][usize::from(value < 0.0)];
-        text += &if value.abs() == 1.0 { name } else { format!("{} {name}", number(value.abs())) };
+        text += &if value.abs() == 1.0 { name } else { format!("{} {name}", exact(value.abs())) };
     }
     if text.is_empty() { "0".into() } else { text }
 }
@@ -141,10 +141,8 @@ pub fn repair(args: &RepairArgs) -> Result<Exit, Failure> {
     if args.output.is_some() && args.output == args.solution {
         return Err("--output and --solution name the same file".into());
     }
-    args.output
-        .iter()
-        .chain(&args.solution)
-        .try_for_each(|path| files::check_output(path, &args.file))?;
+    args.output.iter().try_for_each(|path| files::check_output(path, &args.file))?;
+    args.solution.iter().try_for_each(|path| files::check_solution(path, &args.file))?;
     interrupt::catch();
     let (model, settings) = match files::read_in_time(&args.file, &args.reading, &settings)? {
         Ok(read) => read,
@@ -164,7 +162,7 @@ pub fn repair(args: &RepairArgs) -> Result<Exit, Failure> {
                 say!("The hard rows and bounds alone are infeasible, so there is no repair.")
             }
             _ if found.change.is_nan() => say!("No repair was found."),
-            _ => list_moves(&model, &repaired, found.change),
+            _ => list_moves(&model, &repaired, found.change, args.squares),
         }
         say!("\nstatus      {status}\nobjective   {:.10e}", found.solution.objective);
         report::values(&repaired, &found.solution, args.solution.is_some());
@@ -205,12 +203,13 @@ fn options(args: &RepairArgs, model: &Model) -> Result<RepairOptions, Failure> {
     Ok(RepairOptions { row_weights: Some(rows), column_weights: Some(columns), penalty })
 }
 
-fn list_moves(model: &Model, repaired: &Model, change: f64) {
+fn list_moves(model: &Model, repaired: &Model, change: f64, squares: bool) {
     let (old, new) = (&model.problem, &repaired.problem);
     if old == new {
         return say!("No bound was moved.");
     }
-    say!("The least total change is {}. These bounds move:\n", number(change));
+    let total = if squares { "sum of squared changes" } else { "total change" };
+    say!("The least {total} is {}. These bounds move:\n", number(change));
     for (kind, side, names, old, new) in [
         ("row", "lower", &model.row_names, old.l(), new.l()),
         ("row", "upper", &model.row_names, old.u(), new.u()),
@@ -223,8 +222,8 @@ fn list_moves(model: &Model, repaired: &Model, change: f64) {
             say!(
                 "  {kind:<6} {:<20} {side} bound {} -> {}  (by {})",
                 printable(name),
-                number(old),
-                number(new),
+                exact(old),
+                exact(new),
                 number((new - old).abs())
             );
         }

@@ -89,6 +89,24 @@ pub fn check_output(path: &Path, problem: &Path) -> Result<(), Failure> {
     io::check_destination(path).map_err(|error| format!("cannot write to {error}").into())
 }
 
+/// The same for a solution, which must not replace any model, as `--solution *.lp` would.
+pub fn check_solution(path: &Path, problem: &Path) -> Result<(), Failure> {
+    check_output(path, problem)?;
+    let is_model = || match problem_name(path).1 {
+        true => io::load_solution(path).is_err(),
+        false => {
+            let mut options = ReadOptions::default();
+            options.relax_integers = true;
+            io::read(path, &options).is_ok()
+        }
+    };
+    let exists = path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0);
+    if !is_standard(path) && exists && is_model() {
+        return Err(format!("cannot write a solution to {}: it is a model", path.display()).into());
+    }
+    Ok(())
+}
+
 fn is_same_file(one: &Path, other: &Path) -> bool {
     #[cfg(unix)]
     let identity = |path: &Path| {
@@ -139,7 +157,7 @@ pub fn solutions_in(folder: &Path, problems: &[PathBuf]) -> Result<Vec<PathBuf>,
             (1..).map(|k| if k == 1 { format!("{name}.json") } else { format!("{name}-{k}.json") });
         let path =
             folder.join(names.find(|name| taken.insert(name.to_lowercase())).unwrap_or_default());
-        check_output(&path, problem).map(|()| path)
+        check_solution(&path, problem).map(|()| path)
     };
     problems.iter().map(path).collect()
 }

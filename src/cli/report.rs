@@ -13,13 +13,18 @@ const NAMED: usize = 10;
 /// The values are shown if there are at most this many.
 const SHOWN: usize = 20;
 
-/// Up to nine digits, without an exponent unless the number is very large or small.
+/// Up to nine digits of a result.
 pub fn number(value: f64) -> String {
-    let rounded: f64 = format!("{value:.8e}").parse().unwrap_or(value) + 0.0;
-    if rounded == 0.0 || (1e-4..1e10).contains(&rounded.abs()) {
-        format!("{rounded}")
+    exact(format!("{value:.8e}").parse().unwrap_or(value))
+}
+
+/// Every digit of a model's number, without an exponent unless it is very large or small.
+pub fn exact(value: f64) -> String {
+    let value = value + 0.0;
+    if value == 0.0 || (1e-4..1e10).contains(&value.abs()) {
+        format!("{value}")
     } else {
-        format!("{rounded:e}")
+        format!("{value:e}")
     }
 }
 
@@ -80,7 +85,7 @@ pub fn summary(model: &Model, solution: &Solution, file: &Path, saved: bool) {
     let file = printable(&file.to_string_lossy());
     match solution.status {
         Status::PrimalInfeasible => say!(
-            "\n`logqp explain {file}` names a smallest conflict, and `logqp repair {file}` mends it."
+            "\n`logqp explain {file}` names an irreducible conflict, and `logqp repair {file}` mends it."
         ),
         Status::DualInfeasible | Status::NonConvex => {
             say!("\n`logqp explain {file}` names a few variables that cause this.")

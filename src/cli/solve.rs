@@ -16,7 +16,7 @@ pub fn run(file: &Path, args: &SolveArgs, settings: &Settings) -> Result<Exit, F
         Some(folder) if files::is_folder(folder) => {
             files::solutions_in(folder, &[file.to_owned()])?.pop()
         }
-        Some(path) => files::check_output(path, file).map(|()| Some(path.clone()))?,
+        Some(path) => files::check_solution(path, file).map(|()| Some(path.clone()))?,
         None => None,
     };
     interrupt::catch();

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use super::Failure;
+use crate::Sense;
 use crate::io::Model;
 
 pub struct Start {
@@ -14,7 +15,10 @@ pub struct Start {
 }
 
 pub fn load(path: &Path, model: &Model) -> Result<Start, Failure> {
-    let stored = crate::io::load_solution(path)?;
+    let mut stored = crate::io::load_solution(path)?;
+    if stored.marginals && model.problem.sense() == Sense::Minimize {
+        stored.y.iter_mut().chain(&mut stored.z).for_each(|value| *value = -*value);
+    }
     let arrange = |what: &str,
                    values: &[f64],
                    from: &[String],

@@ -2,6 +2,7 @@
 
 mod diagnose;
 mod habits;
+mod others;
 #[cfg(target_os = "linux")]
 mod system;
 

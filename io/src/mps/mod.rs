@@ -6,6 +6,7 @@
 
 mod bounds;
 mod fields;
+mod pulp;
 mod quadratic;
 mod rows;
 pub(crate) mod write;
@@ -76,6 +77,8 @@ struct Parser<'a> {
     bounds: bounds::Given,
     quadratic: quadratic::Entries,
     notes: Notes,
+    /// A comment that says to maximize, while no OBJSENSE has overruled it.
+    comment: Option<pulp::Comment>,
     /// The column that was last named.
     column: usize,
 }
@@ -91,6 +94,7 @@ pub(crate) fn parse(lines: &mut Lines<'_>, draft: &mut Draft) -> Parsed<()> {
         bounds: bounds::Given::default(),
         quadratic: quadratic::Entries::default(),
         notes: Notes::default(),
+        comment: None,
         column: 0,
     };
     loop {
@@ -108,6 +112,7 @@ pub(crate) fn parse(lines: &mut Lines<'_>, draft: &mut Draft) -> Parsed<()> {
     parser.finish_bounds();
     parser.finish_quadratic()?;
     parser.notes.apply(parser.draft);
+    parser.comment.into_iter().for_each(|comment| comment.apply(parser.draft));
     Ok(())
 }
 
@@ -162,8 +167,10 @@ impl Parser<'_> {
         if let Some(colon) = line.iter().take(12).position(|&byte| byte == b':')
             && self.section == Section::Name
             && line[1..colon].trim_ascii().eq_ignore_ascii_case(b"SENSE")
+            && self.set_sense(line[colon + 1..].trim_ascii()).is_ok()
         {
-            self.set_sense(line[colon + 1..].trim_ascii()).unwrap_or_default();
+            self.comment =
+                (self.draft.sense == Sense::Maximize).then(|| pulp::Comment::on(self.line));
         }
         self.notes.take(&QPS, line)
     }
@@ -207,6 +214,9 @@ impl Parser<'_> {
 
     #[inline]
     fn take_record(&mut self, words: &[&[u8]], may_add_columns: bool) -> Parsed<()> {
+        if let Some(comment) = &mut self.comment {
+            comment.see(words);
+        }
         match (self.section, words) {
             (Section::Columns, _) => self.take_coefficients(words),
             (Section::Rows, _) => self.take_row(words),
@@ -307,6 +317,7 @@ impl Parser<'_> {
             b"MIN" | b"MINIMIZE" | b"MINIMISE" => Sense::Minimize,
             _ => return Err(syntax(format!("OBJSENSE must be MIN or MAX, not {}", quoted(word)))),
         };
+        self.comment = None;
         Ok(())
     }
 

@@ -1,5 +1,6 @@
 //! Solution files: JSON, CSV for spreadsheets, and the names and values that other solvers read.
 
+mod highs;
 mod read;
 mod write;
 

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Deserializer};
 
-use super::{VERSION, is_formula};
+use super::{VERSION, highs, is_formula};
 use crate::error::{Parsed, check_version, quoted, syntax};
 use crate::source::Source;
 use crate::{FileError, ReadOptions, destination, number};
@@ -35,6 +35,10 @@ pub struct StoredSolution {
     /// The names that go with `y`.
     #[serde(default)]
     pub row_names: Vec<String>,
+    /// Whether `y` and `z` are the objective's rates of change, as HiGHS writes them. When minimizing,
+    /// logqp's multipliers are their negatives.
+    #[serde(skip)]
+    pub marginals: bool,
 }
 
 fn numbers<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<f64>, D::Error> {
@@ -42,8 +46,8 @@ fn numbers<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<f64>, D::Error> {
     Ok(entries.into_iter().map(|entry| entry.unwrap_or(f64::NAN)).collect())
 }
 
-/// Reads a solution in any format that [`save_solution`](crate::save_solution) writes, as for a
-/// warm start.
+/// Reads a solution in any format that [`save_solution`](crate::save_solution) writes, or that HiGHS
+/// does, as for a warm start.
 pub fn load_solution(path: impl AsRef<Path>) -> Result<StoredSolution, FileError> {
     parse(path.as_ref()).map_err(|fault| fault.in_file(path))
 }
@@ -52,6 +56,7 @@ fn parse(path: &Path) -> Parsed<StoredSolution> {
     let text = Source::open(File::open(path)?, &ReadOptions::default())?.into_text()?;
     match text.trim_start() {
         start if start.starts_with('{') => parse_json(&text),
+        start if highs::is_solution(start) => highs::parse(&text),
         start if start.starts_with('#') || destination::has_extension(path, "sol") => {
             parse_sol(&text)
         }
@@ -117,7 +122,7 @@ fn csv_heading(text: &str) -> Option<(u64, &str, u8)> {
     None
 }
 
-fn value(field: &str) -> Parsed<f64> {
+pub(super) fn value(field: &str) -> Parsed<f64> {
     let field = field.trim().replace('\u{2212}', "-");
     if field.is_empty() || field.eq_ignore_ascii_case("nan") {
         Ok(f64::NAN)
