@@ -34,9 +34,11 @@ class Related:
     rows: int
 
     @staticmethod
-    def of(arguments: Sequence[Any], maximize: bool) -> Related:
+    def of(arguments: Sequence[Any], maximize: Any) -> Related:
         if arguments[1] is None:
-            raise TypeError("q is required")
+            raise TypeError(_data.missing_costs(arguments[0]))
+        if arguments[2] is None:
+            _data.check_rows(arguments[3], arguments[4])
         shared = dict(zip(_data.ARGUMENTS, arguments, strict=True))
         stacks = {name: _stack(name, value) for name, value in shared.items()}
         varying = {name: stack for name, stack in stacks.items() if stack is not None}
@@ -56,7 +58,8 @@ class Related:
         shared |= dict.fromkeys(varying)
         shared |= {"q": np.zeros(n)} if "q" in varying else {}
         shared |= {"A": sp.csc_array((m, n))} if "A" in varying else {}
-        return Related(shared, varying, maximize, n, m)
+        members = next(map(len, varying.values()), 1)
+        return Related(shared, varying, _data.sense(maximize, members), n, m)
 
     def __len__(self) -> int:
         return next(map(len, self.varying.values()), 1)
@@ -66,9 +69,13 @@ class Related:
         return Related(self.shared, varying, self.maximize, self.columns, self.rows)
 
     def native(self) -> tuple[_data.Whole, list[Any], list[Any]]:
-        matrices, vectors = (
-            [self.varying.get(name) for name in names] for names in (MATRICES, VECTORS)
-        )
+        """With copies of the stacks: they are read while other threads run, and an executor may
+        deliver them at any address."""
+        own = {
+            name: np.array(stack, order="C") if isinstance(stack, np.ndarray) else stack
+            for name, stack in self.varying.items()
+        }
+        matrices, vectors = ([own.get(name) for name in names] for names in (MATRICES, VECTORS))
         return (tuple(self.shared.values()), 0.0, self.maximize), matrices, vectors
 
 
@@ -85,7 +92,7 @@ def _stack(name: str, value: Any) -> Any:
     array, axes = _data.real(name, value), 3 if name in MATRICES else 2
     if array.ndim > axes:
         raise ValueError(f"{name} may have one batch axis, but its shape is {array.shape}")
-    return np.require(array, requirements=("C", "A")) if array.ndim == axes else None
+    return array if array.ndim == axes else None
 
 
 def _rows(matrices: Any, columns: int) -> int:
@@ -110,7 +117,7 @@ def _solve_chunk(
 ) -> dict[str, Any]:
     if isinstance(batch, Related):
         return _logqp.solve_related(batch.native(), len(batch), settings, show)
-    problems = [_data.whole((problem,), 0.0, False) for problem in batch]
+    problems = [_data.whole((problem,), 0.0, None) for problem in batch]
     return _logqp.solve_unrelated(problems, _sizes(batch), settings, show)
 
 
@@ -192,7 +199,7 @@ def solve_batch(
     ub: ArrayLike | None = None,
     *,
     constant: ArrayLike = 0.0,
-    maximize: bool = False,
+    maximize: bool | None = None,
     executor: Executor | None = None,
     progress: bool = False,
     **settings: Unpack[Settings],
@@ -208,7 +215,9 @@ def solve_batch(
     arguments = (P, q, A, l, u, lb, ub)
     if isinstance(P, list | tuple) and all(value is None for value in arguments[1:]):
         problems = [problem for problem in P if isinstance(problem, Problem)]
-        if len(problems) < len(P) or maximize:
+        if len(problems) < len(P):
             raise TypeError("give either a list of Problems, or their data with q")
+        if maximize is not None and np.any(np.not_equal(maximize, [p.maximize for p in problems])):
+            raise TypeError("each Problem has its own sense, which maximize= cannot change")
         return run(problems, settings, executor, progress, constant)
     return run(Related.of(arguments, maximize), settings, executor, progress, constant)

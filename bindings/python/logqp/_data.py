@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from os import PathLike
+from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,15 +14,28 @@ from ._types import Problem, Vector
 ARGUMENTS = ("P", "q", "A", "l", "u", "lb", "ub")
 #: Those seven, the constant, and whether to maximize.
 Whole: TypeAlias = tuple[tuple[Any, ...], float, bool]
+#: What None stands for among the entries of a bound.
+NO_BOUND = {"l": -np.inf, "u": np.inf, "lb": -np.inf, "ub": np.inf}
 
 
 def is_sparse(value: Any) -> bool:
     return bool(sp.issparse(value))
 
 
+def _is_masked(value: Any) -> bool:
+    if isinstance(value, list | tuple) and value and np.ndim(value[0]) > 0:
+        return any(map(_is_masked, value))
+    return isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value))
+
+
 def real(name: str, value: Any) -> Vector:
     try:
+        if _is_masked(value):
+            raise ValueError("some are masked; say what they stand for with .filled(...)")
         array = np.asarray(value)
+        if array.dtype.kind == "O" and name in NO_BOUND:
+            entries = [NO_BOUND[name] if entry is None else entry for entry in array.flat]
+            array = np.array(entries, dtype=object).reshape(array.shape)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"its dtype is {array.dtype}")
         return array.astype(np.float64, copy=False)
@@ -40,6 +55,8 @@ def vector(name: str, value: Any, size: int | None = None) -> Vector:
 
 def matrix(name: str, value: Any, columns: int) -> Any:
     """An array of doubles with two axes, or such a CSC matrix."""
+    if isinstance(value, SimpleNamespace):
+        value = sp.csc_array((value.data, value.indices, value.indptr), shape=value.shape)
     if is_sparse(value):
         # Converting first keeps a small integer type from overflowing when duplicates are added.
         given = value.tocoo()
@@ -52,16 +69,49 @@ def matrix(name: str, value: Any, columns: int) -> Any:
     return np.require(dense, requirements=("C", "A"))
 
 
-def whole(arguments: tuple[Any, ...], constant: float, maximize: bool) -> Whole:
+def sense(maximize: Any, members: int = 1) -> bool:
+    """Whether to maximize. A batch may say so for each of its `members`, if all agree."""
+    given = np.asarray(False if maximize is None else maximize)
+    if given.dtype.kind not in "biuf" or given.size not in (1, members):
+        raise TypeError(f"maximize must be True or False, not {maximize!r}")
+    if given.any() != given.all() and given.size:
+        raise ValueError("a batch has one sense; negate P and q of the members that differ")
+    return bool(given.any())
+
+
+def check_rows(l: Any, u: Any) -> None:
+    """Refuses bounds on rows where there is no A."""
+    for name, value in (("l", l), ("u", u)):
+        if value is not None and np.any(real(name, value) != NO_BOUND[name]):
+            raise ValueError(f"without A the length of {name} must be 0; to bound x, use lb and ub")
+
+
+def whole(arguments: tuple[Any, ...], constant: float, maximize: bool | None) -> Whole:
     """A whole problem, given as `solve` takes it."""
     given = arguments[0]
     if isinstance(given, Problem):
-        if constant or maximize or any(value is not None for value in arguments[1:]):
+        if constant or any(value is not None for value in arguments[1:]):
             raise TypeError("give either a Problem or its data, not both")
+        if maximize is not None and sense(maximize) != sense(given.maximize):
+            raise TypeError(
+                f"the Problem has maximize={given.maximize}; "
+                f"use dataclasses.replace(problem, maximize={maximize}) to change it"
+            )
         return tuple(getattr(given, name) for name in ARGUMENTS), given.constant, given.maximize
     if arguments[1] is None:
-        raise TypeError("q is required")
-    return arguments, constant or 0.0, maximize
+        raise TypeError(missing_costs(given))
+    if arguments[2] is None:
+        check_rows(arguments[3], arguments[4])
+    return arguments, constant or 0.0, False if maximize is None else maximize
+
+
+def missing_costs(first: Any) -> str:
+    """What to say of a call that has this first argument and no q."""
+    if isinstance(first, str | PathLike):
+        return f"to use a file, pass logqp.read({str(first)!r})"
+    if hasattr(first, "problem"):
+        return "for a Solver, call solver.solve(), or pass solver.problem()"
+    return "q is required"
 
 
 def problem(native: dict[str, Any]) -> Problem:

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 
 from . import _data, _logqp
 from ._settings import Settings, Unpack, lists_settings
+from ._solver import Solver
 from ._types import Explanation, MatrixLike, Problem, Repair
 
 
 @lists_settings
 def explain(
-    P: MatrixLike | Problem | None,
+    P: MatrixLike | Problem | Solver | None,
     q: ArrayLike | None = None,
     A: MatrixLike | None = None,
     l: ArrayLike | None = None,
@@ -22,15 +23,17 @@ def explain(
     ub: ArrayLike | None = None,
     *,
     constant: float = 0.0,
-    maximize: bool = False,
+    maximize: bool | None = None,
     verbose: bool = False,
     **settings: Unpack[Settings],
 ) -> Explanation:
     """Finds sides of rows and columns that cannot hold together, and none of which can be spared.
 
-    It takes the arguments of `solve`. At the time limit it returns the smallest conflict so far.
+    It takes the arguments of `solve`, or a `Solver` for its data. At the time limit it returns the
+    smallest conflict so far.
     """
-    data = _data.whole((P, q, A, l, u, lb, ub), constant, maximize)
+    given = P.problem() if isinstance(P, Solver) else P
+    data = _data.whole((given, q, A, l, u, lb, ub), constant, maximize)
     found = Explanation(**_logqp.explain(data, settings))
     if verbose:
         print(f"logqp: {found.status}, rows {found.rows}, columns {found.columns}")
@@ -39,7 +42,7 @@ def explain(
 
 @lists_settings
 def repair(
-    P: MatrixLike | Problem | None,
+    P: MatrixLike | Problem | Solver | None,
     q: ArrayLike | None = None,
     A: MatrixLike | None = None,
     l: ArrayLike | None = None,
@@ -48,7 +51,7 @@ def repair(
     ub: ArrayLike | None = None,
     *,
     constant: float = 0.0,
-    maximize: bool = False,
+    maximize: bool | None = None,
     row_weights: ArrayLike | None = None,
     column_weights: ArrayLike | None = None,
     penalty: Literal["absolute", "squares"] = "absolute",
@@ -62,7 +65,8 @@ def repair(
     """
     if penalty not in ("absolute", "squares"):
         raise ValueError(f"penalty must be 'absolute' or 'squares', not {penalty!r}")
-    data = _data.whole((P, q, A, l, u, lb, ub), constant, maximize)
+    given = P.problem() if isinstance(P, Solver) else P
+    data = _data.whole((given, q, A, l, u, lb, ub), constant, maximize)
     result, moved = _logqp.repair(
         data, (row_weights, column_weights), penalty == "squares", settings
     )
@@ -70,5 +74,6 @@ def repair(
     if result.status == "primal_infeasible":
         fields["message"] = "the hard rows and bounds alone are infeasible"
     if verbose:
-        print(f"logqp: {result.status} after a total change of {moved['change']:.10g}")
+        total = "sum of squared changes" if penalty == "squares" else "total change"
+        print(f"logqp: {result.status} after a {total} of {moved['change']:.10g}")
     return Repair(**fields)

@@ -32,4 +32,4 @@ def write(problem: Problem | Solver, path: str | PathLike[str]) -> None:
     if not isinstance(problem, Problem):
         raise TypeError(f"write takes a Problem or a Solver first, not {type(problem).__name__}")
     names = [list(problem.row_names), list(problem.column_names)]
-    _logqp.write(path, _data.whole((problem,), 0.0, False), problem.name, names)
+    _logqp.write(path, _data.whole((problem,), 0.0, None), problem.name, names)

@@ -14,22 +14,26 @@ from ._types import Vector
 Places = tuple[Any, Any]
 
 
-def _weights(values: Vector, places: Places) -> Any:
-    """For how many entries of the symmetric P each given one stands."""
+def _lean(values: Vector, places: Places) -> Any:
+    """1 for an upper triangle, -1 for a lower one and 0 for a whole P. Where every value off the
+    diagonal is zero, the pattern tells."""
     rows, columns = places
-    above, below = rows < columns, rows > columns
-    axes = tuple(range(-above.ndim, 0))
-    nonzero = values != 0
-    has_above, has_below = (
-        np.any(nonzero & side, axis=axes, keepdims=True) for side in (above, below)
-    )
-    if np.all(has_above == has_below):
-        return 1.0
-    return 1.0 + (has_above.astype(float) - has_below) * (above.astype(float) - below)
+    sides = rows < columns, rows > columns
+    axes = tuple(range(-sides[0].ndim, 0))
+    above, below = (np.any((values != 0) & side, axis=axes, keepdims=True) for side in sides)
+    by_pattern = int(sides[0].any()) - int(sides[1].any())
+    return np.where(above | below, above.astype(int) - below, by_pattern)
 
 
-def _grid(size: int) -> Places:
-    return np.arange(size)[:, None], np.arange(size)[None, :]
+def weighted(array: Vector, values: Vector, places: Places | None) -> Vector:
+    """Multiplies each entry of `array` by the number of entries of the symmetric P that the given
+    one in its place stands for."""
+    grid = np.arange(values.shape[-1])
+    rows, columns = (grid[:, None], grid[None, :]) if places is None else places
+    lean = _lean(values, (rows, columns))
+    if not lean.any():
+        return array
+    return np.asarray(array * (1.0 + lean * np.sign(columns.astype(np.int64) - rows)))
 
 
 def of_values(
@@ -54,7 +58,7 @@ def of_values(
         gradient = left[0][:, :, None] * right[0][:, None, :]
         gradient += left[1][:, :, None] * right[1][:, None, :]
     if name == "P":
-        gradient *= _weights(values, _grid(q.shape[1]) if places is None else places)
+        return weighted(gradient, values, places)
     return gradient
 
 
@@ -83,8 +87,11 @@ def change_of_p(change: Any, given: Any) -> Any:
     if change.shape[0] != change.shape[1]:
         raise ValueError(f"P's change must be square, but its shape is {change.shape}")
     entries = sp.coo_array(_data.matrix("P", given, 0) if given is not None else change.shape)
-    rows, columns = entries.row[entries.data != 0], entries.col[entries.data != 0]
-    above, below = np.any(rows < columns), np.any(rows > columns)
-    if above == below:
+    lean = _lean(entries.data, (entries.row, entries.col)).item()
+    if lean == 0 and not np.any(entries.data[entries.row != entries.col]):
+        # A diagonal P takes the form of its change.
+        entries = sp.coo_array(change)
+        lean = _lean(entries.data, (entries.row, entries.col)).item()
+    if lean == 0:
         return (change + change.T) / 2
-    return sp.triu(change) if above else sp.tril(change)
+    return sp.triu(change) if lean > 0 else sp.tril(change)

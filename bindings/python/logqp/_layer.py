@@ -2,15 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from . import _batch, _data, _gradients, _logqp
 from ._types import BatchResult, Vector
+
+#: The name of each status that a layer gives as a number. 0 is "optimal".
+STATUSES = (
+    "optimal",
+    "primal_infeasible",
+    "dual_infeasible",
+    "non_convex",
+    "iteration_limit",
+    "time_limit",
+    "interrupted",
+    "stalled",
+    "numerical_error",
+    "mu_reached",
+    "outside_assumptions",
+    "unsolved",
+    "error",
+)
 
 
 @dataclass(frozen=True)
@@ -23,6 +42,10 @@ class Slot:
 
     def places(self, leaves: Sequence[Any]) -> _gradients.Places | None:
         return None if self.shape is None else tuple(leaves[self.leaf + 1].reshape(-1, 2).T)
+
+    def rank(self, name: str) -> int:
+        """The axes of one member's values."""
+        return 2 if name in _batch.MATRICES and self.shape is None else 1
 
     def fill(self, leaves: Sequence[Any]) -> Any:
         values, places = leaves[self.leaf], self.places(leaves)
@@ -49,13 +72,14 @@ Split = Callable[[Any, int | None], tuple[list[Any], tuple[int, ...] | None] | N
 def take_apart(arguments: Sequence[Any], split: Split) -> tuple[list[Any], list[Any]]:
     """The arguments with a `Slot` for each array of the framework, and the leaves."""
     if arguments[1] is None:
-        raise TypeError("q is required")
+        raise TypeError(_data.missing_costs(arguments[0]))
     leaves: list[Any] = []
 
     def slot(value: Any, size: int | None) -> Any:
         found = split(value, size)
         if found is None:
-            return value
+            # The caller may change it before the gradient is asked for.
+            return deepcopy(value)
         leaves.extend(found[0])
         return Slot(len(leaves) - len(found[0]), found[1])
 
@@ -95,20 +119,31 @@ class Layer:
     arguments: list[Any]
     smoothing: float
     options: Mapping[str, Any]
+    #: Whether a member without an optimum gives NaN, and no error.
+    with_status: bool = False
 
-    def _batch(self, leaves: Sequence[Any]) -> tuple[_batch.Related, dict[str, Any]]:
+    def _filled(self, leaves: Sequence[Any]) -> list[Any]:
         def fill(value: Any) -> Any:
             if isinstance(value, list):
                 return [fill(item) for item in value]
             return value.fill(leaves) if isinstance(value, Slot) else value
 
+        return list(map(fill, self.arguments))
+
+    def slots(self) -> Iterator[tuple[str, int | None, Slot]]:
+        """Each slot with its argument's name, and its member if that argument is a list."""
+        for name, argument in zip(_data.ARGUMENTS, self.arguments, strict=True):
+            items = enumerate(argument) if isinstance(argument, list) else [(None, argument)]
+            yield from ((name, k, slot) for k, slot in items if isinstance(slot, Slot))
+
+    def _batch(self, leaves: Sequence[Any]) -> tuple[_batch.Related, dict[str, Any]]:
         settings = {
             name: value
             for name, value in self.options.items()
             if name not in ("executor", "progress", "constant")
         }
         maximize = settings.pop("maximize", False)
-        return _batch.Related.of(list(map(fill, self.arguments)), maximize), settings
+        return _batch.Related.of(self._filled(leaves), maximize), settings
 
     def solve(self, leaves: Sequence[Any]) -> tuple[BatchResult, bool]:
         """The optima, and whether there is a batch axis."""
@@ -116,19 +151,28 @@ class Layer:
         result = _batch.run(
             batch, settings, self.options.get("executor"), self.options.get("progress", False)
         )
-        for k in np.flatnonzero(result.status != "optimal")[:1]:
-            raise ValueError(f"member {k} has no optimum: {result.message[k] or result.status[k]}")
+        for k in np.flatnonzero(result.status != "optimal"):
+            if not self.with_status:
+                cause = result.message[k] or result.status[k]
+                raise ValueError(f"member {k} has no optimum: {cause}")
+            result.x[k] = np.nan
         return result, bool(batch.varying)
+
+    def split(self, leaves: Sequence[Any], point: Vector) -> list[Vector]:
+        """The members' x, y and z, from `point`, which has them side by side."""
+        q = self.arguments[1]
+        n = (1, *shape(leaves[q.leaf] if isinstance(q, Slot) else q))[-1]
+        return np.split(np.atleast_2d(point), [n, point.shape[-1] - n], axis=1)
 
     def parts(
         self, leaves: Sequence[Any], point: Sequence[Vector], seeds: Sequence[Any]
     ) -> list[Vector]:
         """Each member's gradients for q, l, u, lb and ub, and the factors of the matrices'."""
         batch, settings = self._batch(leaves)
-        arrays = [
-            np.ascontiguousarray(array, dtype=np.float64) for array in (*point, *seeds, (), ())
-        ]
-        parts = _logqp.vjp_related(batch.native(), len(batch), arrays[:6], self.smoothing, settings)
+        optima, seeds = _copies(point), _copies([*seeds, (), ()][:3])
+        parts = _logqp.vjp_related(
+            batch.native(), len(batch), optima, seeds, self.smoothing, settings
+        )
         n, m = batch.columns, batch.rows
         return [
             part.reshape(len(batch), size)
@@ -146,21 +190,46 @@ class Layer:
         """For each wanted leaf. A shared one's are summed, or kept `apart` on a batch axis."""
         parts = self.parts(leaves, point, [seed])
         found: list[Vector | None] = [None] * len(leaves)
-        for name, argument in zip(_data.ARGUMENTS, self.arguments, strict=True):
-            for k, slot in enumerate(argument if isinstance(argument, list) else [argument]):
-                if not (isinstance(slot, Slot) and wanted[slot.leaf]):
-                    continue
-                values, places = leaves[slot.leaf], slot.places(leaves)
-                summed = not apart and values.ndim <= (
-                    2 if name in _batch.MATRICES and places is None else 1
-                )
-                if name in _batch.MATRICES:
-                    own = (
-                        [part[k : k + 1] for part in parts] if isinstance(argument, list) else parts
-                    )
-                    gradient = _gradients.of_values(name, own, values, places, summed)
-                else:
-                    gradient = parts[_batch.VECTORS.index(name)]
-                    gradient = gradient.sum(axis=0) if summed else gradient
-                found[slot.leaf] = gradient if apart else gradient.reshape(values.shape)
+        for name, k, slot in self.slots():
+            if not wanted[slot.leaf]:
+                continue
+            values, places = leaves[slot.leaf], slot.places(leaves)
+            summed = not apart and values.ndim <= slot.rank(name)
+            if name in _batch.MATRICES:
+                own = parts if k is None else [part[k : k + 1] for part in parts]
+                gradient = _gradients.of_values(name, own, values, places, summed)
+            else:
+                gradient = parts[_batch.VECTORS.index(name)]
+                gradient = gradient.sum(axis=0) if summed else gradient
+            found[slot.leaf] = gradient if apart else gradient.reshape(values.shape)
         return found
+
+    def tangent(
+        self, leaves: Sequence[Any], point: Sequence[Vector], rates: Sequence[Any]
+    ) -> Vector:
+        """The rate of each member's x, given each leaf's rate or None."""
+        batch, settings = self._batch(leaves)
+        members: list[dict[str, Any]] = [dict.fromkeys(_data.ARGUMENTS) for _ in range(len(batch))]
+        for name, only, slot in self.slots():
+            values, rate, places = leaves[slot.leaf], rates[slot.leaf], slot.places(leaves)
+            if rate is None:
+                continue
+            if name == "P":
+                rate = _gradients.weighted(rate, values, places)
+            for k in range(len(batch)) if only is None else [only]:
+                own = rate[k] if rate.ndim > slot.rank(name) else rate
+                if places is not None and slot.shape is not None:
+                    own = sp.csc_array((own, places), shape=(slot.shape[0], slot.shape[1]))
+                members[k][name] = (own + own.T) / 2 if name == "P" else own
+        changes = [tuple(member.values()) for member in members]
+        x = _logqp.jvp_related(batch.native(), _copies(point), changes, self.smoothing, settings)
+        return x.reshape(len(batch), batch.columns)
+
+
+def status_codes(result: BatchResult) -> Any:
+    return np.array([STATUSES.index(status) for status in result.status], np.int32)
+
+
+def _copies(arrays: Sequence[Any]) -> list[Vector]:
+    """The native module reads them while other threads run."""
+    return [np.array(array, dtype=np.float64, order="C") for array in arrays]

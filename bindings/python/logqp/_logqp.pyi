@@ -31,8 +31,20 @@ def solve_unrelated(
     progress: _Callback,
 ) -> dict[str, Any]: ...
 def vjp_related(
-    related: _Related, count: int, points: Sequence[Vector], smoothing: float, settings: _Settings
+    related: _Related,
+    count: int,
+    optima: Sequence[Vector],
+    seeds: Sequence[Vector],
+    smoothing: float,
+    settings: _Settings,
 ) -> list[Vector]: ...
+def jvp_related(
+    related: _Related,
+    optima: Sequence[Vector],
+    rates: Sequence[tuple[Any, ...]],
+    smoothing: float,
+    settings: _Settings,
+) -> Vector: ...
 
 class Solver:
     def __init__(self, data: Whole, settings: _Settings) -> None: ...

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _data, _gradients, _logqp
@@ -23,15 +24,16 @@ def solve(
     ub: ArrayLike | None = None,
     *,
     constant: float = 0.0,
-    maximize: bool = False,
+    maximize: bool | None = None,
     verbose: bool = False,
     callback: Callback | None = None,
     **settings: Unpack[Settings],
 ) -> Result:
     """Minimizes 1/2 x'Px + q'x + constant subject to l <= Ax <= u and lb <= x <= ub.
 
-    P is full, one triangle, or None; a `Problem` may stand for all the data. A bound that is None
-    is infinite, and a single number holds for every entry. `Settings` lists the settings.
+    P is full, one triangle, or None; a `Problem` may stand for all the data. A bound or an
+    entry of one that is None is infinite, and a single number holds for every entry. `Settings`
+    lists the settings.
 
     `verbose` prints a line for each iteration. `callback` gets a `Progress` after each, and stops
     the solve by returning true.
@@ -63,7 +65,7 @@ class Solver:
         ub: ArrayLike | None = None,
         *,
         constant: float = 0.0,
-        maximize: bool = False,
+        maximize: bool | None = None,
         verbose: bool = False,
         callback: Callback | None = None,
         **settings: Unpack[Settings],
@@ -88,6 +90,8 @@ class Solver:
         constant: float | None = None,
     ) -> None:
         """Replaces the given data; the sizes stay. A refused update changes nothing."""
+        if self._A is None and A is None:
+            _data.check_rows(l, u)
         self._native.update((P, q, A, l, u, lb, ub), constant)
         self._P, self._A = self._P if P is None else P, self._A if A is None else A
 
@@ -144,6 +148,10 @@ class Solver:
 
         P's change is read as P was given: as a triangle, or whole. See `vjp` for the rest.
         """
+        if self._A is None:
+            _data.check_rows(
+                *(rate if np.count_nonzero(np.asarray(rate)) else None for rate in (l, u))
+            )
         if P is not None:
             P = _gradients.change_of_p(P, self._P)
         x, y, z = self._native.jvp((P, q, A, l, u, lb, ub), smoothing or 0.0)
@@ -155,8 +163,14 @@ class Solver:
 
     def __reduce__(self) -> tuple[Any, ...]:
         settings = self._settings | ({"verbose": True} if self._verbose else {})
-        return _restore, (self.problem(), settings)
+        return _restore, (self.problem(), settings, (self._P, self._A))
 
 
-def _restore(problem: Problem, settings: dict[str, Any]) -> Solver:
-    return Solver(problem, **settings)
+def _restore(
+    problem: Problem, settings: dict[str, Any], forms: tuple[Any, Any] | None = None
+) -> Solver:
+    """Older pickles have no `forms`, and keep those of `problem`."""
+    solver = Solver(problem, **settings)
+    if forms is not None:
+        solver._P, solver._A = forms
+    return solver

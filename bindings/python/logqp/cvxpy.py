@@ -105,7 +105,8 @@ class LOGQP(QpSolver):
         if warm_start and solver is not None and key == (A.shape, repr(settings)):
             solver.update(**problem)
         else:
-            solver = Solver(**problem, **settings, warm_start=True)
+            options: dict[str, Any] = {"warm_start": True, **settings}
+            solver = Solver(**problem, **options)
             cache[self.name()] = (solver, (A.shape, repr(settings)))
         result: Result = solver.solve(verbose=verbose or None, callback=callback)
         if result.status == "non_convex":

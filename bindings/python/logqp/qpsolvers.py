@@ -26,6 +26,14 @@ def register() -> None:
             names.append("logqp")
 
 
+def _leaves_no_value(lower: Any, upper: Any) -> bool:
+    """Whether some bounds cross, or are infinite on the wrong side."""
+    l, u = (_data.real(name, bound).ravel() for name, bound in (("lb", lower), ("ub", upper)))
+    if np.any(l >= 1e20) or np.any(u <= -1e20):
+        return True
+    return l.size * u.size > 0 and bool(np.any(l - u > 1e-12 * np.maximum(1, np.abs(l))))
+
+
 def solve_problem(
     problem: qpsolvers.Problem, initvals: Any = None, verbose: bool = False, **settings: Any
 ) -> qpsolvers.Solution:
@@ -45,11 +53,7 @@ def solve_problem(
     data = P, q, rows, np.concatenate([b, np.full(h.size, -np.inf)]), np.concatenate([b, h]), lb, ub
     solution = qpsolvers.Solution(problem)
     solution.build_time = time.perf_counter() - began
-    if (
-        lb is not None
-        and ub is not None
-        and np.any(np.subtract(lb, ub) > 1e-12 * np.maximum(1, np.abs(lb)))
-    ):
+    if _leaves_no_value(data[3], data[4]) or _leaves_no_value(lb, ub):
         # qpsolvers' users expect no solution here, not an exception.
         solution.found = False
         return solution
@@ -57,7 +61,9 @@ def solve_problem(
         result = solve(*data, verbose=verbose, **settings)
     else:
         solver = Solver(*data, verbose=verbose, **settings)
-        solver.warm_start(initvals)
+        # For sparse least squares, qpsolvers adds variables but does not extend the start.
+        start = _data.vector("initvals", initvals, n)
+        solver.warm_start(np.pad(start, (0, max(0, n - start.size))))
         result = solver.solve()
     if result.message:
         warnings.warn(result.message, stacklevel=2)

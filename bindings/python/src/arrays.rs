@@ -16,12 +16,13 @@ use crate::errors::exception;
 
 pub(crate) type Object<'py> = Bound<'py, PyAny>;
 
-/// The entries of a contiguous and aligned array of any shape.
+/// The entries of a contiguous and aligned array of any shape. A subclass may hide some, as a masked
+/// array does, so it gives `None` like anything else that must be converted first.
 ///
 /// The caller must be done with them before Python code can run, since that could change them.
 pub(crate) fn entries<'a, T: Element>(value: &'a Object<'_>) -> Option<&'a [T]> {
     // SAFETY: the interpreter's lock is held, and no caller keeps the slice past its release.
-    unsafe { value.cast::<PyArrayDyn<T>>().ok()?.as_slice().ok() }
+    unsafe { value.cast_exact::<PyArrayDyn<T>>().ok()?.as_slice().ok() }
 }
 
 fn plain<'py>(

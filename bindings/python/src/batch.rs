@@ -1,4 +1,4 @@
-//! The native part of `logqp.solve_batch`, and the batch's gradients.
+//! The native part of `logqp.solve_batch`.
 
 use std::borrow::Cow;
 
@@ -14,10 +14,11 @@ use crate::convert::{self, Whole, configure};
 use crate::watch::Watch;
 
 /// A member's data or result, or why it has none.
-type Outcome<T> = Result<T, String>;
-type Array<'py> = PyReadonlyArrayDyn<'py, f64>;
-/// The shared data, then P and A where they vary, then q, l, u, lb and ub where they do.
-type Related<'py> = (Whole<'py>, [Option<Object<'py>>; 2], [Option<Array<'py>>; 5]);
+pub(crate) type Outcome<T> = Result<T, String>;
+pub(crate) type Array<'py> = PyReadonlyArrayDyn<'py, f64>;
+/// The shared data, then P and A where they vary, then q, l, u, lb and ub where they do. The arrays are
+/// read without the interpreter's lock, so they must be copies that no other code has.
+pub(crate) type Related<'py> = (Whole<'py>, [Option<Object<'py>>; 2], [Option<Array<'py>>; 5]);
 
 /// An exception that is the member's own fault becomes its cause. Ctrl-C is not one.
 fn own_fault<T>(py: Python<'_>, result: PyResult<T>) -> PyResult<Outcome<T>> {
@@ -51,26 +52,29 @@ impl Matrices<'_> {
     }
 }
 
-fn row(values: &[f64], width: usize, k: usize) -> &[f64] {
-    values.get(k * width..(k + 1) * width).unwrap_or_default()
+pub(crate) fn row(values: &[f64], width: usize, k: usize) -> &[f64] {
+    &values[k * width..][..width]
 }
 
-struct Family<'a> {
-    base: Problem,
+pub(crate) struct Family<'a> {
+    pub base: Problem,
     matrices: [Matrices<'a>; 2],
     vectors: [Option<(&'a [f64], usize)>; 5],
 }
 
 impl Family<'_> {
     /// Reads `related`, and lends the family to `work`.
-    fn read<T>(
+    pub(crate) fn read<T>(
         py: Python<'_>,
         (shared, matrices, vectors): &Related<'_>,
         work: impl FnOnce(&Family<'_>) -> PyResult<T>,
     ) -> PyResult<T> {
         let base = convert::problem(shared)?;
-        let stacks: [Option<Array<'_>>; 2] =
-            matrices.each_ref().map(|given| given.as_ref().and_then(|given| given.extract().ok()));
+        let mut stacks: [Option<Array<'_>>; 2] = [None, None];
+        for (stack, given) in stacks.iter_mut().zip(matrices) {
+            let dense = given.as_ref().filter(|given| !given.is_instance_of::<PyList>());
+            *stack = dense.map(|given| given.extract()).transpose()?;
+        }
         let read = |k: usize, name: &str| -> PyResult<Matrices<'_>> {
             match (&stacks[k], &matrices[k]) {
                 (Some(stack), _) => {
@@ -95,13 +99,16 @@ impl Family<'_> {
             }
         };
         let matrices = [read(0, "P")?, read(1, "A")?];
-        let vectors = vectors.each_ref().map(|given| {
-            given.as_ref().and_then(|given| Some((given.as_slice().ok()?, *given.shape().get(1)?)))
-        });
-        work(&Family { base, matrices, vectors })
+        let mut rows = [None; 5];
+        for (rows, given) in rows.iter_mut().zip(vectors) {
+            if let Some(given) = given {
+                *rows = Some((given.as_slice()?, given.shape()[1]));
+            }
+        }
+        work(&Family { base, matrices, vectors: rows })
     }
 
-    fn with<T>(
+    pub(crate) fn with<T>(
         &self,
         k: usize,
         work: impl FnOnce(Member<'_>) -> Result<T, logqp::Error>,
@@ -130,7 +137,7 @@ impl Family<'_> {
     }
 }
 
-fn each<T: Send>(
+pub(crate) fn each<T: Send>(
     py: Python<'_>,
     count: usize,
     settings: &Bound<'_, PyDict>,
@@ -239,35 +246,4 @@ pub(crate) fn solve_unrelated<'py>(
         worker.solve(Member::Own(problems[k].as_ref()?)).map_err(|error| error.to_string())
     })?;
     results(py, &outcomes, |k| sizes[k])
-}
-
-/// `points` has the members' x, y and z, and the gradients with respect to those.
-#[pyfunction]
-pub(crate) fn vjp_related<'py>(
-    py: Python<'py>,
-    related: Related<'py>,
-    count: usize,
-    points: [Array<'py>; 6],
-    smoothing: f64,
-    settings: &Bound<'py, PyDict>,
-) -> PyResult<Vec<Object<'py>>> {
-    let points = points.iter().map(|array| array.as_slice()).collect::<Result<Vec<_>, _>>()?;
-    Family::read(py, &related, |family| {
-        let (n, m) = (family.base.ncols(), family.base.nrows());
-        let point = |first: usize, k: usize| {
-            [row(points[first], n, k), row(points[first + 1], m, k), row(points[first + 2], n, k)]
-        };
-        let outcomes = each(py, count, settings, None, |worker, k| {
-            family.with(k, |member| worker.vjp(member, point(0, k), point(3, k), smoothing))
-        })?;
-        if let Some((k, Err(cause))) = outcomes.iter().enumerate().find(|entry| entry.1.is_err()) {
-            return Err(PyValueError::new_err(format!("member {k}: {cause}")));
-        }
-        let part = |(at, size)| {
-            joined(&outcomes, std::iter::repeat(size), |found| convert::gradient_parts(found)[at])
-                .into_pyarray(py)
-                .into_any()
-        };
-        Ok([n, m, m, n, n, n, m].into_iter().enumerate().map(part).collect())
-    })
 }

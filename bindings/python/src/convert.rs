@@ -20,7 +20,13 @@ pub(crate) type Arguments<'py> =
 pub(crate) type Whole<'py> = (Arguments<'py>, f64, Object<'py>);
 
 pub(crate) fn sense(maximize: &Object<'_>) -> PyResult<Sense> {
-    Ok(if maximize.is_truthy()? { Sense::Maximize } else { Sense::Minimize })
+    let maximize = match maximize.cast::<PyBool>() {
+        Ok(switch) => switch.is_true(),
+        Err(_) => {
+            maximize.py().import("logqp._data")?.call_method1("sense", (maximize,))?.is_truthy()?
+        }
+    };
+    Ok(if maximize { Sense::Maximize } else { Sense::Minimize })
 }
 
 pub(crate) fn problem(

@@ -3,6 +3,7 @@
 mod arrays;
 mod batch;
 mod convert;
+mod derivatives;
 mod diagnosis;
 mod errors;
 mod solver;
@@ -77,7 +78,8 @@ fn command(py: Python<'_>, arguments: Vec<std::ffi::OsString>) -> u8 {
     py.detach(|| logqp::cli::run(arguments))
 }
 
-#[pymodule]
+// `arrays` reads NumPy's memory in place, which only the interpreter's lock makes safe.
+#[pymodule(gil_used = true)]
 fn _logqp(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(solve, module)?)?;
@@ -88,6 +90,7 @@ fn _logqp(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(diagnosis::repair, module)?)?;
     module.add_function(wrap_pyfunction!(batch::solve_related, module)?)?;
     module.add_function(wrap_pyfunction!(batch::solve_unrelated, module)?)?;
-    module.add_function(wrap_pyfunction!(batch::vjp_related, module)?)?;
+    module.add_function(wrap_pyfunction!(derivatives::vjp_related, module)?)?;
+    module.add_function(wrap_pyfunction!(derivatives::jvp_related, module)?)?;
     module.add_class::<solver::Solver>()
 }

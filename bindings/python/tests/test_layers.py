@@ -116,3 +116,87 @@ def test_cvxpylayers_matches_its_default_solver():
 def test_the_example_learns_its_costs():
     names = runpy.run_path(str(Path(__file__).parents[3] / "examples/learn_costs.py"))
     assert names["loss"].item() < 1e-6
+
+
+def test_torch_forward_mode(arguments):
+    def solve(P, *rest):
+        return logqp.torch.solve((P + P.mT) / 2, *rest)
+
+    tensors = tuple(torch.tensor(value, requires_grad=True) for value in arguments)
+    assert torch.autograd.gradcheck(solve, tensors, check_forward_ad=True, check_backward_ad=False)
+    rates = tuple(torch.rand_like(tensor) for tensor in tensors)
+    forward = torch.func.jvp(solve, tensors, rates)[1]
+    assert forward.abs().max() > 0
+    assert torch.allclose(torch.autograd.functional.jvp(solve, tensors, rates)[1], forward)
+
+
+def test_a_second_derivative_is_right_or_an_error():
+    P, q = torch.tensor([[2.0, 1], [1, 2]]).double(), torch.tensor([1.0, -3]).double()
+
+    def loss(q, P=P, **options):
+        return (logqp.torch.solve(P, q, lb=-9, **options) ** 2).sum()
+
+    expected = 2 * P.inverse() @ P.inverse()
+    assert torch.allclose(torch.autograd.functional.hessian(loss, q), expected)
+    assert torch.allclose(torch.func.hessian(loss)(q), expected)
+    for function, at in ((lambda q: loss(q, smoothing=0.1), q), (lambda P: loss(q, P), P)):
+        with pytest.raises(NotImplementedError, match="second derivative"):
+            torch.autograd.functional.hessian(function, at)
+        with pytest.raises(NotImplementedError, match="second derivative"):
+            torch.func.hessian(function)(at)
+
+
+def test_torch_func_and_later_changes():
+    P, costs = 2 * np.eye(2), torch.tensor([[1.0, -3], [-2, -4]]).double()
+
+    def loss(q):
+        return logqp.torch.solve(P, q, lb=0).sum()
+
+    expected = -0.5 * (costs < 0).double()
+    assert torch.allclose(torch.func.vmap(torch.func.grad(loss))(costs), expected)
+    total = loss(costs.requires_grad_())
+    P *= 5
+    total.backward()
+    assert torch.allclose(costs.grad, expected)
+
+
+def test_a_member_without_an_optimum_has_a_status():
+    l, statuses = np.array([[1.0], [5.0]]), ["optimal", "primal_infeasible"]
+
+    def solve(layer, q):
+        return layer.solve(np.eye(2), q, [[1, 0]], l, ub=2, with_status=True)
+
+    q = torch.ones(2, dtype=torch.float64, requires_grad=True)
+    x, status = solve(logqp.torch, q)
+    x[status == 0].sum().backward()
+    assert [logqp.torch.STATUSES[k] for k in status] == statuses
+    assert x[1].isnan().all()
+    assert np.allclose(q.grad, [0, -1])
+    x, status = jax.jit(lambda q: solve(logqp.jax, q))(jnp.ones(2))
+    assert [logqp.jax.STATUSES[k] for k in status] == statuses
+    assert np.isnan(x[1]).all()
+    assert np.allclose(jax.grad(lambda q: jnp.nansum(solve(logqp.jax, q)[0]))(jnp.ones(2)), [0, -1])
+
+
+def test_jax_padded_sparse():
+    dense = jnp.array([[1.0, 0, 2], [0, 1, 1]])
+
+    def loss(A):
+        return logqp.jax.solve(np.eye(3), jnp.ones(3), A, l=1.0)[0]
+
+    A = BCOO.fromdense(dense, nse=6)
+    found = jax.grad(lambda data: loss(BCOO((data, A.indices), shape=A.shape)))(A.data)
+    assert np.allclose(found, [*jax.grad(loss)(dense)[dense != 0], 0, 0])
+
+
+def test_jax_with_doubles_for_a_while():
+    jax.config.update("jax_enable_x64", False)
+    try:
+        with jax.enable_x64(True):
+            q = jnp.full((300, 2), 1 + 1e-12)
+            function = jax.jit(jax.value_and_grad(lambda q: logqp.jax.solve(np.eye(2), q)[0, 0]))
+            value, gradient = function(q)
+            assert abs(value + q[0, 0]) < 1e-14
+            assert gradient.dtype == jnp.float64
+    finally:
+        jax.config.update("jax_enable_x64", True)
