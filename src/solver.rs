@@ -121,9 +121,9 @@ impl Solver {
     /// A loss's gradients with respect to the data, from those with respect to the last solve's `x`,
     /// `y` and `z`. An empty slice stands for zeros.
     ///
-    /// With `smoothing` 0 it differentiates the optimum, and a bound whose slack and multiplier are
-    /// both zero counts as inactive. The first call after a solve costs one factorization. With a
-    /// positive `smoothing` it differentiates the central point at that μ.
+    /// With `smoothing` 0 it differentiates the optimum, and a bound at a kink counts as
+    /// inactive. The first call after a solve costs one factorization, or several at a degenerate
+    /// optimum. With a positive `smoothing` it differentiates the central point at that μ.
     pub fn vjp(
         &mut self,
         x: &[f64],
@@ -135,7 +135,7 @@ impl Solver {
     }
 
     /// The rates at which x, y and z change when the data change at the rates in `change`. What it
-    /// does not name stays. See [`vjp`](Self::vjp).
+    /// does not name stays. At a kink it is the derivative ahead. See [`vjp`](Self::vjp).
     pub fn jvp(&mut self, change: Update<'_>, smoothing: f64) -> Result<Tangent, Error> {
         self.engine.jvp(&self.problem, &change, smoothing)
     }

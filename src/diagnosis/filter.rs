@@ -5,10 +5,12 @@ use std::collections::BTreeSet;
 use super::conflict::{Conflict, Shrinker};
 use super::sides::Bound;
 use super::witness::Witnesses;
-use crate::{Error, Matrix, Problem, Solver, Update};
+use crate::{Error, Matrix, Problem, Solver, Status, Update};
 
 /// Factorizations for a set of equations. With more, the inequalities are as quick to solve.
 const TIGHT_ITERATIONS: usize = 4;
+/// A point that only just holds may fail the check, so the bounds are then drawn in by these shares.
+const ROOMS: [f64; 3] = [0.0, 1e-6, 1e-2];
 
 impl Shrinker<'_, '_> {
     /// Returns whether each member that is left has a witness: a point where all the others hold.
@@ -44,12 +46,24 @@ impl Shrinker<'_, '_> {
                         .filter(|found| witnesses.holds(&found.x, at));
                     credit += if found.is_some() { 1 } else { -1 };
                 }
-                let found = found.map_or_else(
-                    || self.budget.solve(&Update::new().u(&upper).applied_to(&system)?),
-                    Ok,
-                )?;
-                if witnesses.holds(&found.x, at) {
-                    witnesses.follow(found.x, at, &mut known);
+                let mut found = found.map(|found| found.x);
+                for room in ROOMS {
+                    if found.is_some() {
+                        break;
+                    }
+                    let inside: Vec<f64> = upper
+                        .iter()
+                        .map(|&u| if u.is_finite() { u - room * (1.0 + u.abs()) } else { u })
+                        .collect();
+                    let solution =
+                        self.budget.solve(&Update::new().u(&inside).applied_to(&system)?)?;
+                    if solution.status != Status::Optimal {
+                        break;
+                    }
+                    found = Some(solution.x).filter(|x| witnesses.holds(x, at));
+                }
+                if let Some(x) = found {
+                    witnesses.follow(x, at, &mut known);
                 } else if let (_, Some(smaller)) =
                     self.test(&[&members[..at], &members[at + 1..]].concat(), None)?
                 {

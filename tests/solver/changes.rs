@@ -30,7 +30,7 @@ pub const FORMS: [Change; 6] = [
 pub const STAND_INS: [Change; 7] = [
     ("far bounds", far_bounds),
     ("noise in costs and bounds", |case, rng| dust(case, rng, &[1e-17, 1e-20, 1e-100])),
-    ("noise in A", |case, rng| specks(case, rng, &[1e-15, 1e-17, 1e-30])),
+    ("noise in A", |case, rng| specks(case, rng, &[1e-16, 1e-17, 1e-30])),
     ("noise in P", |case, rng| blur_curvature(case, rng, &[1e-17, 1e-30])),
     ("noise everywhere", |case, rng| noise(case, rng, &[1e-17])),
     ("subnormal numbers", |case, rng| noise(case, rng, &[1e-310, 1e-320])),

@@ -4,11 +4,15 @@ use std::time::Instant;
 
 use super::set_up::{Preparation, Stage};
 use super::{Engine, lend};
+use crate::numeric::vector::norm;
 use crate::verdict::limits::{Callback, Limits};
 use crate::{Method, Problem, Settings, Solution, Status};
 
 /// The problem as given, with its own scaling and then with none.
 const RETRIES: [Preparation; 2] = [Preparation::Literal, Preparation::Unscaled];
+
+/// An optimum this far out rests on entries that are mere rounding, and overturns no verdict.
+const BY_ROUNDING: f64 = 1e17;
 
 impl Engine {
     /// Whether the point would pass at the default tolerances, and tighter ones are all that it misses.
@@ -49,6 +53,8 @@ impl Engine {
             let result = self.attempt(problem, lend(&mut callback), began, false);
             self.prepared.switch_to(Preparation::Full);
             match (result, self.solution.status) {
+                (Ok(()), Status::Optimal)
+                    if first.status.is_verdict() && norm(&self.solution.x) > BY_ROUNDING => {}
                 (Ok(()), status) if status.is_verdict() => return,
                 (Ok(()), status @ (Status::TimeLimit | Status::Interrupted)) => {
                     // A verdict that could not be confirmed is not reported.

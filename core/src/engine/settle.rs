@@ -20,13 +20,15 @@ const BOLD_GUESSES: usize = 6;
 const SOLVES: [usize; 2] = [3, 5];
 /// Residuals below these shares of the point's size need no further solve, and are good enough.
 const EXACT: [f64; 2] = [1e-14, 1e-11];
-/// A slack or a multiplier below this share of a typical one is zero.
-const TIE: f64 = 1e-9;
+/// A slack or a multiplier below this share of a typical one is zero: for derivatives, and for a vertex,
+/// which must still pass the tolerance.
+const TIE: [f64; 2] = [1e-9, 1e-12];
 /// A step beyond this share of the point's size runs along a flat or a dependent direction, where only
 /// the first side that it meets means anything.
 const WILD: f64 = 1e-2;
-/// The tolerance of the solve that follows if the guesses run out.
+/// The tolerance of the solve that follows if the guesses run out, and its most factorizations.
 const SHARP: f64 = 1e-12;
+const SHARP_ITERATIONS: usize = 50;
 
 /// The optimum for one guess.
 struct Trial {
@@ -67,6 +69,7 @@ impl Engine {
         let sharp = Settings {
             eps_abs: SHARP,
             eps_rel: SHARP,
+            max_iter: Some(self.workspace.newton.linear.effort.factorizations + SHARP_ITERATIONS),
             method: Method::Accelerated,
             polish: Polish::Off,
             ..self.settings.clone()
@@ -79,7 +82,7 @@ impl Engine {
         self.settings = settings;
         let found = std::mem::replace(&mut self.solution, first);
         let Solution { x, y, z, status, .. } = &found;
-        let holds = matches!(status, Status::Optimal | Status::Stalled)
+        let holds = matches!(status, Status::Optimal | Status::Stalled | Status::IterationLimit)
             && self.verifier.measure(problem, &self.settings, [x, y, z]).excess <= 1.0;
         result.map(|()| holds.then_some(found))
     }
@@ -93,7 +96,7 @@ impl Engine {
         let costs = problem.q.iter().zip(&at.unit).map(|(q, unit)| (q * unit * at.cost).abs());
         let plain = costs.fold(scaled_size(&at, &activities(problem, &at.x), &[]), f64::max);
         let size = plain.max(scaled_size(&at, &[], &at.multiplier));
-        at.tie = TIE * plain.min(self.prepared.scaled.typical_x);
+        at.tie = TIE[usize::from(self.settings.vertex)] * plain.min(self.prepared.scaled.typical_x);
         let mut stuck = false;
         for guess in 0..GUESSES {
             self.factor_newton(&at.stiffness)?;

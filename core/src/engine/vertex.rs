@@ -51,34 +51,50 @@ impl Engine {
         began: Instant,
     ) -> Result<Status, Error> {
         let (at, _) = self.settled(problem)?;
-        let mut face = face(problem, &at);
-        for widened in [false, true] {
-            if widened {
-                admit(&mut face, &at.x);
-            }
+        let inside = self.solution.x.clone();
+        for known in [None, Some(&at.x), Some(&inside)] {
+            let mut face = face(problem, &at);
+            known.into_iter().for_each(|x| admit(&mut face, x));
             self.forget_problem();
             self.workspace.newton.linear.factorization_limit = self.settings.iteration_limit();
             self.attempt(&face, super::lend(&mut callback), began, false)?;
-            match self.solution.status {
-                Status::Optimal => break,
-                status @ (Status::IterationLimit | Status::TimeLimit | Status::Interrupted) => {
+            let status = self.solution.status;
+            match status {
+                Status::Optimal if self.deliver_vertex(problem, &face, &at)? => {
+                    return Ok(Status::Optimal);
+                }
+                Status::IterationLimit | Status::TimeLimit | Status::Interrupted => {
                     return Ok(status);
                 }
-                _ if widened => return Ok(Status::Stalled),
                 _ => {}
             }
         }
-        let near = self.solution.x.clone();
+        Ok(Status::Stalled)
+    }
+
+    /// Joins the solution on the `face` with the multipliers of `at`, and returns whether that is optimal.
+    fn deliver_vertex(
+        &mut self,
+        problem: &Problem,
+        face: &Problem,
+        at: &Linearization,
+    ) -> Result<bool, Error> {
+        let Solution { x: near, y, z, .. } = self.solution.clone();
+        let guess = self.linearize_at(face, [&near, &y, &z])?;
+        let exact = self.settle(face, guess)?.map_or_else(|| near.clone(), |at| at.x);
         let (z, y) = at.multiplier.split_at(problem.ncols());
-        for x in [self.settled(&face)?.0.x, near] {
-            (self.solution.x, self.solution.y, self.solution.z) = (x, y.to_vec(), z.to_vec());
-            clear_idle(problem, &at, &mut self.solution);
+        for (x, clear) in [(&exact, true), (&near, true), (&exact, false), (&near, false)] {
+            (self.solution.x, self.solution.y, self.solution.z) =
+                (x.clone(), y.to_vec(), z.to_vec());
+            if clear {
+                clear_idle(problem, at, &mut self.solution);
+            }
             if verify(problem, &self.settings, &mut self.solution, &mut self.verifier).excess <= 1.0
             {
-                return Ok(Status::Optimal);
+                return Ok(true);
             }
         }
-        Ok(Status::Stalled)
+        Ok(false)
     }
 
     /// Drops what was derived from the costs and bounds, so that others can take their place.

@@ -29,6 +29,8 @@ const SUM_ROUNDING: f64 = 1e-13;
 /// Small residuals can hide a wrong objective. A point whose objective may be off by this many
 /// tolerances is never called optimal.
 const OBJECTIVE_LEEWAY: f64 = 100.0;
+/// Beyond this many typical bounds, a row is held to its own value and no longer to its terms.
+const RUNAWAY: f64 = 1e4;
 /// The goal has each side's slack or multiplier within this many tolerances of zero.
 const INDECISION_LEEWAY: f64 = 1e3;
 /// A point is far out if the objective's products cancel by these factors: to the objective, which
@@ -151,10 +153,17 @@ impl Monitor<'_> {
             self.gap_tolerance() / self.scaled.cost + SUM_ROUNDING * sizes.gap + rounding;
         let imbalance =
             ratio(residuals.dual, self.standing.cost_tolerance + settings.eps_rel * sizes.dual);
-        let shortfall =
-            ratio(objective_error, objective_tolerance).max(self.indecision()).max(imbalance);
+        // Without a feasible point, x can run out until its own size excuses the conflict.
+        let excused = estimate.norms[0] > RUNAWAY * self.scaled.typical_x
+            && residuals.primal > PLAIN_SUM_REACH * sizes.primal;
+        let conflict = if excused { infeasibility / OBJECTIVE_LEEWAY } else { 0.0 };
+        let shortfall = ratio(objective_error, objective_tolerance)
+            .max(self.indecision())
+            .max(imbalance)
+            .max(conflict);
         // Where every cost is tiny, any point has a dual residual within `eps_abs`.
         let plausible = objective_error <= OBJECTIVE_LEEWAY * allowed + rounding
+            && conflict <= OBJECTIVE_LEEWAY
             && (imbalance <= OBJECTIVE_LEEWAY || self.standing.cost_tolerance == settings.eps_abs);
         let (mut acceptable, mut far_out) = (false, false);
 

@@ -139,9 +139,7 @@ impl<'a> Elastic<'a> {
 
     /// `bounds`, with each soft one that x violates by more than `noise` moved to x, and by an `extra` share.
     pub(super) fn moved(&self, bounds: &Bounds, x: &[f64], noise: [f64; 2], extra: f64) -> Bounds {
-        let (mut activity, [mut lower, mut upper]) =
-            ([x, &vec![0.0; self.problem.nrows()]].concat(), bounds.clone());
-        self.problem.a().entries().for_each(|(i, j, value)| activity[x.len() + i] += value * x[j]);
+        let (activity, [mut lower, mut upper]) = (activities(self.problem, x), bounds.clone());
         for (e, &value) in
             activity.iter().enumerate().filter(|entry| self.weights[entry.0].is_finite())
         {
@@ -193,4 +191,11 @@ pub(super) fn with_bounds(problem: &Problem, [lower, upper]: &Bounds) -> Result<
 
 pub(super) fn bounds_of(problem: &Problem) -> Bounds {
     [[problem.lb(), problem.l()].concat(), [problem.ub(), problem.u()].concat()]
+}
+
+/// x, then Ax.
+pub(super) fn activities(problem: &Problem, x: &[f64]) -> Vec<f64> {
+    let mut all = [x, &vec![0.0; problem.nrows()]].concat();
+    problem.a().entries().for_each(|(i, j, value)| all[x.len() + i] += value * x[j]);
+    all
 }

@@ -1,12 +1,14 @@
 //! The stages of a repair: the least change, the best objective with it, and a solve of the result.
 
-use super::elastic::{Bounds, Elastic, Stretch, bounds_of, value_at, with_bounds};
+use super::elastic::{Bounds, Elastic, Stretch, activities, bounds_of, value_at, with_bounds};
 use super::{Penalty, Repair};
 use crate::diagnosis::Budget;
 use crate::{Error, Polish, Problem, Solution, Solver, Status};
 
 /// The second stage may exceed the least change by this share.
 const ALLOWANCE: f64 = 3e-6;
+/// A side is tight if its slack is below this share of its activity, or of 1.
+const TIGHT: f64 = 1e-6;
 /// If the changes that are least leave the solver no room, change gets a price instead. These are tried
 /// in turn, as multiples of the objective.
 const PRICES: [f64; 5] = [1.0, 1e2, 1e4, 1e6, 1e8];
@@ -21,8 +23,6 @@ struct Least {
     problem: Problem,
     solution: Solution,
     scale: f64,
-    /// Whether the solution is a vertex, whose multipliers are zero exactly where they should be.
-    is_vertex: bool,
 }
 
 pub(super) fn run(elastic: &Elastic<'_>, budget: &mut Budget<'_>) -> Result<Repair, Error> {
@@ -70,13 +70,13 @@ fn unsolved(problem: &Problem, mut solution: Solution) -> Solution {
 fn least_change(elastic: &Elastic<'_>, budget: &mut Budget<'_>) -> Result<Least, Error> {
     let solve = |scale: f64, budget: &mut Budget<'_>| -> Result<Least, Error> {
         let problem = elastic.cost_of_change(&elastic.stretches, scale)?;
-        let (solution, is_vertex) = at_a_vertex(budget, |budget, vertex| {
+        let solution = at_a_vertex(budget, |budget, vertex| {
             let mut settings = budget.settings();
             settings.polish = if settings.polish == Polish::Off { Polish::Off } else { Polish::On };
             settings.vertex = vertex && elastic.penalty == Penalty::Absolute;
             budget.solve_with(&problem, &settings)
         })?;
-        Ok(Least { problem, solution, scale, is_vertex })
+        Ok(Least { problem, solution, scale })
     };
     let first = solve(1.0, budget)?;
     let Solution { status, objective, .. } = first.solution;
@@ -89,16 +89,16 @@ fn least_change(elastic: &Elastic<'_>, budget: &mut Budget<'_>) -> Result<Least,
     Ok(first)
 }
 
-/// Solves for a vertex, which moves few bounds, or else for any optimum. Returns whether it is the first.
+/// Solves for a vertex, which moves few bounds, or else for any optimum.
 fn at_a_vertex(
     budget: &mut Budget<'_>,
     solve: impl Fn(&mut Budget<'_>, bool) -> Result<Solution, Error>,
-) -> Result<(Solution, bool), Error> {
+) -> Result<Solution, Error> {
     let solution = solve(budget, true)?;
     if solution.status.is_verdict() || budget.is_spent() {
-        return Ok((solution, true));
+        return Ok(solution);
     }
-    Ok((solve(budget, false)?, false))
+    solve(budget, false)
 }
 
 /// The second stage for absolute changes: the best x among those that need the least. `None` if there is
@@ -127,12 +127,13 @@ fn best_objective(
     let unit = scale * (1.0 + value_at(elastic.problem, first).abs()) / total.max(noise[0]);
     let reserve = 0.5 * budget.settings().time_limit.min(f64::MAX);
     let linear = elastic.problem.p().values().iter().all(|&value| value == 0.0);
-    for price in [0.0].into_iter().filter(|_| least.is_vertex).chain(PRICES) {
+    let face = face_of(least);
+    for price in face.iter().map(|_| 0.0).chain(PRICES) {
         let mut problem = elastic.constrain(elastic.objective(all, price * unit)?, all)?;
-        if price == 0.0 {
-            problem = on_the_face(&problem, least)?;
+        if let Some(face) = face.as_ref().filter(|_| price == 0.0) {
+            problem = with_bounds(&problem, face)?;
         }
-        let (found, _) = at_a_vertex(budget, |budget, vertex| {
+        let found = at_a_vertex(budget, |budget, vertex| {
             let mut settings = budget.settings();
             (settings.vertex, settings.max_iter) =
                 (vertex && linear, Some(BRIEF * (1 + usize::from(vertex))));
@@ -148,6 +149,8 @@ fn best_objective(
             // A ray that moves bounds shows only that the price is too low.
             Status::DualInfeasible if stretched(&found.x) <= slack => return Ok(None),
             Status::TimeLimit | Status::Interrupted => break,
+            // A higher price is no easier.
+            Status::IterationLimit if price > 0.0 => break,
             _ => {}
         }
     }
@@ -155,18 +158,25 @@ fn best_objective(
     Ok(None)
 }
 
-/// Makes an equality of each side with a multiplier in the first stage. Then every point needs the least
-/// change.
-fn on_the_face(problem: &Problem, least: &Least) -> Result<Problem, Error> {
-    let [mut lower, mut upper] = bounds_of(&least.problem);
-    for (e, &multiplier) in least.solution.z.iter().chain(&least.solution.y).enumerate() {
-        if multiplier > 0.0 {
-            lower[e] = upper[e];
-        } else if multiplier < 0.0 {
-            upper[e] = lower[e];
+/// The bounds of the first stage, with an equality for each side that has a multiplier there. Every point
+/// within them needs the least change. `None` if a side with a slack has one, as inside the face.
+fn face_of(least: &Least) -> Option<Bounds> {
+    let ([mut lower, mut upper], Solution { x, y, z, .. }) =
+        (bounds_of(&least.problem), &least.solution);
+    for (e, (&multiplier, value)) in
+        z.iter().chain(y).zip(activities(&least.problem, x)).enumerate()
+    {
+        let bound = if multiplier > 0.0 { upper[e] } else { lower[e] };
+        if multiplier != 0.0 && (bound - value).abs() > TIGHT * (1.0 + value.abs()) {
+            return None;
         }
+        // Rounding may leave the exact bounds without a common point.
+        (lower[e], upper[e]) = match multiplier != 0.0 || lower[e] == upper[e] {
+            true => (value, value),
+            false => (lower[e].min(value), upper[e].max(value)),
+        };
     }
-    with_bounds(problem, &[lower, upper])
+    Some([lower, upper])
 }
 
 /// `bounds` moved to admit x, and the problem's solution with them.

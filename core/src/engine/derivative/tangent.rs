@@ -19,6 +19,10 @@ const BOLD_GUESSES: usize = 8;
 const NOISE: f64 = 1e-8;
 /// Held rows contradict each other if the step misses one by this share of the rates.
 const CONTRADICTION: f64 = 1e-6;
+/// The multipliers' rates along such a contradiction are known to this share.
+const BLUR: f64 = 1e-4;
+/// Among dependent rows, settling leaves this many times the usual noise in the multipliers.
+const DEPENDENT_TIE: f64 = 100.0;
 
 /// The rates at which the data change.
 pub(super) struct Rates<'a> {
@@ -100,6 +104,7 @@ impl Engine {
             let step = latest.as_ref().unwrap_or(first);
             let mut wrong = wrong_sides(&at, step, way);
             let outcome = if contradicts(&at, step) {
+                at.to_mut().tie = DEPENDENT_TIE * start.tie;
                 wrong = at.to_mut().give_way(step, way).into_iter().collect();
                 wrong.is_empty().then_some(None)
             } else {
@@ -185,7 +190,16 @@ impl Linearization {
             (self.stiffness[e] == HELD && rate > least).then_some((room / rate, e))
         });
         let (length, e) = falling.min_by(|a, b| a.0.total_cmp(&b.0))?;
-        add_scaled(&mut self.multiplier, way * length, &step.multiplier);
+        let moving: Vec<usize> = (0..self.unit.len())
+            .filter(|&e| self.unit[e] == 0.0 || self.pressure(e, step.multiplier[e]).abs() > least)
+            .collect();
+        for e in moving {
+            let (multiplier, rate) = (&mut self.multiplier[e], step.multiplier[e]);
+            // Others may reach zero together with it, and the regular part of the rates blurs that.
+            let change = way * length * rate;
+            let cancels = (*multiplier + change).abs() <= BLUR * change.abs();
+            *multiplier = if cancels { 0.0 } else { *multiplier + change };
+        }
         self.multiplier[e] = 0.0;
         Some(e)
     }
