@@ -54,7 +54,7 @@ impl LinearBackend for Dense {
         let capacity = m.min(2 * n + 16);
         let (columns, rows, order) = (n as f64, m as f64, n + capacity);
         let flops = columns * columns * (columns / 3.0 + rows);
-        let threads = if flops < PARALLEL_FLOPS { 1 } else { team::count(resources.threads) };
+        let threads = team::count_for(resources.threads, flops / PARALLEL_FLOPS);
         let bytes = 8.0 * ((order as f64).powi(2) + (columns + 3.0) * rows);
         if resources.memory_limit.is_none() && bytes > DEFAULT_LIMIT as f64 {
             return Err(BackendError::TooLarge {

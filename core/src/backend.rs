@@ -32,7 +32,15 @@ pub struct NewtonMatrix<'a> {
 
 impl<'a> NewtonMatrix<'a> {
     /// Puts a matrix together, for testing a backend.
+    ///
+    /// # Panics
+    /// If the sizes disagree, or `upper` has an entry on or below its diagonal.
     pub fn new(upper: &'a Matrix, a: &'a Matrix, h: &'a [f64], g: &'a [f64]) -> Self {
+        let (n, m) = (h.len(), g.len());
+        let shapes = [upper, a].map(|matrix| (matrix.nrows(), matrix.ncols()));
+        assert_eq!(shapes, [(n, n), (m, n)], "U and A must have the sizes of h and g");
+        let is_above = |j: usize| upper.slices(j).0.last().is_none_or(|&i| (i as usize) < j);
+        assert!((0..n).all(is_above), "U must be strictly upper triangular");
         Self { upper, a, h, g, values_changed: true }
     }
 

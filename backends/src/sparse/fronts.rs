@@ -134,8 +134,11 @@ impl Fronts<'_> {
         let (structure, threads) = (self.structure, tools.len());
         let (front, (height, width)) = (&structure.fronts[f], structure.fronts[f].shape());
         let update = front.update(self.updates, structure.small);
-        let square = (height <= structure.small)
-            .then(|| Block::new(&mut tools[0].square, small::stride(height), height));
+        let square = (height <= structure.small).then(|| {
+            // The kernels work on whole vectors, so they are lent the columns beyond `height` too.
+            let stride = small::stride(height);
+            Block::new(&mut tools[0].square, stride, stride).part((0, 0), stride, height)
+        });
         let target = match square {
             Some(square) => Target::within(square, height, width),
             None => Target { panel: self.panels.carve(front.panel_at, height, width), update },

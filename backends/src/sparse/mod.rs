@@ -29,7 +29,7 @@ mod twins;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use logqp_core::internal::memory::{return_freed, sparse_zeros, take_pages, zeros};
+use logqp_core::internal::memory::{Number, return_freed, sparse_zeros, take_pages, zeros};
 use logqp_core::internal::simd::wide;
 use logqp_core::internal::team;
 use logqp_core::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources};
@@ -80,8 +80,7 @@ impl LinearBackend for Sparse {
         let graph = Graph::new(matrix, resources)?;
         let mut tree = ordering::choose(&graph, resources)?;
         let mut groups = Groups::new(&tree);
-        let mut threads =
-            if groups.is_worth_sharing(&tree) { team::count(resources.threads) } else { 1 };
+        let mut threads = team::count_for(resources.threads, groups.shares(&tree));
         let (mut limit, mut share) =
             if threads > 1 { groups.best_limit(&tree, threads) } else { (f32::INFINITY, 0.0) };
         if share > CHAIN
@@ -251,6 +250,6 @@ impl Sparse {
 }
 
 /// Zeros for each row, of which each of `threads` uses only its own.
-fn scratch<T: Copy + Default + Into<f64>>(len: usize, threads: usize) -> Vec<T> {
+fn scratch<T: Number>(len: usize, threads: usize) -> Vec<T> {
     if threads > 1 { sparse_zeros(len) } else { vec![T::default(); len] }
 }

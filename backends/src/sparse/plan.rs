@@ -130,8 +130,9 @@ impl Groups {
         (0..tree.len()).filter(|&j| tree.parent[j] == NONE).map(|j| self.work[j]).sum()
     }
 
-    pub(super) fn is_worth_sharing(&self, tree: &Tree) -> bool {
-        self.total(tree) >= LEAST_SHARED_WORK
+    /// The work, in units of what is worth a second thread.
+    pub(super) fn shares(&self, tree: &Tree) -> f64 {
+        f64::from(self.total(tree) / LEAST_SHARED_WORK)
     }
 
     /// The lowest root whose subtree has half of the work.

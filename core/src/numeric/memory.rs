@@ -72,21 +72,23 @@ fn resident_room() -> Option<u64> {
     machine.into_iter().chain(group_room(Path::new("/sys/fs/cgroup"), &groups)).min()
 }
 
-/// `groups` has lines of `id:controllers:path`. Cached files give way, so they do not count as used.
+/// `groups` has lines of `id:controllers:path`. Cached files give way, so they do not count as used, but
+/// shared memory does.
 fn group_room(root: &Path, groups: &str) -> Option<u64> {
     let of_line = |line: &str| {
         let (controllers, path) = line.split_once(':')?.1.split_once(':')?;
         let (folder, limit, used) = match controllers {
-            "" => ("", "memory.max", "anon "),
+            "" => ("", "memory.max", ["anon ", "shmem "]),
             _ if controllers.split(',').any(|name| name == "memory") => {
-                ("memory", "memory.limit_in_bytes", "total_rss ")
+                ("memory", "memory.limit_in_bytes", ["total_rss ", "total_shmem "])
             }
             _ => return None,
         };
         let room = |group: &Path| {
             let group = root.join(folder).join(group);
             let limit = number(&group.join(limit), "")?;
-            Some(limit.saturating_sub(number(&group.join("memory.stat"), used).unwrap_or(0)))
+            let used = used.iter().filter_map(|label| number(&group.join("memory.stat"), label));
+            Some(limit.saturating_sub(used.sum()))
         };
         Path::new(path.trim_start_matches('/')).ancestors().filter_map(room).min()
     };
@@ -133,9 +135,21 @@ pub fn zeros<T: Clone + Default>(len: usize) -> Vec<T> {
     vector
 }
 
+/// A number whose zero is all zero bytes, which is what memory that was given back holds.
+pub trait Number: Copy + Default + sealed::Sealed {}
+
+mod sealed {
+    pub trait Sealed {}
+}
+
+macro_rules! numbers {
+    ($($type:ty),*) => { $(impl sealed::Sealed for $type {} impl Number for $type {})* };
+}
+numbers!(u32, f64);
+
 /// Zeros of which only a part will be written. They take no memory even where the allocator has
 /// cleared some that it had.
-pub fn sparse_zeros<T: Copy + Default + Into<f64>>(len: usize) -> Vec<T> {
+pub fn sparse_zeros<T: Number>(len: usize) -> Vec<T> {
     let vector = vec![T::default(); len];
     give_back(&vector);
     vector
@@ -185,7 +199,7 @@ mod tests {
         let root = tempfile::tempdir().unwrap();
         for (file, text) in [
             ("jobs/memory.max", "1000\n"),
-            ("jobs/memory.stat", "file 500\nanon 300\n"),
+            ("jobs/memory.stat", "file 500\nanon 300\nshmem 50\n"),
             ("jobs/mine/memory.max", "max\n"),
             ("memory/old/memory.limit_in_bytes", "400\n"),
         ] {
@@ -193,7 +207,7 @@ mod tests {
             std::fs::create_dir_all(file.parent().unwrap()).unwrap();
             std::fs::write(file, text).unwrap();
         }
-        assert_eq!(group_room(root.path(), "0::/jobs/mine\n"), Some(700));
+        assert_eq!(group_room(root.path(), "0::/jobs/mine\n"), Some(650));
         assert_eq!(group_room(root.path(), "3:cpu:/jobs\n4:memory:/old\n"), Some(400));
         assert_eq!(group_room(root.path(), "0::/\n"), None);
     }

@@ -1,6 +1,5 @@
 //! Vectors, compensated sums and matrices, and the machine that they run on.
 
-mod cores;
 pub(crate) mod dense_input;
 mod indices;
 pub(crate) mod lanes;

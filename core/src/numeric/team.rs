@@ -13,7 +13,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use super::{cores, memory};
+use super::memory;
 
 /// An idle helper looks for work this long before it sleeps: waking takes as long as a short job.
 const LINGER: Duration = Duration::from_micros(400);
@@ -24,10 +24,28 @@ const MOST_THREADS: usize = 256;
 pub fn count(threads: usize) -> usize {
     match threads {
         0 if rayon_core::current_thread_index().is_some() => rayon_core::current_num_threads(),
-        0 => cores(),
+        0 => asked_by_environment().unwrap_or_else(cores),
         _ => threads,
     }
     .min(MOST_THREADS)
+}
+
+/// The same for `work`, in units of what a second thread needs to pay. Unless the setting names a
+/// count, each further thread needs as much again.
+pub fn count_for(threads: usize, work: f64) -> usize {
+    match threads {
+        _ if work < 1.0 => 1,
+        0 => count(0).min(1 + work.min(MOST_THREADS as f64) as usize),
+        _ => count(threads),
+    }
+}
+
+/// Process pools set these, so that their workers do not all take every core.
+fn asked_by_environment() -> Option<usize> {
+    ["RAYON_NUM_THREADS", "OMP_NUM_THREADS"].into_iter().find_map(|name| {
+        let count = std::env::var(name).ok()?.split(',').next()?.trim().parse().ok()?;
+        (count > 0).then_some(count)
+    })
 }
 
 fn cores() -> usize {
@@ -118,7 +136,10 @@ pub(crate) fn lend_a_hand() {
 }
 
 fn with_team<R>(work: impl FnOnce(&mut Team) -> R) -> R {
-    let mut team = TEAM.try_with(Cell::take).ok().flatten().unwrap_or_else(Team::new);
+    // A child forked from a callback has its parent's team, but none of the threads.
+    let kept = TEAM.try_with(Cell::take).ok().flatten();
+    let mut team =
+        kept.filter(|team| team.board.process == std::process::id()).unwrap_or_else(Team::new);
     let result = work(&mut team);
     if KEEPERS.get() > 0 {
         TEAM.try_with(|kept| kept.set(Some(team))).unwrap_or_default();
@@ -194,14 +215,12 @@ struct Team {
     helpers: Vec<JoinHandle<()>>,
     /// The most helpers: one for each other core, or as many as the system granted.
     room: usize,
-    /// The core that the helpers are kept off.
-    core: Option<usize>,
 }
 
 impl Team {
     fn new() -> Self {
         let board = Arc::new(Board { process: std::process::id(), ..Board::default() });
-        Self { board, helpers: Vec::new(), room: cores() - 1, core: None }
+        Self { board, helpers: Vec::new(), room: cores() - 1 }
     }
 
     /// Opens `job`. The board must `finish` it before it goes away.
@@ -213,18 +232,9 @@ impl Team {
                 std::thread::Builder::new().name("logqp".into()).spawn(move || board.serve(index))
             };
             match memory::has_room_for_a_thread().then(spawn) {
-                Some(Ok(helper)) => {
-                    self.helpers.push(helper);
-                    self.core = None;
-                }
+                Some(Ok(helper)) => self.helpers.push(helper),
                 _ => self.room = index,
             }
-        }
-        if let Some(core) = cores::present().filter(|&core| Some(core) != self.core)
-            && self.board.process == std::process::id()
-        {
-            cores::keep_off(&self.helpers, core);
-            self.core = Some(core);
         }
         self.board.slots[slot].job.store(std::ptr::from_ref(job).cast_mut().cast(), SeqCst);
         self.board.posted.fetch_add(1, SeqCst);
@@ -237,9 +247,8 @@ impl Drop for Team {
         self.board.closed.store(true, SeqCst);
         self.board.posted.fetch_add(1, SeqCst);
         for helper in self.helpers.drain(..) {
-            helper.thread().unpark();
-            // A child forked from a callback has the handle, but not the thread.
             if self.board.process == std::process::id() {
+                helper.thread().unpark();
                 helper.join().unwrap_or_default();
             } else {
                 std::mem::forget(helper);
@@ -324,6 +333,13 @@ mod tests {
         }
         assert_eq!(counts, [400; 100]);
         assert!(catch_unwind(|| for_each(2, 0..100, |item| assert!(item < 99))).is_err());
+    }
+
+    #[test]
+    fn the_work_bounds_the_count_that_is_not_set() {
+        let pool = rayon_core::ThreadPoolBuilder::new().num_threads(16).build().unwrap();
+        let counts = pool.install(|| [0.5, 1.0, 4.0, 1e9].map(|work| count_for(0, work)));
+        assert_eq!((counts, count_for(8, 1.0)), ([1, 2, 5, 16], 8));
     }
 
     #[test]
