@@ -24,7 +24,7 @@ pub use model::derivative::{Gradients, Tangent};
 pub use model::problem::{INFINITE_BOUND, Problem, ProblemBuilder, Sense};
 pub use model::settings::{Backend, Interrupt, Method, PaperSettings, Polish, Settings};
 pub use model::solution::{
-    Direction, NonConvexity, PathPoint, Progress, Residuals, Solution, Status,
+    Direction, NonConvexity, PathPoint, Phase, Progress, Residuals, Solution, Status,
 };
 pub use model::update::Update;
 pub use numeric::dense_input::Order;

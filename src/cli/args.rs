@@ -215,6 +215,9 @@ pub struct Solving {
     /// Give a vertex of a linear program, and not a point between several optima
     #[arg(long)]
     vertex: bool,
+    /// Do not try the active-set method on a small problem first
+    #[arg(long)]
+    no_active_set: bool,
     /// Do not simplify the problem first
     #[arg(long)]
     no_presolve: bool,
@@ -309,6 +312,7 @@ impl Solving {
         settings.threads = self.threads;
         settings.memory_limit = self.memory_limit;
         settings.polish = self.polish;
+        settings.active_set = !self.no_active_set;
         settings.vertex = self.vertex;
         settings.presolve = !self.no_presolve;
         settings.scaling = !self.no_scaling;

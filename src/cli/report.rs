@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::io::{Model, printable};
-use crate::{Progress, Solution, Status};
+use crate::{Phase, Progress, Solution, Status};
 
 use super::say;
 
@@ -63,6 +63,11 @@ pub fn summary(model: &Model, solution: &Solution, file: &Path, saved: bool) {
             residuals.gap
         );
     }
+    let method = match solution.method {
+        Phase::LogDomain => "log-domain step".into(),
+        other => other.as_str().replace('_', " "),
+    };
+    say!("method      {method}");
     say!("iterations  {} factorizations on the {} backend", solution.iterations, solution.backend);
     if let Some(path) = &solution.path {
         say!("path        mu {:.3e} after {} updates of v", path.mu, path.updates);

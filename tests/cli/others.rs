@@ -98,3 +98,28 @@ fn a_vertex_is_given_when_asked_for() {
     assert_eq!(x[0].as_f64().unwrap() * x[1].as_f64().unwrap(), 0.0);
     assert!(desk.run("a.qps --vertex", 2).1.contains("linear program"));
 }
+
+#[test]
+fn the_first_example_runs_the_log_domain_step() {
+    let desk = Desk::new();
+    desk.write("d.lp", include_str!("../../examples/dispatch.lp"));
+    assert!(desk.run("d.lp --solution s.json", 0).0.contains("method      log-domain step"));
+    assert_eq!(desk.json("s.json")["method"], "log_domain");
+    assert!(desk.run("a.qps", 0).0.contains("method      active set"));
+    assert!(!desk.run("a.qps --no-active-set", 0).0.contains("active set"));
+}
+
+#[test]
+fn the_environment_can_limit_the_threads() {
+    let desk = Desk::new();
+    let terms = |i: usize| {
+        (0..400).map(|j| format!("+ {} x{j}", 1 + (i * j + i) % 97)).collect::<Vec<_>>().join(" ")
+    };
+    let rows: String = (1..90).map(|i| format!(" {} >= 1\n", terms(i))).collect();
+    desk.write("b.lp", &format!("min\n {}\nst\n{rows}end", terms(95)));
+    for (name, count) in [("RAYON_NUM_THREADS", "1"), ("OMP_NUM_THREADS", "1,4")] {
+        let mut command = desk.command("b.lp --backend sparse");
+        let log = command.env(name, count).env("RUST_LOG", "debug").output().unwrap().stderr;
+        assert!(String::from_utf8(log).unwrap().contains("on 1 threads"));
+    }
+}

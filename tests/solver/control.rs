@@ -134,3 +134,17 @@ fn solvers_move_between_threads_and_repeat_exactly() {
         (second.x, second.y, second.z, second.iterations)
     );
 }
+
+#[test]
+fn a_result_names_its_method() {
+    use logqp::Phase;
+    let builder = logqp::Problem::builder([0.0; 2]).quadratic(matrix(&[[2.0, 1.0], [1.0, 2.0]]));
+    let problem = builder.rows(matrix(&[[1.0, 2.0]]), [2.0], [INF]).build().unwrap();
+    let method = |change: fn(&mut logqp::Settings)| {
+        logqp::solve(&problem, &settings(change)).unwrap().method
+    };
+    assert_eq!(method(|_| ()) == Phase::ActiveSet, cfg!(feature = "dense"));
+    assert_eq!(method(|s| s.active_set = false), Phase::LogDomain);
+    let trivial = logqp::Problem::builder([1.0]).bounds([0.0], [1.0]).build().unwrap();
+    assert_eq!(solve(&trivial).method, Phase::Presolve);
+}

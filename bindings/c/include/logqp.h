@@ -104,6 +104,7 @@ int logqp_solve(logqp_solver *solver);
  * A NULL solver gives LOGQP_NO_VERDICT, NULL, NaN or 0. */
 int logqp_status(const logqp_solver *solver);
 const char *logqp_status_name(const logqp_solver *solver);
+const char *logqp_method_name(const logqp_solver *solver); /* such as "log_domain" */
 double logqp_objective(const logqp_solver *solver);
 size_t logqp_iterations(const logqp_solver *solver);
 double logqp_time(const logqp_solver *solver);

@@ -19,8 +19,8 @@ pub use matrices::{Csc, View};
 /// The header's `logqp_solver`.
 pub struct Handle {
     solver: Solver,
-    /// The last status as a C string.
-    status_name: Vec<u8>,
+    /// The last status and method as C strings.
+    names: [Vec<u8>; 2],
     callback: Option<(Callback, *mut c_void)>,
 }
 
@@ -73,9 +73,12 @@ unsafe fn viewed(matrices: [*const Csc; 2], call: impl FnOnce([*const View; 2]) 
 }
 
 impl Handle {
-    fn name_status(&mut self) {
-        self.status_name.clear();
-        self.status_name.extend(self.solver.solution().status.as_str().bytes().chain([0]));
+    fn name_result(&mut self) {
+        let Solution { status, method, .. } = self.solver.solution();
+        for (name, text) in self.names.iter_mut().zip([status.as_str(), method.as_str()]) {
+            name.clear();
+            name.extend(text.bytes().chain([0]));
+        }
     }
 }
 
@@ -88,7 +91,7 @@ unsafe fn with(
         // SAFETY: the crate's contract.
         let handle = unsafe { solver.as_mut() }.ok_or_else(|| null("solver"))?;
         let result = call(&mut handle.solver);
-        handle.name_status();
+        handle.name_result();
         result
     })
 }
@@ -159,9 +162,12 @@ pub unsafe extern "C" fn logqp_setup_matrices(
             );
         }
         let inner = Solver::new(builder.build()?, configure(Settings::default(), settings)?)?;
-        let mut handle =
-            Box::new(Handle { solver: inner, status_name: Vec::with_capacity(32), callback: None });
-        handle.name_status();
+        let mut handle = Box::new(Handle {
+            solver: inner,
+            names: [32; 2].map(Vec::with_capacity),
+            callback: None,
+        });
+        handle.name_result();
         solver.write(Box::into_raw(handle));
         Ok(())
     })
@@ -347,7 +353,14 @@ pub extern "C" fn logqp_version() -> *const c_char {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn logqp_status_name(solver: *const Handle) -> *const c_char {
     // SAFETY: the crate's contract.
-    unsafe { solver.as_ref() }.map_or(std::ptr::null(), |handle| handle.status_name.as_ptr().cast())
+    unsafe { solver.as_ref() }.map_or(std::ptr::null(), |handle| handle.names[0].as_ptr().cast())
+}
+
+/// The method that produced the result.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn logqp_method_name(solver: *const Handle) -> *const c_char {
+    // SAFETY: the crate's contract.
+    unsafe { solver.as_ref() }.map_or(std::ptr::null(), |handle| handle.names[1].as_ptr().cast())
 }
 
 /// The cause of this thread's last failure.

@@ -184,6 +184,7 @@ def run(
         y=y,
         z=z,
         iterations=found["iterations"],
+        method=np.array(found["method"], dtype=object),
         message=list(map(str, found["message"])),
     )
 

@@ -32,6 +32,7 @@ class Settings(TypedDict, total=False):
     scaling: bool | None
     check_convexity: bool | None
     polish: Literal["auto", "on", "off"] | bool | None
+    active_set: bool | None
     vertex: bool | None
     warm_start: bool | None
     v0: Sequence[float] | None

@@ -38,7 +38,8 @@ class Result:
     `status` is "optimal", "primal_infeasible" (y and z are a Farkas certificate),
     "dual_infeasible" (x is a ray), "non_convex", or another word for no verdict, with the best
     point seen. The multipliers satisfy Px + q + A'y + z = 0, and are positive at an upper bound.
-    `iterations` counts factorizations. With "non_convex", `message` says by how much.
+    `iterations` counts factorizations. With "non_convex", `message` says by how much. `method`
+    names what produced the result, such as "log_domain" or "active_set".
     """
 
     status: str
@@ -53,6 +54,7 @@ class Result:
     gap: float
     backend: str
     message: str = ""
+    method: str = ""
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,7 @@ class BatchResult:
     z: Any
     iterations: NDArray[np.int64]
     message: list[str]
+    method: NDArray[np.object_] | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

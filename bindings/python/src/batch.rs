@@ -193,6 +193,12 @@ fn results<'py>(
             .map(|found| found.map_or("error", |found| found.status.as_str()))
             .collect::<Vec<_>>(),
     )?;
+    dict.set_item(
+        "method",
+        solutions()
+            .map(|found| found.map_or("none", |found| found.method.as_str()))
+            .collect::<Vec<_>>(),
+    )?;
     dict.set_item("message", outcomes.iter().map(message).collect::<Vec<_>>())?;
     dict.set_item(
         "objective",

@@ -175,6 +175,7 @@ pub(crate) fn result<'py>(py: Python<'py>, solution: &Solution) -> PyResult<Obje
         "primal_residual": solution.residuals.primal,
         "dual_residual": solution.residuals.dual,
         "gap": solution.residuals.gap,
+        "method": solution.method.as_str(),
         "backend": solution.backend,
         "message": message(solution),
     }

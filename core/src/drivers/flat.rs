@@ -69,8 +69,9 @@ pub(super) fn curvature(
         return Ok(None);
     }
     let [mut curvature, resistance] = probe(newton, problem)?;
-    let undecided = |w: &f64| (1e-3 * resistance..1.0 / FLAT).contains(&(w * w));
-    let hidden = resistance > 2.0 * curvature || newton.w.iter().any(undecided);
+    let undecided = |w: &f64| (1e-3 * resistance..1.0).contains(&(w * w));
+    let suspect = least <= FLAT || !problem.well_conditioned;
+    let hidden = resistance > 2.0 * curvature || (suspect && newton.w.iter().any(undecided));
     if may_factor && hidden && resistance > FLAT * FLAT.sqrt() {
         // The barrier of the last factors hides what P does, so all but the clearly active sides
         // are let go.

@@ -6,6 +6,7 @@
 
 use super::Workspace;
 use super::regularization::EXACT_ROWS;
+use crate::Phase;
 use crate::newton::linear::Accuracy;
 use crate::newton::point::Point;
 use crate::newton::sides::bound;
@@ -30,7 +31,7 @@ const FIRM_ROW: f64 = 1e6;
 /// Polishes the best point. The monitor keeps the result if it is better.
 pub(super) fn run(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<(), Stop> {
     let (problem, Workspace { newton, point, .. }) = (monitor.scaled, work);
-    point.compensated = true;
+    (point.compensated, monitor.phase) = (true, Phase::Polish);
     monitor.best.recall(point, problem, &mut newton.linear.products);
     for guess in 0..GUESSES {
         if !choose_active_set(newton, problem, point) && guess > 0 {

@@ -15,7 +15,7 @@ use crate::numeric::vector::{larger, parts, refill, smaller};
 use crate::prepare::scaled::Scaled;
 use crate::verdict::limits::Stop;
 use crate::verdict::monitor::Monitor;
-use crate::{BackendError, vectorized};
+use crate::{BackendError, Phase, vectorized};
 
 /// Each kᵢ starts at this many times k. Trouble mostly means that μ fell too early.
 const WIDTH: f64 = 3.0;
@@ -180,6 +180,7 @@ pub(super) fn run(
     let (problem, Workspace { newton, point, k }) = (monitor.scaled, work);
     let together =
         problem.p_diagonal.iter().zip(&problem.alive).any(|(&p, &alive)| alive && p != 0.0);
+    monitor.phase = Phase::Safeguard;
     course.k *= WIDTH;
     course.resume();
     refill(k, newton.len(), course.k);

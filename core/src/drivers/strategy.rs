@@ -6,7 +6,7 @@ use super::{Guess, Workspace, flat, polish, safeguard, start};
 use crate::numeric::vector::norm;
 use crate::verdict::limits::Stop;
 use crate::verdict::monitor::Monitor;
-use crate::{BackendError, Polish, Status};
+use crate::{BackendError, Phase, Polish, Status};
 
 /// The second start holds x to about this many typical bounds.
 const REACH: f64 = 30.0;
@@ -109,6 +109,7 @@ fn attempt(
 ) -> Result<Option<Course>, Stop> {
     let mut course = Course::new(k);
     work.point.compensated = pace.is_none();
+    monitor.phase = if pace.is_some() { Phase::LogDomain } else { Phase::Safeguard };
 
     let (has_sides, mut done) = (work.newton.len() > 0, false);
     if !(has_sides && pace.is_some_and(|pace| pace.cold)) {

@@ -7,7 +7,7 @@ use crate::backend::Shortcut;
 use crate::model::update::Changed;
 use crate::verdict::delivery::verify;
 use crate::verdict::limits::{Callback, Limits};
-use crate::{Method, Polish, Problem, Progress, Residuals, Solution, Status};
+use crate::{Method, Phase, Polish, Problem, Progress, Residuals, Solution, Status};
 
 /// The attempt is a gamble, so it is made only if `max_iter` leaves the iteration this much.
 const LEAST_LIMIT: usize = 10;
@@ -48,6 +48,7 @@ impl Engine {
     ) -> bool {
         let settings = &self.settings;
         let wanted = settings.method == Method::Accelerated
+            && settings.active_set
             && settings.polish != Polish::Off
             && settings.memory_limit.is_none_or(|limit| {
                 8 * (problem.ncols() * (3 * problem.ncols() + problem.nrows())) as u64 <= limit
@@ -127,6 +128,7 @@ impl Engine {
             tell(iterations, self.solution.objective, self.solution.residuals);
         }
         (early.resumable, self.solution.path) = (optimal, None);
+        self.solution.method = Phase::ActiveSet;
         self.solution.status = if optimal { Status::Optimal } else { Status::Interrupted };
         optimal || stopped
     }

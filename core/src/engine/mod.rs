@@ -23,7 +23,8 @@ use crate::verdict::limits::{Callback, Limits, Stop};
 use crate::verdict::monitor::{Monitor, Standing};
 use crate::verdict::verify::Verifier;
 use crate::{
-    BackendError, Direction, Error, Interrupt, Method, Problem, Settings, Solution, Status, Update,
+    BackendError, Direction, Error, Interrupt, Method, Phase, Problem, Settings, Solution, Status,
+    Update,
 };
 use early::Early;
 use set_up::{Prepared, Stage};
@@ -179,6 +180,7 @@ impl Engine {
         refill(&mut self.solution.y, problem.nrows(), 0.0);
         refill(&mut self.solution.z, problem.ncols(), 0.0);
         (self.solution.status, self.solution.non_convexity) = (Status::Unsolved, None);
+        self.solution.method = Phase::None;
         self.verifier.resize(problem);
     }
 
@@ -272,7 +274,9 @@ impl Engine {
             assign(&mut self.ray, self.solution.x.iter().copied());
             self.prepared.scaled.q.fill(0.0);
             self.prepared.stage = Stage::Stale;
+            let method = self.solution.method;
             if self.iterate(problem, callback, began, Run::Feasibility)? {
+                self.solution.method = method;
                 self.solution.x.copy_from_slice(&self.ray);
                 record_status(&mut self.solution, problem, Status::DualInfeasible);
             }
@@ -309,6 +313,7 @@ impl Engine {
             },
             best: &mut self.best,
             screen: &mut self.screen,
+            phase: Phase::LogDomain,
             feasibility_only: run == Run::Feasibility,
             standing: Standing::new(self.prepared.largest_cost, settings),
         };

@@ -16,7 +16,8 @@ use crate::prepare::scaled::Scaled;
 use crate::prepare::scaling::Scaling;
 use crate::verdict::certificate::proves_infeasible;
 use crate::{
-    BackendError, Error, Method, NonConvexity, Problem, Resources, Settings, Solution, Status,
+    BackendError, Error, Method, NonConvexity, Phase, Problem, Resources, Settings, Solution,
+    Status,
 };
 
 /// A problem with fewer rows, columns and entries together shares no pass among threads.
@@ -82,6 +83,7 @@ impl Prepared {
     pub(super) fn note(&mut self, changed: Changed) {
         if changed.quadratic {
             (self.checked, self.largest_in_p) = (None, None);
+            self.scaled.well_conditioned = false;
         }
         if changed.pattern {
             self.convexity.analyzed = false;
@@ -143,11 +145,8 @@ impl Engine {
         let (entities, entries) =
             (problem.ncols() + problem.nrows(), problem.a.nnz() + problem.p.nnz());
         if !self.prepared.sized {
-            let threads = if entities + entries < LEAST_SHARED_SIZE {
-                1
-            } else {
-                team::count(resources.threads)
-            };
+            let work = (entities + entries) as f64 / LEAST_SHARED_SIZE as f64;
+            let threads = team::count_for(resources.threads, work);
             self.prepared.scaled.threads = threads;
             self.prepared.presolve.threads = threads;
             self.verifier.products.threads = threads;
@@ -179,6 +178,7 @@ impl Engine {
             let Solution { y, z, .. } = &mut self.solution;
             presolve.certify(sifted, conflict, y, z);
             if proves_infeasible(problem, &self.settings, y, z) {
+                self.solution.method = Phase::Presolve;
                 return Ok(Stage::Decided(Status::PrimalInfeasible));
             }
             // The conflict is too slight to prove, so the iteration decides.
@@ -340,6 +340,7 @@ impl Engine {
             resources,
             self.expect_updates && !shared,
         );
+        prepared.scaled.well_conditioned = prepared.convexity.well_conditioned;
         if shared && std::mem::take(&mut prepared.convexity.analyzed) {
             prepared.forget_layout();
         }

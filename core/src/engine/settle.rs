@@ -163,7 +163,7 @@ impl Engine {
             });
             // A vertex of whole numbers should be whole to the last digit.
             let first = if self.settings.vertex { 0.0 } else { EXACT[0] };
-            let enough = size * if solves < SOLVES[0] { first } else { EXACT[1] };
+            let enough = size * if solves < SOLVES[0] { first } else { 10.0 * EXACT[0] };
             if error <= enough || solves == SOLVES[1] {
                 let z = (0..n).map(|j| if held(j) { residual[j] } else { 0.0 });
                 return Ok(Trial { x, multiplier: z.chain(y).collect(), error });

@@ -13,7 +13,7 @@ use crate::model::update::Changed;
 use crate::numeric::vector::{larger, norm, scrambled};
 use crate::verdict::delivery::verify;
 use crate::verdict::limits::Callback;
-use crate::{Error, Method, Problem, Sense, Solution, Status};
+use crate::{Error, Method, Phase, Problem, Sense, Solution, Status};
 
 impl Engine {
     pub(super) fn check_vertex(&self, problem: &Problem) -> Result<(), Error> {
@@ -82,6 +82,7 @@ impl Engine {
         let Solution { x: near, y, z, .. } = self.solution.clone();
         let guess = self.linearize_at(face, [&near, &y, &z])?;
         let exact = self.settle(face, guess)?.map_or_else(|| near.clone(), |at| at.x);
+        self.solution.method = Phase::Polish;
         let (z, y) = at.multiplier.split_at(problem.ncols());
         for (x, clear) in [(&exact, true), (&near, true), (&exact, false), (&near, false)] {
             (self.solution.x, self.solution.y, self.solution.z) =

@@ -155,6 +155,9 @@ pub struct Settings {
     pub check_convexity: bool,
     /// When to finish by solving on the active set.
     pub polish: Polish,
+    /// Whether a small problem may be solved by the active-set method, before any iteration.
+    /// Default true.
+    pub active_set: bool,
     /// Whether a linear program's x must be a vertex. Default false. It is refused if P is not zero.
     pub vertex: bool,
     /// Whether each solve starts from the last optimal one. Default false.
@@ -198,6 +201,7 @@ impl Default for Settings {
             scaling: true,
             check_convexity: true,
             polish: Polish::default(),
+            active_set: true,
             vertex: false,
             warm_start: false,
             paper: PaperSettings::default(),
@@ -230,6 +234,7 @@ impl Settings {
             "polish" if matches!(value, "true" | "1") => self.polish = Polish::On,
             "polish" if matches!(value, "false" | "0") => self.polish = Polish::Off,
             "polish" => self.polish = value.parse()?,
+            "active_set" => self.active_set = switch(name, value)?,
             "vertex" => self.vertex = switch(name, value)?,
             "warm_start" => self.warm_start = switch(name, value)?,
             "v0" => {
@@ -305,7 +310,7 @@ fn switch(name: &str, value: &str) -> Result<bool, Error> {
 }
 
 /// The names that [`Settings::set`] takes.
-const NAMES: [&str; 20] = [
+const NAMES: [&str; 21] = [
     "eps_abs",
     "eps_rel",
     "max_iter",
@@ -318,6 +323,7 @@ const NAMES: [&str; 20] = [
     "scaling",
     "check_convexity",
     "polish",
+    "active_set",
     "vertex",
     "warm_start",
     "v0",

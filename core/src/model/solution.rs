@@ -35,6 +35,25 @@ named_enum! {
     }
 }
 
+named_enum! {
+    /// The part of the solver that produced a result.
+    Phase {
+        /// None did, as with a non-convex problem or a solve that was stopped during set-up.
+        #[default]
+        None = "none",
+        /// Presolve, with nothing left to iterate on.
+        Presolve = "presolve",
+        /// The active-set method that a small problem gets first.
+        ActiveSet = "active_set",
+        /// The log-domain step: the accelerated one, or one of the paper's.
+        LogDomain = "log_domain",
+        /// The safeguard that takes over from it. It also solves problems without inequalities.
+        Safeguard = "safeguard",
+        /// An exact solve on the active set, after the iteration.
+        Polish = "polish",
+    }
+}
+
 impl Status {
     /// Whether the status is a proven claim about the problem.
     pub fn is_verdict(self) -> bool {
@@ -81,6 +100,8 @@ pub struct Solution {
     pub factor_time: f64,
     /// Seconds of `time` spent in the backend's solves.
     pub solve_time: f64,
+    /// The method that produced the point or the certificate.
+    pub method: Phase,
     /// The name of the backend that ran.
     pub backend: &'static str,
     /// Where one of the paper's methods ended.

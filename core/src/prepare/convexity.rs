@@ -3,13 +3,15 @@
 use crate::backend::{LinearBackend, NewtonMatrix, Resources};
 use crate::numeric::memory;
 use crate::numeric::products::Products;
-use crate::numeric::vector::{assign, dot, norm, refill, scrambled};
+use crate::numeric::vector::{assign, dot, norm, refill, scrambled, sum_of};
 use crate::{BackendError, Error, Matrix, NonConvexity, Problem};
 
 /// The relative error allowed in each entry of P: that of a number written with six digits.
 const ENTRY_ERROR: f64 = 5e-6;
 /// A diagonal entry this small beside the largest one may be a rounded zero.
 const NEGLIGIBLE_DIAGONAL: f64 = 1e-14;
+/// P is well conditioned if, scaled to a unit diagonal, it has no eigenvalue below this.
+const WELL_CONDITIONED: f64 = 1e-3;
 /// The least eigenvalue is bracketed to within this factor.
 const BRACKET: f64 = 1.05;
 
@@ -30,6 +32,8 @@ pub(crate) struct Convexity {
     products: Products,
     /// Whether the backend holds the analysis of `upper`.
     pub analyzed: bool,
+    /// Whether the last check found the coupled columns well conditioned.
+    pub well_conditioned: bool,
 }
 
 impl Convexity {
@@ -48,6 +52,7 @@ impl Convexity {
         let negative = diagonal().any(|d| d < -floor);
         self.gather(problem)?;
         let order = self.columns.len();
+        self.well_conditioned = order == 0;
         if order == 0 {
             return negative.then(|| self.measure(problem, backend)).transpose();
         }
@@ -62,6 +67,7 @@ impl Convexity {
         self.products.symmetric::<true>(&self.upper, (&self.scale, &mut self.row_sum));
         let sums = || self.row_sum.iter().zip(&self.scale).map(|(sum, scale)| sum * scale);
         dominant = !negative && (dominant || sums().all(|sum| sum <= margin));
+        self.well_conditioned = sums().all(|sum| sum <= 1.0 - WELL_CONDITIONED);
         let shifted = self
             .diagonal
             .iter()
@@ -74,10 +80,30 @@ impl Convexity {
                 result => self.analyzed = result.map(|_| true)?,
             }
         }
-        if dominant || (!negative && self.factors(backend)?) {
+        if dominant {
+            return Ok(None);
+        }
+        if !negative && self.factors(backend)? {
+            self.well_conditioned = self.least_curvature(backend)? > WELL_CONDITIONED;
             return Ok(None);
         }
         self.measure(problem, backend).map(Some)
+    }
+
+    /// Estimates the least eigenvalue at a unit diagonal, by two steps of inverse iteration with the factors.
+    fn least_curvature(&mut self, backend: &mut dyn LinearBackend) -> Result<f64, Error> {
+        let (mut v, mut rhs) = (std::mem::take(&mut self.scale), std::mem::take(&mut self.row_sum));
+        v.iter_mut().enumerate().for_each(|(j, scale)| *scale *= scrambled(j) - 0.5);
+        for _ in 0..2 {
+            v.iter_mut().zip(&self.shifted).for_each(|(v, d)| *v *= d);
+            rhs.copy_from_slice(&v);
+            backend.solve(&self.matrix(), &mut v)?;
+        }
+        let [shifted, plain] =
+            [&self.shifted, &self.diagonal].map(|d| sum_of(&v, d, |v, d| d * v * v));
+        let curvature = (dot(&v, &rhs) - shifted + plain) / shifted;
+        (self.scale, self.row_sum) = (v, rhs);
+        Ok(curvature)
     }
 
     fn matrix(&self) -> NewtonMatrix<'_> {

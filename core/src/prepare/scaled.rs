@@ -36,6 +36,8 @@ pub(crate) struct Scaled {
     pub unit: Vec<f64>,
     /// The scaled objective is `cost` times the user's.
     pub cost: f64,
+    /// Whether P is known to have no direction much flatter than its diagonal.
+    pub well_conditioned: bool,
     /// The threads that share passes over the problem.
     pub threads: usize,
     /// The size of a typical bound.

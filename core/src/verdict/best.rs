@@ -1,5 +1,6 @@
 //! The best point so far.
 
+use crate::Phase;
 use crate::newton::point::Point;
 use crate::numeric::passes::{clear, copy, fit};
 use crate::numeric::products::Products;
@@ -18,6 +19,8 @@ pub(crate) struct Rank {
     pub merit: f64,
     /// The ratio by which its worst row misses the tolerance, and at least 1.
     pub infeasibility: f64,
+    /// The method that reached it.
+    pub phase: Phase,
 }
 
 impl Rank {
@@ -27,6 +30,7 @@ impl Rank {
         far_out: false,
         merit: f64::INFINITY,
         infeasibility: 1.0,
+        phase: Phase::None,
     };
 
     /// Short of acceptable, a user can do more with a feasible point than with a nearly optimal

@@ -14,7 +14,7 @@ use super::verify::{CANCELLATION, ratio};
 use crate::newton::point::Point;
 use crate::newton::system::Newton;
 use crate::prepare::scaled::Scaled;
-use crate::{Progress, Settings, Status};
+use crate::{Phase, Progress, Settings, Status};
 
 /// Sums are compensated once a tolerance is within this share of the terms that it bounds.
 const PLAIN_SUM_REACH: f64 = 1e-12;
@@ -47,6 +47,8 @@ pub(crate) struct Monitor<'a> {
     pub standing: Standing,
     /// Whether the goal is any feasible point.
     pub feasibility_only: bool,
+    /// The method that is running.
+    pub phase: Phase,
 }
 
 /// How the iteration is doing.
@@ -134,7 +136,11 @@ impl Monitor<'_> {
         let infeasibility = ratio(estimate.infeasibility, tolerance.max(SUM_ROUNDING)).max(1.0);
         if self.feasibility_only {
             self.standing.merit = infeasibility;
-            self.best.offer(point, self.scaled, Rank { merit: infeasibility, ..Rank::WORST });
+            self.best.offer(
+                point,
+                self.scaled,
+                Rank { merit: infeasibility, phase: self.phase, ..Rank::WORST },
+            );
             let feasible = residuals.primal
                 <= settings.eps_abs + settings.eps_rel.max(SUM_ROUNDING) * sizes.primal
                 && self.is_feasible(point);
@@ -198,7 +204,7 @@ impl Monitor<'_> {
         self.best.offer(
             point,
             self.scaled,
-            Rank { acceptable, plausible, far_out, merit, infeasibility },
+            Rank { acceptable, plausible, far_out, merit, infeasibility, phase: self.phase },
         );
         acceptable && merit <= 1.0
     }
@@ -246,6 +252,11 @@ impl Monitor<'_> {
 
     /// Writes the outcome. A driver that stops with `Optimal` has just had its point delivered.
     pub(crate) fn conclude(mut self, mut status: Status) {
+        self.delivery.solution.method = match status.is_verdict() {
+            _ if !self.scaled.alive.contains(&true) => Phase::Presolve,
+            true => self.phase,
+            false => self.best.rank.phase,
+        };
         if !status.is_verdict() {
             let deliver = if self.best.rank.acceptable {
                 Delivery::point
