@@ -175,7 +175,8 @@ fn reorder(Case { sheet, .. }: &mut Case, rng: &mut ChaCha8Rng) {
         places
     });
     fn moved<T: Copy>(values: &mut [T], places: &[usize]) {
-        values.to_vec().into_iter().zip(places).for_each(|(value, &place)| values[place] = value);
+        let old = values.to_vec();
+        old.into_iter().zip(places).for_each(|(value, &place)| values[place] = value);
     }
     moved(&mut sheet.q, &columns);
     moved(&mut sheet.bounds, &columns);
