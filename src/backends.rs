@@ -1,6 +1,6 @@
 //! The built-in backends, and the choice among them.
 
-use logqp_core::internal::Parts;
+use logqp_core::internal::{Parts, suits_active_set};
 use logqp_core::{Backend, BackendError, LinearBackend, Problem};
 
 /// With more columns than this, the dense backend might refuse the problem.
@@ -11,11 +11,6 @@ const DENSE_OVERHEAD: f64 = 3.0;
 
 /// With at most this many columns and eight times the rows, sparsity is not worth looking for.
 const TINY_COLUMNS: usize = 24;
-/// The active set is tried first on a dense problem with at most this many columns and entries of A:
-/// its matrices then stay in cache, and its steps cost less than factorizations.
-const SHORTCUT_SIZES: [usize; 2] = [256, 131_072];
-/// The same for any problem with at most this many columns.
-const SHORTCUT_COLUMNS: usize = 48;
 
 /// A new backend of the given kind, as for wrapping in one of your own. `Auto` gives the best
 /// general one that is compiled in.
@@ -39,27 +34,15 @@ pub fn choose(problem: &Problem) -> Backend {
 
 /// The linear algebra for `problem` under the setting `backend`.
 pub(crate) fn parts(problem: &Problem, backend: Backend) -> Result<Parts, BackendError> {
-    #[cfg_attr(not(any(feature = "dense", feature = "sparse")), allow(unused_mut))]
+    #[cfg_attr(not(feature = "sparse"), allow(unused_mut))]
     let mut parts = Parts {
         backend: create(if backend == Backend::Auto { choose(problem) } else { backend })?,
         checker: checker(problem),
         make_precise: None,
-        shortcut: None,
+        active_set: backend == Backend::Auto && suits_active_set(problem),
     };
     #[cfg(feature = "sparse")]
-    parts.make_precise.replace(|| Box::new(logqp_backends::Precise::default()));
-    let (n, m) = (problem.ncols(), problem.nrows());
-    let small = (1..=SHORTCUT_SIZES[0]).contains(&n) && n.saturating_mul(m) <= SHORTCUT_SIZES[1];
-    let filled = || 8 * (2 * problem.p().nnz() + problem.a().nnz()) >= n * (n + m);
-    let equalities = || problem.l().iter().zip(problem.u()).filter(|(l, u)| l == u).count();
-    if backend == Backend::Auto
-        && small
-        && problem.p().nnz() + equalities() >= n
-        && (n <= SHORTCUT_COLUMNS || filled())
-    {
-        #[cfg(feature = "dense")]
-        parts.shortcut.replace(Box::new(logqp_backends::ActiveSet::default()));
-    }
+    parts.make_precise.replace(|| Box::new(logqp_backends::DoubleDoubleLu::default()));
     Ok(parts)
 }
 

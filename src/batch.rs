@@ -6,10 +6,10 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use logqp_core::internal::team;
 use logqp_core::{
     Engine, Error, Gradients, Problem, Progress, Settings, Solution, Tangent, Update,
 };
+use logqp_kernels::sys::threads;
 
 use crate::backends;
 
@@ -138,7 +138,7 @@ pub fn run<T: Send>(
     poll: &mut dyn FnMut(usize) -> ControlFlow<()>,
     work: impl Fn(&mut Worker<'_>, usize) -> T + Sync,
 ) -> Vec<Option<T>> {
-    let helpers = team::count(settings.threads).min(count).saturating_sub(1);
+    let helpers = threads::count(settings.threads).min(count).saturating_sub(1);
     let mut alone = settings.clone();
     (alone.threads, alone.warm_start) = (1, false);
     let results: Vec<Mutex<Option<T>>> = (0..count).map(|_| Mutex::new(None)).collect();

@@ -60,7 +60,7 @@ impl Solver {
         backend: Box<dyn LinearBackend>,
     ) -> Result<Self, Error> {
         let checker = backends::checker(&problem);
-        let parts = Parts { backend, checker, make_precise: None, shortcut: None };
+        let parts = Parts { backend, checker, make_precise: None, active_set: false };
         let engine = Engine::new(&problem, settings, parts, true)?;
         Self::set_up(problem, engine)
     }

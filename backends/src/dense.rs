@@ -3,14 +3,15 @@
 //! The variables are taken in reverse. A column of P's upper triangle is then a column of the lower
 //! triangle that is factored, so P is copied and never transposed.
 
-use logqp_core::internal::memory::zeros;
-use logqp_core::internal::simd::{Simd, wide};
-use logqp_core::internal::team;
-use logqp_core::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources, vectorized};
-
-use crate::blocks::{
+use logqp_core::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources};
+use logqp_kernels::dense::{
     Block, Packs, Product, Weights, add_columns, backward, dot_columns, eliminate, forward,
 };
+use logqp_kernels::simd::{Simd, wide};
+use logqp_kernels::sys::memory::zeros;
+use logqp_kernels::sys::threads;
+use logqp_kernels::vectorized;
+
 use crate::condensed::Split;
 use crate::{accepts, memory, not_analyzed};
 
@@ -54,7 +55,7 @@ impl LinearBackend for Dense {
         let capacity = m.min(2 * n + 16);
         let (columns, rows, order) = (n as f64, m as f64, n + capacity);
         let flops = columns * columns * (columns / 3.0 + rows);
-        let threads = team::count_for(resources.threads, flops / PARALLEL_FLOPS);
+        let threads = threads::count_for(resources.threads, flops / PARALLEL_FLOPS);
         let bytes = 8.0 * ((order as f64).powi(2) + (columns + 3.0) * rows);
         if resources.memory_limit.is_none() && bytes > DEFAULT_LIMIT as f64 {
             return Err(BackendError::TooLarge {
@@ -153,7 +154,7 @@ impl Dense {
         const COLUMNS: usize = 64;
         let (n, Self { split, by_row, factor, packs, .. }) = (matrix.h.len(), self);
         let groups = factor[..order * order].chunks_mut(COLUMNS * order.max(1)).enumerate();
-        team::for_each(packs.len().min(order / 256), groups, |(group, columns)| {
+        threads::for_each(packs.len().min(order / 256), groups, |(group, columns)| {
             wide(
                 #[inline(always)]
                 || {

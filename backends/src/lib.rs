@@ -2,10 +2,6 @@
 //!
 //! This crate is a part of `logqp`, which re-exports what is stable. Depend on that one.
 
-#[cfg(feature = "dense")]
-mod active_set;
-#[cfg(any(feature = "dense", feature = "sparse"))]
-mod blocks;
 #[cfg(feature = "cholmod")]
 mod cholmod;
 #[cfg(any(feature = "dense", feature = "cholmod"))]
@@ -17,14 +13,12 @@ mod memory;
 #[cfg(feature = "sparse")]
 mod sparse;
 
-#[cfg(feature = "dense")]
-pub use active_set::ActiveSet;
 #[cfg(feature = "cholmod")]
 pub use cholmod::Cholmod;
 #[cfg(feature = "dense")]
 pub use dense::Dense;
 #[cfg(feature = "sparse")]
-pub use sparse::{Precise, Sparse};
+pub use sparse::{DoubleDoubleLu, Sparse};
 
 /// Whether a pivot is an ordinary number of the sign that its row of K calls for.
 #[cfg(any(feature = "dense", feature = "sparse", feature = "cholmod"))]

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use crate::{BackendError, Interrupt, Matrix, Problem};
+use crate::{BackendError, Interrupt, Matrix};
 
 /// The symmetric quasi-definite matrix that a [`LinearBackend`] factors:
 ///
@@ -114,25 +114,4 @@ pub trait LinearBackend: Send {
     /// after another, each of `matrix.order()` entries. `matrix` is the one last factored.
     fn solve(&mut self, matrix: &NewtonMatrix<'_>, columns: &mut [f64])
     -> Result<(), BackendError>;
-}
-
-/// Solves a small problem with one minimum on its active set, before any iteration. Its answer
-/// counts only if it passes the same check as any other.
-pub trait Shortcut: Send {
-    /// Factors P, and returns whether it is safely positive definite. If the `rows_stay` as they are,
-    /// a semidefinite P need only be so where the equalities hold.
-    fn factor(&mut self, problem: &Problem, rows_stay: bool) -> bool;
-
-    /// Takes the values of A.
-    fn load(&mut self, problem: &Problem);
-
-    /// Replaces the active set: by the equalities, and what a guess (x, y, z) has active.
-    fn choose(&mut self, problem: &Problem, guess: Option<[&[f64]; 3]>);
-
-    /// Moves to the minimum on the active set, and returns its objective and its largest violation.
-    fn start(&mut self, problem: &Problem) -> [f64; 2];
-
-    /// Writes (x, y, z) after at most `changes` of the active set. Returns whether it found an
-    /// optimum, and otherwise leaves a point on the way to one.
-    fn finish(&mut self, problem: &Problem, changes: usize, answer: [&mut [f64]; 3]) -> bool;
 }

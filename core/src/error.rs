@@ -1,6 +1,6 @@
 //! What can be wrong with a problem, a setting or a backend.
 
-use crate::numeric::memory::Shortage;
+use logqp_kernels::sys::limits::Shortage;
 
 /// Why a problem, an update or a setting was refused. Indices count from zero.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
@@ -142,7 +142,7 @@ pub(crate) fn check_size(what: &'static str, expected: usize, found: usize) -> R
 }
 
 pub(crate) fn check_finite(vector: &'static str, values: &[f64]) -> Result<(), Error> {
-    if crate::numeric::vector::all_finite(values) {
+    if crate::linalg::vector::all_finite(values) {
         return Ok(());
     }
     match values.iter().position(|v| !v.is_finite()) {

@@ -3,16 +3,17 @@
 //!
 //! This crate is a part of `logqp`, which re-exports what is stable. Depend on that one.
 //!
-//! Each module uses only those before it: `error`, `numeric`, `model`, `backend`, `prepare`,
-//! `newton`, `verdict`, `drivers`, and `engine`, which is the pipeline.
+//! Each module uses only those before it: `error`, `linalg`, `model`, `backend`, `prepare`,
+//! `newton`, `verdict`, `active_set`, `drivers`, and `engine`, which is the pipeline.
 
+mod active_set;
 mod backend;
 mod drivers;
 mod engine;
 mod error;
+mod linalg;
 mod model;
 mod newton;
-mod numeric;
 mod prepare;
 mod verdict;
 
@@ -20,6 +21,8 @@ pub use backend::{Analysis, LinearBackend, NewtonMatrix, Resources};
 #[doc(hidden)]
 pub use engine::Engine;
 pub use error::{BackendError, Error};
+pub use linalg::dense_input::Order;
+pub use linalg::matrix::Matrix;
 pub use model::derivative::{Gradients, Tangent};
 pub use model::problem::{INFINITE_BOUND, Problem, ProblemBuilder, Sense};
 pub use model::settings::{Backend, Interrupt, Method, PaperSettings, Polish, Settings};
@@ -27,15 +30,12 @@ pub use model::solution::{
     Direction, NonConvexity, PathPoint, Phase, Progress, Residuals, Solution, Status,
 };
 pub use model::update::Update;
-pub use numeric::dense_input::Order;
-pub use numeric::matrix::Matrix;
 
 /// What the other crates of logqp share with this one. None of it is stable.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::backend::Shortcut;
+    pub use crate::active_set::suits_active_set;
     pub use crate::engine::Parts;
+    pub use crate::linalg::vector::scrambled;
     pub use crate::model::problem::{cross, widen};
-    pub use crate::numeric::vector::{scrambled, short, stay_scalar};
-    pub use crate::numeric::{memory, simd, team};
 }

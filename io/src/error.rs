@@ -92,7 +92,7 @@ pub(crate) fn check_version(found: f64, known: u32) -> Parsed<()> {
 }
 
 pub(crate) fn check_memory(bytes: f64) -> Parsed<()> {
-    logqp_core::internal::memory::check(bytes)
+    logqp_kernels::sys::limits::check(bytes)
         .map_err(|shortage| logqp_core::Error::from(shortage).into())
 }
 

@@ -4,12 +4,12 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use crate::io::ReadOptions;
-use crate::{Backend, Method, Polish, Sense, Settings};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use super::Failure;
+use crate::io::ReadOptions;
+use crate::{Backend, Method, Polish, Sense, Settings};
 
 const EXIT_CODES: &str =
     "Exit codes: 0 optimal; 2 bad usage or input; 3 infeasible or unbounded; 4 no verdict.";

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::sync::PoisonError;
 
-use logqp_core::internal::team;
+use logqp_kernels::sys::threads;
 
 use super::args::SolveArgs;
 use super::{Exit, Failure, complain, files, interrupt, output, say, solve};
@@ -64,9 +64,9 @@ fn solve_all(
     args: &SolveArgs,
     settings: &Settings,
 ) -> Vec<Row> {
-    let (jobs, mut settings) = (team::count(args.jobs).min(files.len()), settings.clone());
+    let (jobs, mut settings) = (threads::count(args.jobs).min(files.len()), settings.clone());
     if settings.threads == 0 && jobs > 1 {
-        settings.threads = (team::count(0) / jobs).max(1);
+        settings.threads = (threads::count(0) / jobs).max(1);
     }
     let (queue, rows) = (Mutex::new(files.iter().enumerate()), Mutex::new(Vec::new()));
     let next = || queue.lock().ok()?.next().filter(|_| !interrupt::INTERRUPT.is_set());

@@ -7,7 +7,7 @@
 /// the first of them is slow to come.
 #[cfg(all(target_os = "linux", target_env = "gnu", target_pointer_width = "64"))]
 pub fn tune() {
-    use logqp_core::internal::memory::{huge_pages_are_slow, take_pages};
+    use logqp_kernels::sys::pages;
 
     const HUGE_PAGE: usize = 2 << 20;
     /// glibc's largest threshold. Address space is all that this reserves.
@@ -22,8 +22,8 @@ pub fn tune() {
         if !block.is_null() {
             let gap = block.align_offset(HUGE_PAGE);
             let first = block.add(gap).cast::<std::mem::MaybeUninit<u8>>();
-            take_pages(std::slice::from_raw_parts(first, HUGE_PAGE));
-            if !huge_pages_are_slow() {
+            pages::populate(std::slice::from_raw_parts(first, HUGE_PAGE));
+            if !pages::are_slow() {
                 libc::madvise(block.add(gap), SPAN - 2 * HUGE_PAGE, libc::MADV_HUGEPAGE);
             }
             std::hint::black_box(libc::realloc(block, gap.max(1)));

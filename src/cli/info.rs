@@ -1,9 +1,8 @@
 //! `logqp info`.
 
+use super::{Exit, say};
 use crate::Sense;
 use crate::io::Model;
-
-use super::{Exit, say};
 use crate::io::printable;
 
 pub fn print(model: &Model) -> Exit {

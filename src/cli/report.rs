@@ -2,10 +2,9 @@
 
 use std::path::Path;
 
+use super::say;
 use crate::io::{Model, printable};
 use crate::{Phase, Progress, Solution, Status};
-
-use super::say;
 
 /// How many entries of a certificate are named.
 const NAMED: usize = 10;

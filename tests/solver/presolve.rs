@@ -146,7 +146,7 @@ fn multipliers_and_warm_starts_pass_through_a_kink() {
     let cold = solve(&problem);
     assert_close(&[cold.x, cold.y, cold.z].concat(), &[x, y, [0.0; 4]].concat(), 1e-6);
     let backend = logqp::backends::create(logqp::Backend::Sparse).unwrap();
-    let parts = Parts { backend, checker: None, make_precise: None, shortcut: None };
+    let parts = Parts { backend, checker: None, make_precise: None, active_set: false };
     let settings = settings(|s| s.polish = logqp::Polish::Off);
     let mut warm = Engine::new(&problem, settings, parts, false).unwrap();
     warm.warm_start(&problem, &x, &y, &[0.0; 4]).unwrap();

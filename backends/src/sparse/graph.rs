@@ -1,9 +1,10 @@
 //! The pattern of the Newton matrix as a graph, and the lists that hold such patterns.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use logqp_core::internal::memory::{filled, zeros};
 use logqp_core::{BackendError, NewtonMatrix, Resources};
+use logqp_kernels::sys::memory::{filled, zeros};
 
 use crate::memory;
 
@@ -71,6 +72,18 @@ pub(super) fn values<'a>(matrix: &NewtonMatrix<'a>) -> impl Iterator<Item = f64>
 pub(super) fn value<'a>(matrix: &NewtonMatrix<'a>, edge: u32) -> &'a f64 {
     let (upper, a) = (matrix.upper.values(), matrix.a.values());
     upper.get(edge as usize).or_else(|| a.get(edge as usize - upper.len())).unwrap_or(&0.0)
+}
+
+/// K's diagonal entry in row `e`, and whether its pivot must be positive.
+#[inline(always)]
+pub(super) fn diagonal(matrix: &NewtonMatrix<'_>, e: u32) -> (f64, bool) {
+    // Columns and rows come in no order, so a branch would often be mispredicted.
+    let (e, n) = (e as usize, matrix.h.len());
+    assert!(e < n + matrix.g.len());
+    let start = select_unpredictable(e < n, matrix.h.as_ptr(), matrix.g.as_ptr().wrapping_sub(n));
+    // SAFETY: `e` lies in the block that was chosen.
+    let bits = unsafe { start.wrapping_add(e).read() }.to_bits();
+    (f64::from_bits(bits ^ (u64::from(e >= n) << 63)), e < n)
 }
 
 /// A node for each row of K.

@@ -5,46 +5,43 @@
 //! elimination tree is factored column by column, and the rest in dense fronts. Each thread takes
 //! whole subtrees, and all share the fronts above those. The shares are fixed by the analysis, so
 //! results repeat.
+//!
+//! Each module uses only those before it: `graph`, `elimination_tree`, `ordering`, `kernels`,
+//! `symbolic`, `numeric`.
 
-mod chain;
-mod degree;
-mod dissection;
-mod fronts;
+mod double_double_lu;
+mod elimination_tree;
 mod graph;
-mod layers;
+mod kernels;
+mod numeric;
 mod ordering;
-mod pattern;
-mod plan;
-mod precise;
-mod separator;
-mod short;
-mod stacks;
-mod stretch;
-mod structure;
-mod substitution;
-mod thin;
-mod tree;
-mod twins;
+mod symbolic;
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use logqp_core::internal::memory::{Number, return_freed, sparse_zeros, take_pages, zeros};
-use logqp_core::internal::simd::wide;
-use logqp_core::internal::team;
 use logqp_core::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources};
+use logqp_kernels::simd::wide;
+use logqp_kernels::sys::memory::{Number, return_freed, sparse_zeros, zeros};
+use logqp_kernels::sys::pages;
+use logqp_kernels::sys::threads;
 
-use crate::blocks::packed::MOST_LANES;
-use crate::blocks::{Aligned, Block, Packs, small};
 use crate::{memory, not_analyzed};
-use fronts::{BATCH, Fronts, Tools, has_many_tails};
+pub use double_double_lu::DoubleDoubleLu;
+use logqp_kernels::dense::{Block, Packs};
+
 use graph::Graph;
+use kernels::aligned::Aligned;
+use kernels::packed::MOST_LANES;
+use kernels::small_front;
+use numeric::multifrontal::{BATCH, Fronts, Scratch, has_many_tails};
+use numeric::solve::Vectors;
+use numeric::{Factors, simplicial};
 #[cfg(feature = "cholmod")]
 pub(crate) use ordering::of_upper as order;
-use plan::{Groups, Plan};
-pub use precise::Precise;
-use structure::Structure;
-use substitution::{Factors, Vectors};
+use symbolic::schedule::Schedule;
+use symbolic::structure::Structure;
+use symbolic::supernodes::Supernodes;
 
 /// If threads would still take this share of the time of one, the tree is too much of a chain.
 const CHAIN: f32 = 0.75;
@@ -53,7 +50,7 @@ const CHAIN: f32 = 0.75;
 #[derive(Default)]
 pub struct Sparse {
     structure: Structure,
-    /// The thin columns of L·D, and then K's entries for those that change.
+    /// The simplicial columns of L·D, and then K's entries for those that change.
     values: Vec<f64>,
     inverse_d: Vec<f64>,
     panels: Aligned,
@@ -61,7 +58,7 @@ pub struct Sparse {
     /// For each front of the top, whether it has many tails.
     many_tails: Vec<bool>,
     /// These three have an entry for each thread.
-    tools: Vec<Tools>,
+    tools: Vec<Scratch>,
     sums: Vec<Vec<f64>>,
     vectors: Vec<Vectors>,
 }
@@ -79,28 +76,28 @@ impl LinearBackend for Sparse {
         *self = Self::default();
         let graph = Graph::new(matrix, resources)?;
         let mut tree = ordering::choose(&graph, resources)?;
-        let mut groups = Groups::new(&tree);
-        let mut threads = team::count_for(resources.threads, groups.shares(&tree));
+        let mut supernodes = Supernodes::new(&tree);
+        let mut threads = threads::count_for(resources.threads, supernodes.shares(&tree));
         let (mut limit, mut share) =
-            if threads > 1 { groups.best_limit(&tree, threads) } else { (f32::INFINITY, 0.0) };
+            if threads > 1 { supernodes.best_limit(&tree, threads) } else { (f32::INFINITY, 0.0) };
         if share > CHAIN
-            && let Some(middle) = groups.middle(&tree)
+            && let Some(middle) = supernodes.middle(&tree)
         {
             tree = tree.rotated(&graph, middle);
-            groups = Groups::new(&tree);
-            (limit, share) = groups.best_limit(&tree, threads);
+            supernodes = Supernodes::new(&tree);
+            (limit, share) = supernodes.best_limit(&tree, threads);
         }
         if limit == f32::INFINITY {
             threads = 1;
         }
-        let (cost, plan) = (tree.cost(), Plan::new(&tree, &groups, threads, limit));
-        drop(groups);
-        let structure = Structure::new(&graph, &tree, plan, resources)?;
+        let (cost, schedule) = (tree.cost(), Schedule::new(&tree, &supernodes, threads, limit));
+        drop(supernodes);
+        let structure = Structure::new(&graph, &tree, schedule, resources)?;
         let freed = 4.0 * (2 * graph.edges.len() + 30 * graph.len()) as f64;
         drop((graph, tree));
         log::debug!(
-            "{cost:?}: {} thin columns and {} fronts, on {threads} threads in {share:.2} of the time",
-            structure.thin(),
+            "{cost:?}: {} simplicial columns and {} fronts, on {threads} threads in {share:.2} of the time",
+            structure.simplicial(),
             structure.fronts.len()
         );
         *self = Self::for_structure(structure, threads, resources)?;
@@ -124,20 +121,20 @@ impl LinearBackend for Sparse {
             AtomicBool::new(true),
         );
         let (Structure { front_starts, .. }, threads) = (fronts.structure, tools.len());
-        team::for_each(
+        threads::for_each(
             threads,
             tools.chunks_mut(1).zip(sums).enumerate(),
             |(thread, (tools, sums))| {
                 // SAFETY: each thread has whole subtrees and stacks of its own, and takes them in order.
                 let succeeded = unsafe {
                     if matrix.values_changed {
-                        thin::load(fronts.structure, thread, matrix, values.at(0, 0));
+                        simplicial::load(fronts.structure, thread, matrix, values.at(0, 0));
                     }
 
                     wide(
                         #[inline(always)]
                         || {
-                            thin::factor(
+                            simplicial::factor(
                                 fronts.structure,
                                 thread,
                                 matrix,
@@ -186,8 +183,8 @@ impl Sparse {
         threads: usize,
         resources: &Resources,
     ) -> Result<Self, BackendError> {
-        let (n, thin, top) =
-            (structure.order.len(), structure.thin(), structure.front_starts[threads]);
+        let (n, simplicial, top) =
+            (structure.order.len(), structure.simplicial(), structure.front_starts[threads]);
         let many_tails: Vec<bool> =
             (top..structure.fronts.len()).map(|f| has_many_tails(&structure, f, threads)).collect();
         let tallest = |wanted: &dyn Fn(usize) -> bool| {
@@ -200,17 +197,17 @@ impl Sparse {
         let (height, batch) =
             (tallest(&|_| true), BATCH * tallest(&|f| !structure.tails.get(2 * f + 1).is_empty()));
         let copy = tallest(&|f| f >= top && many_tails[f - top]).pow(2);
-        let square = small::stride(height.min(structure.small)).pow(2);
+        let square = small_front::stride(height.min(structure.small)).pow(2);
         let values = structure.values_len;
         let shared = values as f64
-            + thin as f64
+            + simplicial as f64
             + structure.panels_len as f64
             + structure.updates_len as f64;
         let each = 8.0 * (4 * n + 3 * height + batch + copy + square) as f64 + Packs::bytes(height);
         memory::check("sparse", 0.0, 8.0 * shared + threads as f64 * each, resources)?;
-        let tools = |thread: usize| Tools {
+        let tools = |thread: usize| Scratch {
             packs: Packs::new(height),
-            place: scratch(n - thin, threads),
+            place: scratch(n - simplicial, threads),
             relative: vec![0; height + 1],
             batch: vec![0.0; batch],
             square: Aligned::zeros(square),
@@ -218,7 +215,7 @@ impl Sparse {
         };
         let this = Self {
             values: vec![0.0; values],
-            inverse_d: vec![0.0; thin],
+            inverse_d: vec![0.0; simplicial],
             panels: Aligned::zeros(structure.panels_len),
             updates: Aligned::zeros(structure.updates_len),
             many_tails,
@@ -232,7 +229,7 @@ impl Sparse {
                 .collect(),
             structure,
         };
-        team::for_each(threads, 0..threads, |thread| this.take_pages(thread));
+        threads::for_each(threads, 0..threads, |thread| this.take_pages(thread));
         Ok(this)
     }
 
@@ -240,11 +237,11 @@ impl Sparse {
     fn take_pages(&self, thread: usize) {
         for all in [&self.values[..], &self.inverse_d, &self.panels, &self.updates] {
             let mut shares = all.chunks(all.len().div_ceil(self.tools.len()).max(1));
-            take_pages(shares.nth(thread).unwrap_or_default());
+            pages::populate(shares.nth(thread).unwrap_or_default());
         }
-        take_pages(&self.sums[thread][self.structure.thin_of(thread)]);
+        pages::populate(&self.sums[thread][self.structure.simplicial_of(thread)]);
         for rows in self.structure.rows_of(thread) {
-            take_pages(&self.vectors[thread].x[2 * rows.start..2 * rows.end]);
+            pages::populate(&self.vectors[thread].x[2 * rows.start..2 * rows.end]);
         }
     }
 }

@@ -1,10 +1,10 @@
 //! The accelerated long step. docs/method.md explains each departure from the paper's.
 
-use super::course::{Course, End, LEAST_K};
+use super::attempt::{Attempt, End, LEAST_K};
 use super::{Workspace, flat, step};
+use crate::linalg::vector::max_of;
 use crate::newton::linear::Accuracy;
 use crate::newton::system::{Newton, smallest_k};
-use crate::numeric::vector::max_of;
 use crate::prepare::scaled::Scaled;
 use crate::verdict::limits::Stop;
 use crate::verdict::monitor::Monitor;
@@ -41,7 +41,7 @@ const DEFICIT: f64 = 2.0;
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Pace {
     /// The power by which a direction well within the bound lowers k further.
-    haste: f64,
+    slack_exponent: f64,
     /// The chord steps aim at this share of the k that they reach.
     lead: f64,
     chords: usize,
@@ -51,27 +51,27 @@ pub(super) struct Pace {
 }
 
 impl Pace {
-    pub(super) const COLD: Self = Self { haste: 0.9, lead: 0.9, chords: 2, cold: true };
+    pub(super) const COLD: Self = Self { slack_exponent: 0.9, lead: 0.9, chords: 2, cold: true };
     /// A warm start is near the optimum, where chord steps converge.
-    pub(super) const WARM: Self = Self { haste: 2.3, lead: 0.55, chords: 6, cold: false };
+    pub(super) const WARM: Self = Self { slack_exponent: 2.3, lead: 0.55, chords: 6, cold: false };
 }
 
-/// Iterates from the workspace's point and weights, and the course's k.
+/// Iterates from the workspace's point and weights, and the attempt's k.
 pub(super) fn run(
     work: &mut Workspace,
     monitor: &mut Monitor<'_>,
-    course: &mut Course,
+    attempt: &mut Attempt,
     pace: Pace,
 ) -> Result<End, Stop> {
     let (problem, Workspace { newton, point, .. }) = (monitor.scaled, work);
 
     let cost = factoring_cost(newton.linear.analysis, problem);
     let chords = pace.chords + cost.saturating_sub(2).min(4);
-    let ceiling = if pace.cold { course.k / super::start::COLD_SHARE } else { f64::INFINITY };
+    let ceiling = if pace.cold { attempt.k / super::start::COLD_SHARE } else { f64::INFINITY };
     let (mut misses, mut deficit, mut held) = (0, f64::INFINITY, HELD[0]);
     let mut starting = pace.cold;
     loop {
-        let (k, first) = (course.k, std::mem::take(&mut starting));
+        let (k, first) = (attempt.k, std::mem::take(&mut starting));
         let (solved_at, range, search) = if first {
             (
                 0.0,
@@ -82,7 +82,7 @@ pub(super) fn run(
                 ),
             )
         } else {
-            course.factor(newton, point, monitor)?;
+            attempt.factor(newton, point, monitor)?;
             (
                 k,
                 LINE_SEARCH_RANGE,
@@ -101,14 +101,14 @@ pub(super) fn run(
         let mut big_k = smallest_k(search).min(k).max(range * k).max(floor);
         let (mut d_norm, mut gap) = settle(newton, solved_at, big_k);
         let (refined, refinement) =
-            if first { (false, None) } else { course.refine(newton, point, monitor, big_k)? };
+            if first { (false, None) } else { attempt.refine(newton, point, monitor, big_k)? };
         if refined {
             (d_norm, gap) = settle(newton, big_k, big_k);
         }
-        log::trace!("k {big_k:.1e}, |d| {d_norm:.1e}, {course:?}");
+        log::trace!("k {big_k:.1e}, |d| {d_norm:.1e}, {attempt:?}");
         misses += usize::from(d_norm > MARGIN * BOUND);
-        if misses > MISSES || !d_norm.is_finite() || course.idle >= PATIENCE {
-            course.factored = true;
+        if misses > MISSES || !d_norm.is_finite() || attempt.idle >= PATIENCE {
+            attempt.factored = true;
             return Ok(End::Stalled);
         }
         if MARGIN * d_norm > BOUND {
@@ -119,10 +119,10 @@ pub(super) fn run(
             let raised = (rise * big_k).min(ceiling).max(big_k);
             ((d_norm, gap), big_k) = (settle(newton, big_k, raised), raised);
         }
-        let least_k = course.regularize(newton, point, monitor, big_k);
+        let least_k = attempt.regularize(newton, point, monitor, big_k);
 
         // The next k comes from the gap that the step predicts, and the room that it has to spare.
-        let spare = (d_norm / BOUND).min(1.0).powf(pace.haste);
+        let spare = (d_norm / BOUND).min(1.0).powf(pace.slack_exponent);
         let planned = spare * (pace.lead * gap / newton.len() as f64).sqrt();
         // A converging step aims no lower than the goal needs, where it could lose feasibility.
         let fine = (problem.cost * flat::fine_error(monitor) / newton.len() as f64).sqrt();
@@ -140,8 +140,8 @@ pub(super) fn run(
                 break;
             }
         }
-        course.k = k.max(least_k);
-        let reach = course.k * if first { FIRST_DAMPING } else { 1.0 };
+        attempt.k = k.max(least_k);
+        let reach = attempt.k * if first { FIRST_DAMPING } else { 1.0 };
         newton.advance_and(
             problem,
             point,
@@ -149,7 +149,7 @@ pub(super) fn run(
             #[inline(always)]
             |u, w| step::update_weights(u, reach, w),
         );
-        if let Some(end) = course.review(newton, point, monitor, d_norm)? {
+        if let Some(end) = attempt.review(newton, point, monitor, d_norm)? {
             return Ok(end);
         }
     }
@@ -157,15 +157,15 @@ pub(super) fn run(
 
 /// Moves the step from `k` to `big_k`. Returns its ‖d‖∞, or infinity, and the gap that it predicts.
 fn settle(newton: &mut Newton, k: f64, big_k: f64) -> (f64, f64) {
-    let ([poison, gap], [u_norm]) = newton.move_k(
+    let ([non_finite, gap], [u_norm]) = newton.move_k(
         big_k - k,
         #[inline(always)]
         |view| {
-            let ([poison], u_norm) = view.u_norm();
-            ([poison, step::gap(view, big_k)], u_norm)
+            let ([non_finite], u_norm) = view.u_norm();
+            ([non_finite, step::gap(view, big_k)], u_norm)
         },
     );
-    (if poison == 0.0 { u_norm / big_k } else { f64::INFINITY }, gap)
+    (if non_finite == 0.0 { u_norm / big_k } else { f64::INFINITY }, gap)
 }
 
 /// A factorization's operations, in units of fifty solves. From the third on, each pays for one more

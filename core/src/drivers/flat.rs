@@ -4,12 +4,13 @@
 //! whole direction meets the tolerances, and the barrier decides where x ends up. The distance to
 //! the optimum is at most √(2·gap/σ), so the cure is to go on until the gap is small beside σ.
 
+use logqp_kernels::simd::wide;
+
 use super::Workspace;
 use crate::BackendError;
+use crate::linalg::sums::Compensated;
+use crate::linalg::vector::{dot, norm, scrambled, sum_of};
 use crate::newton::system::Newton;
-use crate::numeric::simd::wide;
-use crate::numeric::sums::Compensated;
-use crate::numeric::vector::{dot, norm, scrambled, sum_of};
 use crate::prepare::scaled::Scaled;
 use crate::verdict::monitor::Monitor;
 

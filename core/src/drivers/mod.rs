@@ -1,7 +1,7 @@
 //! The iterations. They know the Newton system and the monitor, and no backend.
 
 mod accelerated;
-mod course;
+mod attempt;
 mod flat;
 pub(crate) mod paper;
 mod polish;

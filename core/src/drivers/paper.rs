@@ -2,12 +2,12 @@
 
 use super::Workspace;
 use crate::BackendError;
+use crate::linalg::passes::NOTHING;
+use crate::linalg::vector::{all_finite, dot, norm, sum_of};
 use crate::model::settings::q_inverse;
 use crate::newton::linear::Accuracy;
 use crate::newton::sides::bound;
 use crate::newton::system::{Newton, Proximal, smallest_k};
-use crate::numeric::passes::NOTHING;
-use crate::numeric::vector::{all_finite, dot, norm, sum_of};
 use crate::prepare::scaled::Scaled;
 use crate::verdict::best::Rank;
 use crate::verdict::limits::Stop;

@@ -1,9 +1,9 @@
 //! The proximal terms ρ and δ: large enough to factor stably, small enough not to hold the gap open.
 
+use crate::linalg::passes::inner;
+use crate::linalg::vector::parts;
 use crate::newton::point::Point;
 use crate::newton::system::{Newton, Proximal};
-use crate::numeric::passes::inner;
-use crate::numeric::vector::parts;
 use crate::prepare::scaled::Scaled;
 
 pub(super) const FIRST: Proximal = Proximal { rho: 2e-9, delta: 8e-9, on_all_rows: true };

@@ -5,17 +5,19 @@
 //! state a ratio test is possible, so the residuals fall with every step. The targets are those of
 //! Mehrotra's predictor and corrector, and of Gondzio's centrality correctors.
 
+use logqp_kernels::vectorized;
+
 use super::Workspace;
-use super::course::{Course, End};
+use super::attempt::{Attempt, End};
+use crate::linalg::lanes::{Lanes, totals};
+use crate::linalg::passes::NOTHING;
+use crate::linalg::vector::{larger, parts, refill, smaller};
 use crate::newton::linear::Accuracy;
 use crate::newton::system::{Newton, View, set_weight};
-use crate::numeric::lanes::{Lanes, totals};
-use crate::numeric::passes::NOTHING;
-use crate::numeric::vector::{larger, parts, refill, smaller};
 use crate::prepare::scaled::Scaled;
 use crate::verdict::limits::Stop;
 use crate::verdict::monitor::Monitor;
-use crate::{BackendError, Phase, vectorized};
+use crate::{BackendError, Phase};
 
 /// Each kᵢ starts at this many times k. Trouble mostly means that μ fell too early.
 const WIDTH: f64 = 3.0;
@@ -60,7 +62,7 @@ fn blocking<const N: usize>(
 }
 
 /// One iteration's solves.
-struct Stride<'a> {
+struct PredictorCorrector<'a> {
     newton: &'a mut Newton,
     problem: &'a Scaled,
     k: &'a [f64],
@@ -69,7 +71,7 @@ struct Stride<'a> {
     refinement: Option<Accuracy>,
 }
 
-impl Stride<'_> {
+impl PredictorCorrector<'_> {
     fn lengths(&self, [primal, dual]: [f64; 2]) -> [f64; 2] {
         if self.together { [primal.max(dual); 2] } else { [primal, dual] }
             .map(|inverse| 1.0 / inverse.max(0.5))
@@ -170,35 +172,35 @@ impl Stride<'_> {
     }
 }
 
-/// Iterates from the workspace's point and weights, and the course's k. Without any side, this is
+/// Iterates from the workspace's point and weights, and the attempt's k. Without any side, this is
 /// the proximal Newton method.
 pub(super) fn run(
     work: &mut Workspace,
     monitor: &mut Monitor<'_>,
-    course: &mut Course,
+    attempt: &mut Attempt,
 ) -> Result<End, Stop> {
     let (problem, Workspace { newton, point, k }) = (monitor.scaled, work);
     let together =
         problem.p_diagonal.iter().zip(&problem.alive).any(|(&p, &alive)| alive && p != 0.0);
     monitor.phase = Phase::Safeguard;
-    course.k *= WIDTH;
-    course.resume();
-    refill(k, newton.len(), course.k);
+    attempt.k *= WIDTH;
+    attempt.resume();
+    refill(k, newton.len(), attempt.k);
     let (mut left, mut last_halved, mut widenings) = (1.0, 1.0, 0);
     loop {
-        course.factor(newton, point, monitor)?;
+        attempt.factor(newton, point, monitor)?;
         newton.t.copy_from_slice(k);
         newton.solve(problem, point)?;
-        let (_, refinement) = course.refine(newton, point, monitor, course.k / WIDTH)?;
-        let d_norm = newton.u_norm() / course.k;
+        let (_, refinement) = attempt.refine(newton, point, monitor, attempt.k / WIDTH)?;
+        let d_norm = newton.u_norm() / attempt.k;
         if !d_norm.is_finite() {
             return Ok(End::Stalled);
         }
         let (least_k, mut lengths) =
-            (course.regularize(newton, point, monitor, course.k), [1.0; 2]);
+            (attempt.regularize(newton, point, monitor, attempt.k), [1.0; 2]);
         if !k.is_empty() {
-            lengths = Stride { newton, problem, k, together, refinement }
-                .aim(course.k * course.k, least_k * least_k)?;
+            lengths = PredictorCorrector { newton, problem, k, together, refinement }
+                .aim(attempt.k * attempt.k, least_k * least_k)?;
             // `advance` takes its multipliers from t and u, so those become the shortened step's.
             newton.sides.pass(
                 0,
@@ -217,15 +219,15 @@ pub(super) fn run(
         left *= 1.0 - lengths[0].min(lengths[1]);
         // Removing the residuals is progress, even while the gap grows.
         if (INFEASIBLE..0.5 * last_halved).contains(&left) {
-            (last_halved, course.idle) = (left, 0);
+            (last_halved, attempt.idle) = (left, 0);
         }
         let infeasible = left > INFEASIBLE
             || problem.cost * monitor.standing.estimate.objective_error
-                > WIDTH * course.gap(newton);
+                > WIDTH * attempt.gap(newton);
         let widening =
             if infeasible && lengths[0].max(lengths[1]) < JAMMED { WIDTH * WIDTH } else { 1.0 };
         widenings += usize::from(widening > 1.0);
-        if widenings > MOST_WIDENINGS && course.inherited {
+        if widenings > MOST_WIDENINGS && attempt.inherited {
             return Ok(End::Jammed);
         }
         let ([gap], []) = newton.sides.pass(
@@ -243,12 +245,12 @@ pub(super) fn run(
                     set_weight(w, *w * *k / s);
                     *k *= widening;
                 }
-                ([crate::numeric::vector::dot(k, k)], [])
+                ([crate::linalg::vector::dot(k, k)], [])
             },
         );
-        course.k = if k.is_empty() { course.k } else { (gap / k.len() as f64).sqrt() };
-        log::trace!("safeguard: lengths {lengths:.2?}, {course:?}");
-        if let Some(end) = course.review(newton, point, monitor, d_norm)? {
+        attempt.k = if k.is_empty() { attempt.k } else { (gap / k.len() as f64).sqrt() };
+        log::trace!("safeguard: lengths {lengths:.2?}, {attempt:?}");
+        if let Some(end) = attempt.review(newton, point, monitor, d_norm)? {
             return Ok(end);
         }
     }

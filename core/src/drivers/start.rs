@@ -3,10 +3,10 @@
 use super::Workspace;
 use super::step::exp_asinh;
 use crate::BackendError;
+use crate::linalg::passes::NOTHING;
+use crate::linalg::vector::{assign, dot, max_of, parts, sum_of};
 use crate::newton::sides::bound;
 use crate::newton::system::{Proximal, View, set_weight};
-use crate::numeric::passes::NOTHING;
-use crate::numeric::vector::{assign, dot, max_of, parts, sum_of};
 use crate::prepare::scaled::Scaled;
 use crate::verdict::monitor::Monitor;
 use crate::{Problem, Solution};

@@ -1,10 +1,11 @@
 //! The mathematics of the accelerated long step, in the notation of the Newton system. Each
 //! function works on a block of sides.
 
+use logqp_kernels::vectorized;
+
+use crate::linalg::lanes::totals;
+use crate::linalg::vector::{larger, smaller, sum_of};
 use crate::newton::system::{View, set_weight};
-use crate::numeric::lanes::totals;
-use crate::numeric::vector::{larger, smaller, sum_of};
-use crate::vectorized;
 
 /// A chord step's length stays in this range. The first-order estimate is not trusted beyond it.
 const CHORD_LENGTHS: [f64; 2] = [0.3, 1.2];

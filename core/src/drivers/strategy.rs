@@ -1,9 +1,9 @@
 //! The default method from start to finish: which start, what follows trouble, and the polish.
 
 use super::accelerated::{self, Pace};
-use super::course::{Course, End};
+use super::attempt::{Attempt, End};
 use super::{Guess, Workspace, flat, polish, safeguard, start};
-use crate::numeric::vector::norm;
+use crate::linalg::vector::norm;
 use crate::verdict::limits::Stop;
 use crate::verdict::monitor::Monitor;
 use crate::{BackendError, Phase, Polish, Status};
@@ -25,12 +25,12 @@ pub(super) fn solve(
 ) -> Result<Status, Stop> {
     let mut last = None;
     if let Some(k) = guess.and_then(|guess| start::warm(work, monitor, guess)) {
-        last = attempt(work, monitor, k, Some(Pace::WARM))?;
+        last = iterate(work, monitor, k, Some(Pace::WARM))?;
     }
     if wants_another_start(monitor, &last) {
         monitor.limits.check(work.newton.linear.effort.factorizations)?;
         let k = start::cold(work, monitor.scaled)?;
-        last = attempt(work, monitor, k, Some(Pace::COLD))?;
+        last = iterate(work, monitor, k, Some(Pace::COLD))?;
     }
     if wants_another_start(monitor, &last) && !monitor.best.rank.acceptable {
         last = resume(work, monitor)?;
@@ -46,7 +46,7 @@ pub(super) fn solve(
         monitor.reopen();
         last = start_again(work, monitor)?;
     }
-    let Some(mut course) = last else { return Ok(Status::Stalled) };
+    let Some(mut attempt) = last else { return Ok(Status::Stalled) };
     if monitor.feasibility_only {
         return Ok(Status::Optimal);
     }
@@ -58,8 +58,8 @@ pub(super) fn solve(
             work.newton.linear.double_the_digits(monitor.scaled);
         }
         work.point.compensated = true;
-        course = course.along(curvature, work.newton.linear.is_precise());
-        survive(safeguard::run(work, monitor, &mut course))?;
+        attempt = attempt.along(curvature, work.newton.linear.is_precise());
+        survive(safeguard::run(work, monitor, &mut attempt))?;
         return Ok(Status::Stalled);
     }
     let degenerate = || {
@@ -80,7 +80,7 @@ pub(super) fn solve(
     Ok(Status::Optimal)
 }
 
-fn wants_another_start(monitor: &mut Monitor<'_>, last: &Option<Course>) -> bool {
+fn wants_another_start(monitor: &mut Monitor<'_>, last: &Option<Attempt>) -> bool {
     let far_out = monitor.best.rank.far_out && monitor.best.rank.acceptable;
     if far_out {
         // Any point that comes near the goal is to replace this one.
@@ -90,24 +90,24 @@ fn wants_another_start(monitor: &mut Monitor<'_>, last: &Option<Course>) -> bool
 }
 
 /// The safeguard alone, from Mehrotra's point, and with twice the digits where that is cheap.
-fn start_again(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<Option<Course>, Stop> {
+fn start_again(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<Option<Attempt>, Stop> {
     log::debug!("starting again");
     work.newton.linear.double_the_digits(monitor.scaled);
     monitor.limits.check(work.newton.linear.effort.factorizations)?;
     let k = start::shifted(work, monitor.scaled)?;
-    attempt(work, monitor, k, None)
+    iterate(work, monitor, k, None)
 }
 
 /// Iterates from a start: by the accelerated step if there is a `pace`, then by the safeguard,
-/// and last by the polish. Returns the course if it
+/// and last by the polish. Returns the attempt if it
 /// reached the goal without the polish.
-fn attempt(
+fn iterate(
     work: &mut Workspace,
     monitor: &mut Monitor<'_>,
     k: f64,
     pace: Option<Pace>,
-) -> Result<Option<Course>, Stop> {
-    let mut course = Course::new(k);
+) -> Result<Option<Attempt>, Stop> {
+    let mut attempt = Attempt::new(k);
     work.point.compensated = pace.is_none();
     monitor.phase = if pace.is_some() { Phase::LogDomain } else { Phase::Safeguard };
 
@@ -117,48 +117,48 @@ fn attempt(
         monitor.report(work.newton.linear.effort.factorizations, k, 0.0)?;
     }
     if pace.is_none() && has_sides && monitor.is_close() {
-        course.reach = REACH * monitor.scaled.typical_x;
+        attempt.reach = REACH * monitor.scaled.typical_x;
     }
     let mut end = if done { End::Goal } else { End::Stalled };
     if let Some(pace) = pace.filter(|_| !done && has_sides) {
-        end = survive(accelerated::run(work, monitor, &mut course, pace))?;
-        course.inherited = true;
+        end = survive(accelerated::run(work, monitor, &mut attempt, pace))?;
+        attempt.inherited = true;
     }
     if end == End::Stalled {
         if has_sides {
-            log::debug!("the safeguard takes over at k = {:.1e}", course.k);
+            log::debug!("the safeguard takes over at k = {:.1e}", attempt.k);
         }
-        end = survive(safeguard::run(work, monitor, &mut course))?;
+        end = survive(safeguard::run(work, monitor, &mut attempt))?;
     }
     if end == End::Jammed {
         log::debug!("the safeguard leaves those weights");
         monitor.limits.check(work.newton.linear.effort.factorizations)?;
-        course = Course::new(start::shifted(work, monitor.scaled)?);
+        attempt = Attempt::new(start::shifted(work, monitor.scaled)?);
         monitor.assess(&mut work.point);
-        monitor.report(work.newton.linear.effort.factorizations, course.k, 0.0)?;
-        end = survive(safeguard::run(work, monitor, &mut course))?;
+        monitor.report(work.newton.linear.effort.factorizations, attempt.k, 0.0)?;
+        end = survive(safeguard::run(work, monitor, &mut attempt))?;
     }
     work.newton.pull.clear();
     if end == End::Stalled && monitor.settings.polish != Polish::Off && monitor.is_close() {
         survive(polish::run(work, monitor).map(|()| end))?;
     }
-    Ok((end == End::Goal).then_some(course))
+    Ok((end == End::Goal).then_some(attempt))
 }
 
 /// Goes back to the best point of a run that came near the optimum, and on from there with twice the
 /// digits. Such a run mostly stalls because ρ, δ or a shift kept x or y from travelling far.
-fn resume(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<Option<Course>, Stop> {
+fn resume(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<Option<Attempt>, Stop> {
     if !monitor.came_near() || work.newton.len() == 0 {
         return Ok(None);
     }
     let Some(k) = start::resumed(work, monitor) else { return Ok(None) };
     log::debug!("going back to the best point");
     work.newton.linear.double_the_digits(monitor.scaled);
-    let mut course = Course::new(k).unhindered(work.newton.linear.is_precise());
+    let mut attempt = Attempt::new(k).unhindered(work.newton.linear.is_precise());
     work.point.compensated = true;
     monitor.assess(&mut work.point);
-    let end = survive(safeguard::run(work, monitor, &mut course))?;
-    Ok((end == End::Goal).then_some(course))
+    let end = survive(safeguard::run(work, monitor, &mut attempt))?;
+    Ok((end == End::Goal).then_some(attempt))
 }
 
 /// Weights that cannot be factored end an attempt, not the solve.

@@ -9,8 +9,8 @@ use std::time::Instant;
 use super::Engine;
 use super::set_up::Stage;
 use crate::error::check_finite;
+use crate::linalg::products::Products;
 use crate::newton::linear::Accuracy;
-use crate::numeric::products::Products;
 use crate::{Error, Matrix, Problem};
 
 /// The stiffness of an entity that is held.

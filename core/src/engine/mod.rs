@@ -1,7 +1,7 @@
 //! The pipeline of one solve: check, presolve, scale, iterate, unscale, postsolve, verify.
 
+mod active_set;
 mod derivative;
-mod early;
 mod linearization;
 mod retry;
 mod set_up;
@@ -10,12 +10,13 @@ mod vertex;
 
 use std::time::{Duration, Instant};
 
-use crate::backend::{LinearBackend, Shortcut};
+use logqp_kernels::sys::threads;
+
+use crate::backend::LinearBackend;
 use crate::drivers::{self, Guess, Workspace};
 use crate::error::{check_finite, check_size};
+use crate::linalg::vector::{assign, refill};
 use crate::newton::linear::MakePrecise;
-use crate::numeric::team;
-use crate::numeric::vector::{assign, refill};
 use crate::verdict::best::Best;
 use crate::verdict::certificate::Screen;
 use crate::verdict::delivery::{Delivery, record_status, verify};
@@ -26,7 +27,7 @@ use crate::{
     BackendError, Direction, Error, Interrupt, Method, Phase, Problem, Settings, Solution, Status,
     Update,
 };
-use early::Early;
+use active_set::CachedActiveSet;
 use set_up::{Prepared, Stage};
 
 /// The linear algebra of a solver.
@@ -37,8 +38,8 @@ pub struct Parts {
     pub checker: Option<Box<dyn LinearBackend>>,
     /// Takes over from `backend` where doubles are not enough.
     pub make_precise: Option<MakePrecise>,
-    /// Is tried before the iteration.
-    pub shortcut: Option<Box<dyn Shortcut>>,
+    /// Whether the active-set method is tried before the iteration.
+    pub active_set: bool,
 }
 
 /// Everything that solving a problem needs but the problem itself, which each call is lent.
@@ -47,7 +48,7 @@ pub struct Engine {
     settings: Settings,
     expect_updates: bool,
     checker: Option<Box<dyn LinearBackend>>,
-    early: Option<Early>,
+    active_set: Option<CachedActiveSet>,
     prepared: Prepared,
     workspace: Workspace,
     verifier: Verifier,
@@ -87,7 +88,7 @@ impl Engine {
             settings,
             expect_updates,
             checker: parts.checker,
-            early: parts.shortcut.map(Early::new),
+            active_set: parts.active_set.then(CachedActiveSet::default),
             prepared: Prepared::default(),
             workspace,
             verifier: Verifier::default(),
@@ -123,7 +124,7 @@ impl Engine {
         if let Some(parts) = parts {
             let linear = &mut self.workspace.newton.linear;
             (linear.backend, linear.make_precise) = (parts.backend, parts.make_precise);
-            self.early = parts.shortcut.map(Early::new);
+            self.active_set = parts.active_set.then(CachedActiveSet::default);
         }
         (self.settings, self.prepared.stage, self.linearization) = (settings, Stage::Stale, None);
         Ok(())
@@ -145,7 +146,7 @@ impl Engine {
         let changed = update.apply(problem)?;
         self.prepared.note(changed);
         (self.solved, self.linearization) = (false, None);
-        self.early.iter_mut().for_each(|early| early.note(changed));
+        self.active_set.iter_mut().for_each(|cached| cached.note(changed));
         Ok(())
     }
 
@@ -186,7 +187,7 @@ impl Engine {
 
     /// Does all that comes before the iteration, unless it is done.
     pub fn set_up(&mut self, problem: &Problem) -> Result<(), Error> {
-        let (_team, began) = (team::keep(), Instant::now());
+        let (_pool, began) = (threads::keep(), Instant::now());
         self.linearization = None;
         self.keep_guess();
         self.prepare(problem, began)?;
@@ -201,7 +202,7 @@ impl Engine {
         mut callback: Option<Callback<'_>>,
     ) -> Result<&Solution, Error> {
         self.check_vertex(problem)?;
-        let (_team, now) = (team::keep(), Instant::now());
+        let (_pool, now) = (threads::keep(), Instant::now());
         let began = now
             .checked_sub(Duration::from_secs_f64(std::mem::take(&mut self.set_up_time)))
             .unwrap_or(now);
@@ -210,7 +211,7 @@ impl Engine {
         self.keep_guess();
         let requested = std::mem::take(&mut self.guess.requested);
         let warm = requested || (self.settings.warm_start && self.guess.exists);
-        if self.solve_early(problem, lend(&mut callback), began, warm, requested) {
+        if self.try_active_set(problem, lend(&mut callback), began, warm, requested) {
             self.solution.backend = "dense";
         } else {
             self.attempt(problem, lend(&mut callback), began, warm)?;

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::set_up::{Preparation, Stage};
 use super::{Engine, lend};
-use crate::numeric::vector::norm;
+use crate::linalg::vector::norm;
 use crate::verdict::limits::{Callback, Limits};
 use crate::{Method, Problem, Settings, Solution, Status};
 

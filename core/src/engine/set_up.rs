@@ -2,13 +2,14 @@
 
 use std::time::{Duration, Instant};
 
+use logqp_kernels::sys::{limits, pages, threads};
+
 use super::Engine;
 use crate::error::check_size;
+use crate::linalg::products::Products;
+use crate::linalg::vector::norm;
 use crate::model::update::Changed;
 use crate::newton::linear::KRYLOV_DIMENSION;
-use crate::numeric::products::Products;
-use crate::numeric::vector::norm;
-use crate::numeric::{memory, team};
 use crate::prepare::convexity::Convexity;
 use crate::prepare::noise::Noise;
 use crate::prepare::presolve::Presolve;
@@ -146,15 +147,15 @@ impl Engine {
             (problem.ncols() + problem.nrows(), problem.a.nnz() + problem.p.nnz());
         if !self.prepared.sized {
             let work = (entities + entries) as f64 / LEAST_SHARED_SIZE as f64;
-            let threads = team::count_for(resources.threads, work);
+            let threads = threads::count_for(resources.threads, work);
             self.prepared.scaled.threads = threads;
             self.prepared.presolve.threads = threads;
             self.verifier.products.threads = threads;
             self.workspace.newton.linear.products.threads = threads;
             // The solution, presolve with its transposes, and the scaled copy.
             let bytes = (240 * entities as u64 + 24 * entries as u64) as f64;
-            memory::check(bytes)?;
-            memory::announce(WHOLE_SOLVE * bytes);
+            limits::check(bytes)?;
+            limits::announce(WHOLE_SOLVE * bytes);
         }
         self.clear_solution(problem);
         if self.expect_updates {
@@ -185,7 +186,7 @@ impl Engine {
             presolve.run_minimal(sifted);
         } else if !self.expect_updates {
             // Otherwise the removed row would keep its place, and nothing would be gained.
-            presolve.fold_kinks(sifted);
+            presolve.fold_absolute_values(sifted);
         }
         if entities + entries >= LEAST_SHARED_SIZE && resources.must_stop() {
             return Err(BackendError::Stopped.into());
@@ -286,14 +287,14 @@ impl Engine {
         let (linear, vectors) = self.workspace.split();
         let vectors =
             vectors.chain([&self.best.x[..], &self.best.multiplier, &self.verifier.space]);
-        team::beside(
+        threads::beside(
             threads,
             || {
                 if choose {
                     scaling.choose(scaled, presolve, &mut Products::default());
                 }
                 if early {
-                    vectors.for_each(memory::take_pages);
+                    vectors.for_each(pages::populate);
                 }
             },
             || if new_pattern { linear.analyze(scaled, resources) } else { Ok(()) },
@@ -303,7 +304,7 @@ impl Engine {
         }
         if new_pattern {
             log::debug!("after presolve: {n} columns, {m} rows");
-            self.workspace.split().1.take_while(|_| !early).for_each(memory::take_pages);
+            self.workspace.split().1.take_while(|_| !early).for_each(pages::populate);
         }
         Ok(())
     }
@@ -315,7 +316,7 @@ impl Engine {
         if new_pattern {
             let sides = if self.expect_updates { 2 * order } else { scaled.sides() };
             let vectors = 24 + 2 * KRYLOV_DIMENSION + 3 * (scaled.threads - 1);
-            memory::check(8.0 * (vectors as f64 * order as f64 + 9.0 * sides as f64))?;
+            limits::check(8.0 * (vectors as f64 * order as f64 + 9.0 * sides as f64))?;
         }
         self.workspace.load(scaled, self.expect_updates);
         self.best.fit(scaled);

@@ -9,7 +9,7 @@ use std::time::Instant;
 use super::Engine;
 use super::linearization::{HELD, Linearization, activities, add_p, add_transposed, bounds};
 use super::set_up::Preparation;
-use crate::numeric::vector::add_scaled;
+use crate::linalg::vector::add_scaled;
 use crate::{Error, Method, Polish, Problem, Settings, Solution, Status};
 
 /// The most guesses. Each costs a factorization.

@@ -2,11 +2,12 @@
 
 use std::time::Instant;
 
+use logqp_kernels::sys::limits;
+
 use crate::Matrix;
 use crate::error::{Error, check_finite, check_size};
-use crate::numeric::dense_input::SYMMETRY_TOLERANCE;
-use crate::numeric::memory;
-use crate::numeric::vector::{max_of, norm};
+use crate::linalg::dense_input::SYMMETRY_TOLERANCE;
+use crate::linalg::vector::{max_of, norm};
 
 /// A bound of this magnitude or more is infinite, as in MPS files.
 pub const INFINITE_BOUND: f64 = 1e20;
@@ -283,7 +284,7 @@ fn mirrored_triangle(p: &Matrix, n: usize) -> Option<Matrix> {
     let has_lower = || (0..n).any(|j| p.slices(j).0.last().is_some_and(|&i| i as usize > j));
     if (p.nrows(), p.ncols()) != (n, n)
         || !has_lower()
-        || memory::check(8.0 * p.nnz() as f64).is_err()
+        || limits::check(8.0 * p.nnz() as f64).is_err()
     {
         return None;
     }

@@ -3,7 +3,7 @@
 
 use super::point::Point;
 use super::sides::{Block, bound};
-use crate::numeric::vector::parts;
+use crate::linalg::vector::parts;
 use crate::prepare::scaled::Scaled;
 
 /// The sides' weights, and the compliance g that they give to each row with sides.

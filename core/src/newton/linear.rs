@@ -2,14 +2,16 @@
 
 use std::time::Instant;
 
+use logqp_kernels::sys::memory::make_room;
+use logqp_kernels::vectorized;
+
+use crate::BackendError;
 use crate::backend::{Analysis, LinearBackend, NewtonMatrix, Resources};
-use crate::numeric::lanes::totals;
-use crate::numeric::memory::make_room;
-use crate::numeric::passes::{NOTHING, copy, fit, inner, pass};
-use crate::numeric::products::Products;
-use crate::numeric::vector::{add_scaled, norm, parts, refill};
+use crate::linalg::lanes::totals;
+use crate::linalg::passes::{NOTHING, copy, fit, inner, pass};
+use crate::linalg::products::Products;
+use crate::linalg::vector::{add_scaled, norm, parts, refill};
 use crate::prepare::scaled::Scaled;
-use crate::{BackendError, vectorized};
 
 /// After a bad pivot the diagonal is shifted by this, and then by `SHIFT_GROWTH` times more.
 /// Factors with twice the digits start from its square.
@@ -371,13 +373,13 @@ impl LinearSystem {
         let mut found = ([0.0], [0.0]);
         for (part, allowed) in [0..n, n..rhs.len()].into_iter().zip(allowed) {
             let vectors = parts([rhs, &self.diagonal, solution, residual], &part);
-            let ([poison], [largest]) = pass(problem.threads, part.len(), [], |range, []| {
+            let ([non_finite], [largest]) = pass(problem.threads, part.len(), [], |range, []| {
                 vectorized!(simd => totals(simd, parts(vectors, &range), #[inline(always)] |[rhs, diagonal, solution, image]| {
                     let excess = (rhs - image).abs() / ((rhs.abs() + (diagonal * solution).abs()) * ROUNDING + allowed);
                     ([excess * 0.0], [excess])
                 }))
             });
-            found = ([found.0[0] + poison], [largest.max(found.1[0])]);
+            found = ([found.0[0] + non_finite], [largest.max(found.1[0])]);
         }
         let largest = if found.0[0] == 0.0 { found.1[0] } else { f64::INFINITY };
         if largest <= 1.0 {

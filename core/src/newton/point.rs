@@ -1,10 +1,11 @@
 //! A primal-dual point of the scaled problem.
 
-use crate::numeric::passes::{NOTHING, clear, copy, fit, pass};
-use crate::numeric::products::Products;
-use crate::numeric::simd::wide;
-use crate::numeric::sums::{Compensated, add_symmetric, multiply_both_ways};
-use crate::numeric::vector::{parts, refill};
+use logqp_kernels::simd::wide;
+
+use crate::linalg::passes::{NOTHING, clear, copy, fit, pass};
+use crate::linalg::products::Products;
+use crate::linalg::sums::{Compensated, add_symmetric, multiply_both_ways};
+use crate::linalg::vector::{parts, refill};
 use crate::prepare::scaled::Scaled;
 
 /// A point with the products that both the stopping test and the Newton system need.

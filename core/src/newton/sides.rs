@@ -6,9 +6,10 @@
 
 use std::ops::Range;
 
-use crate::numeric::memory::make_room;
-use crate::numeric::passes::{BLOCK, Totals, uneven_pass};
-use crate::numeric::vector::parts;
+use logqp_kernels::sys::memory::make_room;
+
+use crate::linalg::passes::{BLOCK, Totals, uneven_pass};
+use crate::linalg::vector::parts;
 use crate::prepare::scaled::Scaled;
 
 const LOWER: u8 = 1;

@@ -13,16 +13,18 @@
 
 use std::ops::Range;
 
+use logqp_kernels::sys::memory::{make_room, sparse_zeros};
+use logqp_kernels::vectorized;
+
 use super::elimination::Elimination;
 use super::linear::{Accuracy, LinearSystem};
 use super::point::Point;
 use super::sides::{Sides, bound};
-use crate::numeric::lanes::{Lanes, totals};
-use crate::numeric::memory::{make_room, sparse_zeros};
-use crate::numeric::passes::{NOTHING, Totals, clear};
-use crate::numeric::vector::{add_scaled, larger, norm, parts, smaller, sum_of};
+use crate::BackendError;
+use crate::linalg::lanes::{Lanes, totals};
+use crate::linalg::passes::{NOTHING, Totals, clear};
+use crate::linalg::vector::{add_scaled, larger, norm, parts, smaller, sum_of};
 use crate::prepare::scaled::Scaled;
-use crate::{BackendError, vectorized};
 
 /// The weights stay within this and its inverse, so that their squares remain ordinary numbers.
 const LARGEST_W: f64 = 1e40;
@@ -408,11 +410,11 @@ impl Newton {
 
     /// ‖u‖∞, or infinity if an entry is not finite.
     pub(crate) fn u_norm(&self) -> f64 {
-        let ([poison], [norm]) = self.survey(
+        let ([non_finite], [norm]) = self.survey(
             #[inline(always)]
             |_, view| view.u_norm(),
         );
-        if poison == 0.0 { norm } else { f64::INFINITY }
+        if non_finite == 0.0 { norm } else { f64::INFINITY }
     }
 
     /// Takes the step, x and y by the shares `lengths`. The multipliers of the inequalities become

@@ -1,9 +1,10 @@
 //! Tells a semidefinite P from an indefinite one, and by how much it is the second.
 
+use logqp_kernels::sys::limits;
+
 use crate::backend::{LinearBackend, NewtonMatrix, Resources};
-use crate::numeric::memory;
-use crate::numeric::products::Products;
-use crate::numeric::vector::{assign, dot, norm, refill, scrambled, sum_of};
+use crate::linalg::products::Products;
+use crate::linalg::vector::{assign, dot, norm, refill, scrambled, sum_of};
 use crate::{BackendError, Error, Matrix, NonConvexity, Problem};
 
 /// The relative error allowed in each entry of P: that of a number written with six digits.
@@ -128,10 +129,10 @@ impl Convexity {
         if (0..n).all(|j| above(j).is_empty()) {
             return Ok(());
         }
-        memory::check(12.0 * p.nnz() as f64 + 56.0 * n as f64)?;
+        limits::check(12.0 * p.nnz() as f64 + 56.0 * n as f64)?;
         assign(&mut self.place, (0..n).map(|j| u32::from(!above(j).is_empty())));
         for j in 0..n {
-            match p.stretch(j) {
+            match p.consecutive_rows(j) {
                 Some(rows) => self.place[rows.start..rows.end.min(j)].fill(1),
                 None => above(j).iter().for_each(|&i| self.place[i as usize] = 1),
             }

@@ -7,9 +7,10 @@
 use std::cell::Cell;
 use std::ops::Deref;
 
+use logqp_kernels::simd::wide;
+
+use crate::linalg::vector::{assign, larger, norm, reduce, refill, smaller};
 use crate::model::update::Changed;
-use crate::numeric::simd::wide;
-use crate::numeric::vector::{assign, larger, norm, reduce, refill, smaller};
 use crate::{Matrix, Problem};
 
 /// A row counts as at most this large, since the tolerance on it is also an absolute one.

@@ -5,9 +5,10 @@
 
 use std::ops::Range;
 
-use crate::numeric::memory::make_room;
-use crate::numeric::passes::{NOTHING, fit, pass};
-use crate::numeric::vector::assign;
+use logqp_kernels::sys::memory::make_room;
+
+use crate::linalg::passes::{NOTHING, fit, pass};
+use crate::linalg::vector::assign;
 use crate::prepare::noise::Sifted;
 use crate::prepare::presolve::Presolve;
 use crate::{Matrix, Problem};

@@ -4,17 +4,18 @@
 //! point, which Ruiz's method has not, and negligible entries do not mislead it as they do
 //! geometric means. The objective is scaled by its own size, so its units never reach the iteration.
 
+use logqp_kernels::simd::wide;
+use logqp_kernels::sys::memory::{is_large, make_room, release};
+use logqp_kernels::sys::threads;
+
 use super::presolve::Presolve;
 use super::scaled::Scaled;
 use super::sizes::Sizes;
 use crate::Matrix;
-use crate::numeric::matrix::stretch_of;
-use crate::numeric::memory::{is_large, make_room, release};
-use crate::numeric::passes::{BLOCK, NOTHING, pass, uneven_pass};
-use crate::numeric::products::Products;
-use crate::numeric::simd::wide;
-use crate::numeric::team;
-use crate::numeric::vector::{assign, larger, max_of, refill, sum_of};
+use crate::linalg::matrix::consecutive;
+use crate::linalg::passes::{BLOCK, NOTHING, pass, uneven_pass};
+use crate::linalg::products::Products;
+use crate::linalg::vector::{assign, larger, max_of, refill, sum_of};
 
 /// No factor goes beyond this or its inverse, so that scaled data cannot overflow.
 const LARGEST_FACTOR: f64 = 1e30;
@@ -79,13 +80,13 @@ impl Scaling {
         for _ in 0..BALANCING_PASSES {
             self.balance(problem, products);
         }
-        team::lend_a_hand();
+        threads::lend_a_hand();
         let (cost, _) = self.cost_factor(problem);
         wide(
             #[inline(always)]
             || self.ruiz_pass(problem, CURVATURE_WEIGHT * cost),
         );
-        team::lend_a_hand();
+        threads::lend_a_hand();
         let (cost, typical_x) = self.cost_factor(problem);
         (self.cost, self.typical_x) = (power_of_two(cost), typical_x);
         self.factor.iter_mut().for_each(|factor| *factor = power_of_two(*factor));
@@ -132,10 +133,10 @@ impl Scaling {
             sums.iter_mut().zip(counts).for_each(|(sum, &count)| *sum = inverse_mean(*sum, count));
         };
         let (column, row) = self.factor.split_at_mut(problem.n);
-        team::lend_a_hand();
+        threads::lend_a_hand();
         products.forward::<true>(&problem.a, (column, row));
         invert(row, &self.count[problem.n..]);
-        team::lend_a_hand();
+        threads::lend_a_hand();
         products.backward::<true>(&problem.a, (row, column));
         invert(column, &self.count);
     }
@@ -156,7 +157,7 @@ impl Scaling {
         let (column_size, row_size) = self.size.split_at_mut(problem.n);
         for j in (0..problem.n).filter(|&j| problem.alive[j]) {
             let (factor, values, mut largest) = (column[j], problem.a.slices(j).1, 0.0);
-            if let Some(rows) = problem.a.stretch(j) {
+            if let Some(rows) = problem.a.consecutive_rows(j) {
                 largest = max_of(values, &row[rows.clone()], |value, row| value.abs() * row);
                 for (size, value) in row_size[rows].iter_mut().zip(values) {
                     *size = larger(*size, value.abs() * factor);
@@ -228,7 +229,7 @@ fn scale_matrix(matrix: &mut Matrix, threads: usize, row: &[f64], column: &[f64]
                 let (rows, factor) =
                     (&rows[starts[j] as usize..starts[j + 1] as usize], all * column[j]);
                 let values = rest.split_off_mut(..rows.len()).unwrap_or_default().iter_mut();
-                match stretch_of(rows) {
+                match consecutive(rows) {
                     Some(rows) => {
                         values.zip(&row[rows]).for_each(|(value, row)| *value *= row * factor)
                     }

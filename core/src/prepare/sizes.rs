@@ -4,7 +4,7 @@
 //! for zero would move them a lot, so such *dust* is left out.
 
 use super::scaled::Scaled;
-use crate::numeric::vector::{larger, parts};
+use crate::linalg::vector::{larger, parts};
 
 /// How much larger a typical gradient is made than a typical variable.
 const COST_WEIGHT: f64 = 2.0;

@@ -1,9 +1,9 @@
 //! The best point so far.
 
 use crate::Phase;
+use crate::linalg::passes::{clear, copy, fit};
+use crate::linalg::products::Products;
 use crate::newton::point::Point;
-use crate::numeric::passes::{clear, copy, fit};
-use crate::numeric::products::Products;
 use crate::prepare::scaled::Scaled;
 
 /// How good a point is.

@@ -3,22 +3,24 @@
 //! A candidate is screened on the scaled problem, where small means small beside the data, and
 //! then checked on the user's.
 
+use logqp_kernels::sys::memory::make_room;
+use logqp_kernels::vectorized;
+
 use super::limits::Stop;
 use crate::BackendError;
+use crate::linalg::lanes::{Lanes, totals};
+use crate::linalg::passes::{copy, pass};
+use crate::linalg::products::Products;
+use crate::linalg::sums::{Compensated, add_symmetric};
+use crate::linalg::vector::{
+    add_scaled, all_finite, dot, larger, max_of, norm, parts, refill, scrambled, sum_of,
+};
 use crate::newton::linear::LinearSystem;
 use crate::newton::point::Point;
 use crate::newton::system::Newton;
-use crate::numeric::lanes::{Lanes, totals};
-use crate::numeric::memory::make_room;
-use crate::numeric::passes::{copy, pass};
-use crate::numeric::products::Products;
-use crate::numeric::sums::{Compensated, add_symmetric};
-use crate::numeric::vector::{
-    add_scaled, all_finite, dot, larger, max_of, norm, parts, refill, scrambled, sum_of,
-};
 use crate::prepare::scaled::Scaled;
 use crate::verdict::verify::{Support, Verifier};
-use crate::{Problem, Settings, vectorized};
+use crate::{Problem, Settings};
 
 /// The residual allowed on the user's problem, as a share of the margin that the proof shows. A huge
 /// bound or cost makes any margin, so it is also held to this share of the matrix's entries.

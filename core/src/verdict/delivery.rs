@@ -4,7 +4,7 @@ use super::certificate::{Claim, proves_infeasible, proves_unbounded};
 use super::limits::Stop;
 use super::rounding::choose_last_digits;
 use super::verify::{Quality, Verifier};
-use crate::numeric::vector::{larger, smaller};
+use crate::linalg::vector::{larger, smaller};
 use crate::prepare::noise::Sifted;
 use crate::prepare::presolve::{Kind, Presolve};
 use crate::prepare::scaled::Scaled;

@@ -1,12 +1,14 @@
 //! Measures an iterate where it is, from the products that it already holds.
 
+use logqp_kernels::vectorized;
+
 use super::verify::ratio;
+use crate::linalg::lanes::{Lanes, totals};
+use crate::linalg::passes::pass;
+use crate::linalg::vector::parts;
 use crate::newton::point::Point;
-use crate::numeric::lanes::{Lanes, totals};
-use crate::numeric::passes::pass;
-use crate::numeric::vector::parts;
 use crate::prepare::scaled::Scaled;
-use crate::{Residuals, Settings, vectorized};
+use crate::{Residuals, Settings};
 
 /// A point's quality on the presolved problem, in the user's units.
 #[derive(Debug, Clone, Copy, Default)]

@@ -5,7 +5,7 @@
 //! to a few of them, which the residuals have room for, removes it. Likewise a large entry of z
 //! leaves its last digit in its column's residual, where a finer entry of y can cancel it.
 
-use crate::numeric::vector::{larger, norm};
+use crate::linalg::vector::{larger, norm};
 use crate::verdict::verify::{Quality, Verifier};
 use crate::{Problem, Settings, Solution};
 

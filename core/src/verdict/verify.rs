@@ -3,13 +3,15 @@
 //! Each row and each column is held to its own terms. Plain sums decide when they pass with room
 //! for the worst that rounding can do to them, and compensated sums decide otherwise.
 
-use crate::numeric::lanes::{Lanes, totals};
-use crate::numeric::passes::{NOTHING, pass};
-use crate::numeric::products::Products;
-use crate::numeric::simd::{Simd, wide};
-use crate::numeric::sums::{Compensated, add_symmetric, multiply_both_ways};
-use crate::numeric::vector::{larger, norm, parts, refill};
-use crate::{Problem, Residuals, Settings, vectorized};
+use logqp_kernels::simd::{Simd, wide};
+use logqp_kernels::vectorized;
+
+use crate::linalg::lanes::{Lanes, totals};
+use crate::linalg::passes::{NOTHING, pass};
+use crate::linalg::products::Products;
+use crate::linalg::sums::{Compensated, add_symmetric, multiply_both_ways};
+use crate::linalg::vector::{larger, norm, parts, refill};
+use crate::{Problem, Residuals, Settings};
 
 /// A gap within this share of its terms cannot be told from rounding, even in extended precision.
 /// Beyond `SHORT_SUM` terms, the share grows with the root of their number.
@@ -280,7 +282,7 @@ impl Sums<'_> {
         let (eps_abs, eps_rel, doubt) = (settings.eps_abs + 1e-100, settings.eps_rel, gap.doubt);
         let largest =
             [norm(&self.largest).max(norm(&problem.q)).max(norm(z)), norm(self.ax).max(norm(x))];
-        let ([mut poison], [outside]) = totals(
+        let ([mut non_finite], [outside]) = totals(
             simd,
             [x, &problem.lb, &problem.ub],
             #[inline(always)]
@@ -322,7 +324,7 @@ impl Sums<'_> {
                     )
                 },
             );
-            (poison, found[kind]) = (poison + not_finite, maxima);
+            (non_finite, found[kind]) = (non_finite + not_finite, maxima);
         }
         let [
             [dual, dual_excess, dual_error, _, dual_crowding],
@@ -336,18 +338,18 @@ impl Sums<'_> {
         let gap_size = xpx.value().abs().max(qx.value().abs()).max(support.sum.value().abs());
         let resolution = GAP_RESOLUTION * (x.len() as f64 / SHORT_SUM).max(1.0).sqrt() * gap_size;
         let residuals = Residuals {
-            primal: primal.max(outside) + poison,
+            primal: primal.max(outside) + non_finite,
             dual: dual.max(support.stray),
             gap: sum.value().abs() + resolution,
         };
         let excess =
-            ratio(residuals.gap + doubt * gap.terms + poison, eps_abs + eps_rel * gap_size)
+            ratio(residuals.gap + doubt * gap.terms + non_finite, eps_abs + eps_rel * gap_size)
                 .max(primal_excess.max(dual_excess))
                 .max(support.stray.max(outside) / eps_abs);
         Quality {
             residuals,
             excess,
-            infeasibility: ratio(infeasibility + poison, 1.0),
+            infeasibility: ratio(infeasibility + non_finite, 1.0),
             error: primal_error.max(dual_error),
             room: [1.0 / primal_crowding, 1.0 / dual_crowding],
             objective: objective.value(),

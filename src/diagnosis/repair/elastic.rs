@@ -8,7 +8,7 @@ use crate::{Error, Matrix, Problem, Sense, Solution};
 pub(super) type Bounds = [Vec<f64>; 2];
 
 /// A variable that is added to an entity's activity with this sign.
-pub(super) type Stretch = (usize, f64);
+pub(super) type Slack = (usize, f64);
 
 /// Vectors run over the columns and then the rows.
 pub(super) struct Elastic<'a> {
@@ -17,7 +17,7 @@ pub(super) struct Elastic<'a> {
     pub penalty: Penalty,
     /// The bounds that bind: those of weight 0 are left out.
     pub bounds: Bounds,
-    pub stretches: Vec<Stretch>,
+    pub slacks: Vec<Slack>,
 }
 
 impl<'a> Elastic<'a> {
@@ -26,26 +26,22 @@ impl<'a> Elastic<'a> {
         for e in (0..weights.len()).filter(|&e| weights[e] == 0.0) {
             (bounds[0][e], bounds[1][e]) = (f64::NEG_INFINITY, f64::INFINITY);
         }
-        let mut stretches = Vec::new();
+        let mut slacks = Vec::new();
         for e in (0..weights.len()).filter(|&e| weights[e].is_finite()) {
             let sides =
                 [(e, 1.0), (e, -1.0)].into_iter().zip(&bounds).filter(|side| side.1[e].is_finite());
-            stretches.extend(sides.map(|side| side.0).take(if penalty == Penalty::Squares {
+            slacks.extend(sides.map(|side| side.0).take(if penalty == Penalty::Squares {
                 1
             } else {
                 2
             }));
         }
-        Self { problem, weights, penalty, bounds, stretches }
+        Self { problem, weights, penalty, bounds, slacks }
     }
 
-    pub(super) fn cost_of_change(
-        &self,
-        stretches: &[Stretch],
-        scale: f64,
-    ) -> Result<Problem, Error> {
-        let (n, all) = (self.problem.ncols(), self.problem.ncols() + stretches.len());
-        let costs = || stretches.iter().map(|stretch| scale * self.weights[stretch.0]);
+    pub(super) fn cost_of_change(&self, slacks: &[Slack], scale: f64) -> Result<Problem, Error> {
+        let (n, all) = (self.problem.ncols(), self.problem.ncols() + slacks.len());
+        let costs = || slacks.iter().map(|slack| scale * self.weights[slack.0]);
         let builder = if self.penalty == Penalty::Squares {
             Problem::builder(vec![0.0; all]).quadratic(Matrix::from_triplets(
                 all,
@@ -55,35 +51,32 @@ impl<'a> Elastic<'a> {
         } else {
             Problem::builder(std::iter::repeat_n(0.0, n).chain(costs()).collect::<Vec<_>>())
         };
-        self.constrain(builder, stretches)
+        self.constrain(builder, slacks)
     }
 
-    /// The user's objective, and a `price` on each weighted stretch.
+    /// The user's objective, and a `price` on each weighted slack.
     pub(super) fn objective(
         &self,
-        stretches: &[Stretch],
+        slacks: &[Slack],
         price: f64,
     ) -> Result<crate::ProblemBuilder, Error> {
-        let (problem, all) = (self.problem, self.problem.ncols() + stretches.len());
+        let (problem, all) = (self.problem, self.problem.ncols() + slacks.len());
         // With no objective to break ties, generic weights do, so that few bounds move.
         let indifferent = problem.q().iter().chain(problem.p().values()).all(|&value| value == 0.0);
         let sense = if indifferent { Sense::Minimize } else { problem.sense() };
         let price = if sense == Sense::Minimize { price } else { -price };
-        let costs = stretches.iter().enumerate().map(|(k, stretch)| {
-            self.weights[stretch.0] * (price + if indifferent { generic(k, 0) } else { 0.0 })
+        let costs = slacks.iter().enumerate().map(|(k, slack)| {
+            self.weights[slack.0] * (price + if indifferent { generic(k, 0) } else { 0.0 })
         });
         Ok(Problem::builder(problem.q().iter().copied().chain(costs).collect::<Vec<_>>())
             .quadratic(Matrix::from_triplets(all, all, problem.p().entries())?)
             .sense(sense))
     }
 
-    /// The row that holds each stretched column's bounds, after the problem's own rows.
-    fn bound_rows(&self, stretches: &[Stretch]) -> Vec<usize> {
-        let mut columns: Vec<usize> = stretches
-            .iter()
-            .map(|stretch| stretch.0)
-            .filter(|&e| e < self.problem.ncols())
-            .collect();
+    /// The row that holds each relaxed column's bounds, after the problem's own rows.
+    fn bound_rows(&self, slacks: &[Slack]) -> Vec<usize> {
+        let mut columns: Vec<usize> =
+            slacks.iter().map(|slack| slack.0).filter(|&e| e < self.problem.ncols()).collect();
         columns.dedup();
         columns
     }
@@ -91,10 +84,9 @@ impl<'a> Elastic<'a> {
     pub(super) fn constrain(
         &self,
         builder: crate::ProblemBuilder,
-        stretches: &[Stretch],
+        slacks: &[Slack],
     ) -> Result<Problem, Error> {
-        let (n, m, columns) =
-            (self.problem.ncols(), self.problem.nrows(), self.bound_rows(stretches));
+        let (n, m, columns) = (self.problem.ncols(), self.problem.nrows(), self.bound_rows(slacks));
         let row =
             |e: usize| e.checked_sub(n).unwrap_or_else(|| m + columns.partition_point(|&j| j < e));
         let mut entries: Vec<_> = self
@@ -103,7 +95,7 @@ impl<'a> Elastic<'a> {
             .entries()
             .chain(columns.iter().zip(m..).map(|(&j, i)| (i, j, 1.0)))
             .collect();
-        entries.extend(stretches.iter().zip(n..).map(|(&(e, sign), j)| (row(e), j, sign)));
+        entries.extend(slacks.iter().zip(n..).map(|(&(e, sign), j)| (row(e), j, sign)));
         let [l, u] = self.bounds.each_ref().map(|bounds| {
             bounds[n..]
                 .iter()
@@ -114,7 +106,7 @@ impl<'a> Elastic<'a> {
         let [mut lb, mut ub] = self.bounds.each_ref().map(|bounds| bounds[..n].to_vec());
         columns.iter().for_each(|&j| (lb[j], ub[j]) = (f64::NEG_INFINITY, f64::INFINITY));
         lb.resize(
-            n + stretches.len(),
+            n + slacks.len(),
             if self.penalty == Penalty::Squares { f64::NEG_INFINITY } else { 0.0 },
         );
         ub.resize(lb.len(), f64::INFINITY);
@@ -124,10 +116,10 @@ impl<'a> Elastic<'a> {
             .build()
     }
 
-    /// A solution with `stretches`, in the terms of the user's problem.
-    pub(super) fn shrunk(&self, mut solution: Solution, stretches: &[Stretch]) -> Solution {
+    /// A solution with `slacks`, in the terms of the user's problem.
+    pub(super) fn shrunk(&self, mut solution: Solution, slacks: &[Slack]) -> Solution {
         let (n, m) = (self.problem.ncols(), self.problem.nrows());
-        self.bound_rows(stretches)
+        self.bound_rows(slacks)
             .into_iter()
             .zip(m..)
             .for_each(|(j, i)| solution.z[j] = solution.y[i]);

@@ -1,6 +1,6 @@
 //! The stages of a repair: the least change, the best objective with it, and a solve of the result.
 
-use super::elastic::{Bounds, Elastic, Stretch, activities, bounds_of, value_at, with_bounds};
+use super::elastic::{Bounds, Elastic, Slack, activities, bounds_of, value_at, with_bounds};
 use super::{Penalty, Repair};
 use crate::diagnosis::Budget;
 use crate::{Error, Polish, Problem, Solution, Solver, Status};
@@ -27,7 +27,7 @@ struct Least {
 
 pub(super) fn run(elastic: &Elastic<'_>, budget: &mut Budget<'_>) -> Result<Repair, Error> {
     let (problem, least) = (elastic.problem, least_change(elastic, budget)?);
-    let first = elastic.shrunk(least.solution.clone(), &elastic.stretches);
+    let first = elastic.shrunk(least.solution.clone(), &elastic.slacks);
     if first.status != Status::Optimal {
         let solution = unsolved(problem, first);
         return Ok(Repair { problem: problem.clone(), solution, change: f64::NAN });
@@ -69,7 +69,7 @@ fn unsolved(problem: &Problem, mut solution: Solution) -> Solution {
 /// A small total is solved for again with a factor on it, which keeps it accurate.
 fn least_change(elastic: &Elastic<'_>, budget: &mut Budget<'_>) -> Result<Least, Error> {
     let solve = |scale: f64, budget: &mut Budget<'_>| -> Result<Least, Error> {
-        let problem = elastic.cost_of_change(&elastic.stretches, scale)?;
+        let problem = elastic.cost_of_change(&elastic.slacks, scale)?;
         let solution = at_a_vertex(budget, |budget, vertex| {
             let mut settings = budget.settings();
             settings.polish = if settings.polish == Polish::Off { Polish::Off } else { Polish::On };
@@ -108,7 +108,7 @@ fn best_objective(
     least: &Least,
     budget: &mut Budget<'_>,
 ) -> Result<Option<Vec<f64>>, Error> {
-    let (n, all, scale) = (elastic.problem.ncols(), &elastic.stretches[..], least.scale);
+    let (n, all, scale) = (elastic.problem.ncols(), &elastic.slacks[..], least.scale);
     let Solution { x: first, objective: total, .. } = &least.solution;
     // A solve may miss a row with large terms by more than the least change, within its tolerance.
     let noise = [budget.settings.eps_abs, budget.settings.eps_rel];
@@ -116,10 +116,10 @@ fn best_objective(
         scale
             * elastic.change(&elastic.bounds, &elastic.moved(&elastic.bounds, &x[..n], noise, 0.0))
     };
-    let stretched = |x: &[f64]| -> f64 {
+    let relaxed = |x: &[f64]| -> f64 {
         all.iter()
             .zip(&x[n..])
-            .map(|(&(e, _), x): (&Stretch, _)| scale * elastic.weights[e] * x)
+            .map(|(&(e, _), x): (&Slack, _)| scale * elastic.weights[e] * x)
             .sum()
     };
     let slack = noise[0] * scale.min(1.0);
@@ -143,11 +143,11 @@ fn best_objective(
             budget.solve_again(&mut solver)
         })?;
         match found.status {
-            Status::Optimal if stretched(&found.x).max(change_at(&found.x)) <= ceiling => {
+            Status::Optimal if relaxed(&found.x).max(change_at(&found.x)) <= ceiling => {
                 return Ok(Some(found.x[..n].to_vec()));
             }
             // A ray that moves bounds shows only that the price is too low.
-            Status::DualInfeasible if stretched(&found.x) <= slack => return Ok(None),
+            Status::DualInfeasible if relaxed(&found.x) <= slack => return Ok(None),
             Status::TimeLimit | Status::Interrupted => break,
             // A higher price is no easier.
             Status::IterationLimit if price > 0.0 => break,

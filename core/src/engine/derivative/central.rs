@@ -2,7 +2,7 @@
 
 use crate::engine::Engine;
 use crate::engine::linearization::{HELD, Linearization, activities, add_p, bounds};
-use crate::numeric::vector::add_scaled;
+use crate::linalg::vector::add_scaled;
 use crate::{Error, Problem, Solution};
 
 /// The steps after which a lack of interior is suspected, and the most once that is ruled out.

@@ -4,11 +4,12 @@ mod central;
 mod implicit;
 mod tangent;
 
+use logqp_kernels::sys::threads;
+
 use super::Engine;
 use super::linearization::{Linearization, activities, add_p, add_transposed};
 use crate::error::{check_finite, check_size};
-use crate::numeric::team;
-use crate::numeric::vector::add_scaled;
+use crate::linalg::vector::add_scaled;
 use crate::{Error, Gradients, Problem, Status, Tangent, Update};
 use tangent::Rates;
 
@@ -115,7 +116,7 @@ impl Engine {
                 return Err(Error::NoDerivative(format!("the status is {status}, not optimal")));
             }
         }
-        let _team = team::keep();
+        let _pool = threads::keep();
         let at = match self.linearization.take().filter(|at| at.mu == mu) {
             Some(at) => at,
             None => self.linearize(problem, mu)?,

@@ -8,8 +8,8 @@ use crate::engine::Engine;
 use crate::engine::linearization::{HELD, Linearization, activities, add_p, add_transposed};
 use crate::engine::settle::scaled_size;
 use crate::error::check_size;
+use crate::linalg::vector::add_scaled;
 use crate::model::problem::{Triangle, check_constraints};
-use crate::numeric::vector::add_scaled;
 use crate::{Error, Matrix, Problem, Tangent, Update};
 
 /// The most guesses of the held sides, and the first few, in which all wrong ones change together.

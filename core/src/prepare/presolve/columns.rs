@@ -1,8 +1,8 @@
 //! Columns whose value is known: fixed, unused, or pushed to a bound that no row resists.
 
 use super::{Kind, Presolve, ROUNDING, Reduction};
-use crate::numeric::sums::Compensated;
-use crate::numeric::vector::norm;
+use crate::linalg::sums::Compensated;
+use crate::linalg::vector::norm;
 use crate::prepare::noise::Sifted;
 use crate::{INFINITE_BOUND, Matrix};
 

@@ -2,7 +2,7 @@
 
 use super::survey::probes;
 use super::{Conflict, Presolve, ROUNDING, Reduction, Tightened, divide_bounds};
-use crate::numeric::vector::refill;
+use crate::linalg::vector::refill;
 use crate::prepare::noise::Sifted;
 
 const EMPTY: u32 = u32::MAX;

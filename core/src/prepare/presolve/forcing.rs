@@ -1,7 +1,7 @@
 //! Rows judged by the range of their activity: empty, redundant, forcing or infeasible.
 
 use super::{Conflict, LARGEST_LEVERAGE, Presolve, ROUNDING, Reduction};
-use crate::numeric::vector::norm;
+use crate::linalg::vector::norm;
 use crate::prepare::noise::Sifted;
 
 /// A row that only one corner of its columns' bounds satisfies.

@@ -4,18 +4,19 @@
 //! Undoing runs backwards. At each step the multipliers are optimal for the problem as it stood
 //! after that reduction, and the rule's `undo` makes them optimal for the problem before it.
 
+mod absolute_values;
 mod columns;
 mod duplicates;
 mod forcing;
-mod kinks;
 mod singleton;
 mod survey;
 
+use logqp_kernels::simd::wide;
+use logqp_kernels::sys::memory::release;
+use logqp_kernels::sys::threads;
+
+use crate::linalg::vector::{assign, refill};
 use crate::model::update::Changed;
-use crate::numeric::memory::release;
-use crate::numeric::simd::wide;
-use crate::numeric::team;
-use crate::numeric::vector::{assign, refill};
 use crate::prepare::noise::Sifted;
 use crate::{Matrix, Problem, Resources};
 
@@ -84,7 +85,7 @@ pub(crate) struct Presolve {
     /// Whether a row has lost a column since the survey.
     row_shortened: Vec<bool>,
     stack: Vec<Reduction>,
-    kinks: kinks::Kinks,
+    absolute_values: absolute_values::AbsoluteValues,
     buckets: Vec<(u64, u32)>,
     /// Bits for the hashes of rows that were seen once, and twice.
     marks: Vec<[u64; 2]>,
@@ -153,7 +154,7 @@ impl Presolve {
         }
     }
 
-    /// Applies every rule but `fold_kinks`. A row that is violated by a `negligible` amount counts as met.
+    /// Applies every rule but `fold_absolute_values`. A row that is violated by a `negligible` amount counts as met.
     /// After a conflict the state still undoes what came before it.
     pub(crate) fn run(
         &mut self,
@@ -179,7 +180,7 @@ impl Presolve {
             }
             assign(q, problem.q.iter().map(|q| sign * q));
         };
-        team::beside(if survey.current { 1 } else { self.threads }, copy, || {
+        threads::beside(if survey.current { 1 } else { self.threads }, copy, || {
             survey.update(problem)
         });
         self.constant = sign * problem.r;
@@ -189,7 +190,7 @@ impl Presolve {
         refill(&mut self.row_shortened, m, false);
         refill(&mut self.column_alive, n, true);
         refill(&mut self.column_pending, n, true);
-        self.kinks = Default::default();
+        self.absolute_values = Default::default();
         self.stack.clear();
         self.stack.reserve(n + m);
     }
@@ -258,12 +259,12 @@ impl Presolve {
                 Reduction::Fixed { .. } | Reduction::Forcing(_) => {}
             }
         }
-        self.kinks.redo(x, y, z);
+        self.absolute_values.redo(x, y, z);
     }
 
     /// Carries a ray back, which is zero on the removed columns.
     pub(crate) fn undo_ray(&self, x: &mut [f64]) {
-        self.kinks.undo_primal(x);
+        self.absolute_values.undo_primal(x);
     }
 
     /// Gives each removed column its value.
@@ -285,7 +286,7 @@ impl Presolve {
         y: &mut [f64],
         z: &mut [f64],
     ) {
-        self.kinks.undo(kind, x, y, z);
+        self.absolute_values.undo(kind, x, y, z);
         if !self.stack.is_empty() {
             wide(
                 #[inline(always)]

@@ -2,7 +2,7 @@
 
 use super::{Conflict, LARGEST_LEVERAGE, Presolve, Reduction, Tightened, divide_bounds};
 use crate::INFINITE_BOUND;
-use crate::numeric::vector::norm;
+use crate::linalg::vector::norm;
 use crate::prepare::noise::Sifted;
 
 #[derive(Debug, Clone, Copy)]

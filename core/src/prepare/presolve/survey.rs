@@ -1,10 +1,11 @@
 //! One sweep over A that finds the rows worth examining. Most problems have few or none, and are
 //! then spared the transpose that the rules work on.
 
+use logqp_kernels::simd::wide;
+use logqp_kernels::sys::memory;
+
 use super::Presolve;
-use crate::numeric::memory;
-use crate::numeric::simd::wide;
-use crate::numeric::vector::{assign, larger, refill, scrambled, smaller};
+use crate::linalg::vector::{assign, larger, refill, scrambled, smaller};
 use crate::prepare::noise::Sifted;
 
 /// A row is examined if its bound is within this share of an end of its activity's range.
@@ -64,7 +65,7 @@ impl Survey {
                     value * probes[1],
                 ]
             };
-            if let Some(rows) = problem.a.stretch(j) {
+            if let Some(rows) = problem.a.consecutive_rows(j) {
                 let values = problem.a.slices(j).1;
                 macro_rules! add {
                     ($($sums:ident $k:literal),*) => {

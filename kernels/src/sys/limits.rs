@@ -1,0 +1,127 @@
+//! Refuses an allocation that cannot succeed, before it is tried.
+
+use std::fs::read_to_string;
+use std::path::Path;
+
+/// Smaller needs are not checked: they are within what any allocation may take.
+const SMALL: f64 = 1e6;
+/// From here on the system's limits are read, which takes longer than smaller work is worth.
+pub(super) const LARGE: f64 = 32e6;
+/// Room for the allocations that no estimate counts: messages, stacks, and the heap's own slack.
+const SPARE: f64 = 3e6;
+
+/// Bytes that were needed, and the bytes that could be had.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[allow(missing_docs)]
+pub struct Shortage {
+    pub needed: u64,
+    pub available: u64,
+}
+
+/// Fails unless the process can take `bytes` more, now.
+pub fn check(bytes: f64) -> Result<(), Shortage> {
+    if bytes < SMALL {
+        return Ok(());
+    }
+    let needed = (bytes + SPARE) as u64;
+    let limit = if bytes < LARGE { None } else { resident_room() };
+    if limit.is_none_or(|limit| needed <= limit) && can_allocate(needed) {
+        return Ok(());
+    }
+    let (mut granted, mut refused) = (0, limit.map_or(needed, |limit| limit.min(needed)));
+    while refused - granted > 1 << 16 {
+        let middle = granted.midpoint(refused);
+        *if can_allocate(middle) { &mut granted } else { &mut refused } = middle;
+    }
+    Err(Shortage { needed, available: granted })
+}
+
+/// Announces that about `bytes` will be taken in many pieces and then freed, perhaps again and again.
+///
+/// glibc hands a freed heap back to the system once it is twice the largest block that it has seen, up
+/// to `LARGE`. The next solve would then spend a third of its time on page faults.
+pub fn announce(bytes: f64) {
+    if cfg!(target_env = "gnu") && (SMALL..4.0 * LARGE).contains(&bytes) {
+        can_allocate(bytes.min(LARGE) as u64);
+    }
+}
+
+/// Whether a new thread would get a heap. glibc reserves 128 MB of addresses to place one. Without
+/// it the thread cannot use what this one has freed, so no [`check`] would hold for it.
+pub(super) fn has_room_for_a_thread() -> bool {
+    !cfg!(target_env = "gnu") || can_allocate(136 << 20)
+}
+
+/// Asks the allocator, which knows every limit on address space. No page is touched.
+fn can_allocate(bytes: u64) -> bool {
+    let mut probe = Vec::<u8>::new();
+    let granted = usize::try_from(bytes).is_ok_and(|bytes| probe.try_reserve_exact(bytes).is_ok());
+    std::hint::black_box(&mut probe);
+    granted
+}
+
+/// What Linux lets the process fill: the machine's available memory, and the room under the limit
+/// of its control group and of each group above that.
+fn resident_room() -> Option<u64> {
+    let machine =
+        number(Path::new("/proc/meminfo"), "MemAvailable:").map(|kilobytes| kilobytes << 10);
+    let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
+    machine.into_iter().chain(group_room(Path::new("/sys/fs/cgroup"), &groups)).min()
+}
+
+/// `groups` has lines of `id:controllers:path`. Cached files give way, so they do not count as used, but
+/// shared memory does.
+fn group_room(root: &Path, groups: &str) -> Option<u64> {
+    let of_line = |line: &str| {
+        let (controllers, path) = line.split_once(':')?.1.split_once(':')?;
+        let (folder, limit, used) = match controllers {
+            "" => ("", "memory.max", ["anon ", "shmem "]),
+            _ if controllers.split(',').any(|name| name == "memory") => {
+                ("memory", "memory.limit_in_bytes", ["total_rss ", "total_shmem "])
+            }
+            _ => return None,
+        };
+        let room = |group: &Path| {
+            let group = root.join(folder).join(group);
+            let limit = number(&group.join(limit), "")?;
+            let used = used.iter().filter_map(|label| number(&group.join("memory.stat"), label));
+            Some(limit.saturating_sub(used.sum()))
+        };
+        Path::new(path.trim_start_matches('/')).ancestors().filter_map(room).min()
+    };
+    groups.lines().filter_map(of_line).min()
+}
+
+fn number(file: &Path, label: &str) -> Option<u64> {
+    let text = read_to_string(file).ok()?;
+    text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tightest_group_on_the_way_to_the_root_decides() {
+        let root = tempfile::tempdir().unwrap();
+        for (file, text) in [
+            ("jobs/memory.max", "1000\n"),
+            ("jobs/memory.stat", "file 500\nanon 300\nshmem 50\n"),
+            ("jobs/mine/memory.max", "max\n"),
+            ("memory/old/memory.limit_in_bytes", "400\n"),
+        ] {
+            let file = root.path().join(file);
+            std::fs::create_dir_all(file.parent().unwrap()).unwrap();
+            std::fs::write(file, text).unwrap();
+        }
+        assert_eq!(group_room(root.path(), "0::/jobs/mine\n"), Some(650));
+        assert_eq!(group_room(root.path(), "3:cpu:/jobs\n4:memory:/old\n"), Some(400));
+        assert_eq!(group_room(root.path(), "0::/\n"), None);
+    }
+
+    #[test]
+    fn an_impossible_need_is_refused() {
+        assert!(check(1e18).is_err_and(|shortage| shortage.available < shortage.needed));
+        assert_eq!(check(2e6), Ok(()));
+    }
+}
