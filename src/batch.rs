@@ -161,11 +161,11 @@ pub fn run<T: Send>(
         }
     };
     let caller = std::thread::current();
-    let help = |_: &rayon_core::Scope<'_>| {
+    let help = || {
         let _leaves = Busy::new(&busy, &caller);
         serve(&mut { go_on });
     };
-    let mut lead = || {
+    let lead = || {
         let mut ask = || {
             stopped.fetch_or(poll(done.load(Ordering::Relaxed)).is_break(), Ordering::Relaxed);
             go_on()
@@ -176,26 +176,7 @@ pub fn run<T: Send>(
             let _ = ask();
         }
     };
-    if helpers == 0 {
-        lead();
-    } else if rayon_core::current_thread_index().is_some() {
-        rayon_core::in_place_scope(|scope| {
-            (0..helpers).for_each(|_| scope.spawn(help));
-            lead();
-        });
-    } else {
-        // The pool ends with the call, so that a forked child never waits for its parent's threads.
-        let pooled = rayon_core::ThreadPoolBuilder::new().num_threads(helpers).build_scoped(
-            rayon_core::ThreadBuilder::run,
-            |pool| {
-                pool.in_place_scope(|scope| {
-                    (0..helpers).for_each(|_| scope.spawn(help));
-                    lead();
-                });
-            },
-        );
-        pooled.unwrap_or_else(|_| lead());
-    }
+    threads::with_helpers(helpers, &help, lead);
     results
         .into_iter()
         .map(|result| result.into_inner().unwrap_or_else(PoisonError::into_inner))

@@ -56,5 +56,7 @@ pub use solver::{Solver, solve, solve_with};
 /// What the bindings of logqp share with this crate. None of it is stable.
 #[doc(hidden)]
 pub mod internal {
+    pub use logqp_kernels::sys::allocator::Allocator;
+
     pub use crate::batch::{Member, Worker, run};
 }

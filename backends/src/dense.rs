@@ -4,14 +4,13 @@
 //! triangle that is factored, so P is copied and never transposed.
 
 use logqp_core::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources};
-use logqp_kernels::dense::{
-    Block, Packs, Product, Weights, add_columns, backward, dot_columns, eliminate, forward,
-};
+use logqp_kernels::dense::{Block, Weights, add_columns, backward, dot_columns, forward};
 use logqp_kernels::simd::{Simd, wide};
 use logqp_kernels::sys::memory::zeros;
 use logqp_kernels::sys::threads;
 use logqp_kernels::vectorized;
 
+use crate::blocked::{Workspace, eliminate, rank_update};
 use crate::condensed::Split;
 use crate::{accepts, memory, not_analyzed};
 
@@ -36,7 +35,7 @@ pub struct Dense {
     /// The lower triangle of the bordered matrix, then its factors.
     factor: Vec<f64>,
     x: Vec<f64>,
-    packs: Vec<Packs>,
+    workspaces: Vec<Workspace>,
 }
 
 impl LinearBackend for Dense {
@@ -55,7 +54,6 @@ impl LinearBackend for Dense {
         let capacity = m.min(2 * n + 16);
         let (columns, rows, order) = (n as f64, m as f64, n + capacity);
         let flops = columns * columns * (columns / 3.0 + rows);
-        let threads = threads::count_for(resources.threads, flops / PARALLEL_FLOPS);
         let bytes = 8.0 * ((order as f64).powi(2) + (columns + 3.0) * rows);
         if resources.memory_limit.is_none() && bytes > DEFAULT_LIMIT as f64 {
             return Err(BackendError::TooLarge {
@@ -64,7 +62,9 @@ impl LinearBackend for Dense {
                 limit: DEFAULT_LIMIT,
             });
         }
-        memory::check("dense", bytes, threads as f64 * Packs::bytes(order), resources)?;
+        let wanted = threads::count_for(resources.threads, flops / PARALLEL_FLOPS);
+        let threads = threads::affordable(wanted, bytes, Workspace::bytes(order));
+        memory::check("dense", bytes, threads as f64 * Workspace::bytes(order), resources)?;
         *self = Self {
             split: Split::new(m),
             capacity,
@@ -72,14 +72,14 @@ impl LinearBackend for Dense {
             weights: vec![0.0; m],
             factor: zeros(order * order),
             x: vec![0.0; 2 * order],
-            packs: (0..threads).map(|_| Packs::new(order)).collect(),
+            workspaces: (0..threads).map(|_| Workspace::new(order)).collect(),
         };
         Ok(Analysis::new(flops, columns * (columns / 2.0 + rows)))
     }
 
     fn factor(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
         let (n, m) = (matrix.h.len(), matrix.g.len());
-        if self.packs.is_empty() {
+        if self.workspaces.is_empty() {
             return Err(not_analyzed());
         }
         let border = &mut self.split.border;
@@ -104,9 +104,8 @@ impl LinearBackend for Dense {
         let weights = Weights(Block::new(&mut self.weights, 1, m));
         // SAFETY: the blocks are three different vectors of this backend's own.
         unsafe {
-            Product::symmetric(factor.part((0, 0), n, n), by_row, weights)
-                .subtract(&mut self.packs);
-            eliminate(factor, &mut self.packs);
+            rank_update(factor.part((0, 0), n, n), by_row, weights, &mut self.workspaces);
+            eliminate(factor, &mut self.workspaces);
         }
         let good = (0..order).all(|j| accepts(self.factor[j * order + j], j < n));
         if good { Ok(()) } else { Err(BackendError::BadPivot) }
@@ -117,7 +116,7 @@ impl LinearBackend for Dense {
         matrix: &NewtonMatrix<'_>,
         columns: &mut [f64],
     ) -> Result<(), BackendError> {
-        if self.packs.is_empty() {
+        if self.workspaces.is_empty() {
             return Err(not_analyzed());
         }
         for pair in columns.chunks_mut(2 * matrix.order().max(1)) {
@@ -152,9 +151,9 @@ impl Dense {
     /// Writes the lower triangle of the bordered matrix, without the condensed rows.
     fn assemble(&mut self, matrix: &NewtonMatrix<'_>, order: usize) {
         const COLUMNS: usize = 64;
-        let (n, Self { split, by_row, factor, packs, .. }) = (matrix.h.len(), self);
+        let (n, Self { split, by_row, factor, workspaces, .. }) = (matrix.h.len(), self);
         let groups = factor[..order * order].chunks_mut(COLUMNS * order.max(1)).enumerate();
-        threads::for_each(packs.len().min(order / 256), groups, |(group, columns)| {
+        threads::for_each(workspaces.len().min(order / 256), groups, |(group, columns)| {
             wide(
                 #[inline(always)]
                 || {

@@ -2,6 +2,8 @@
 //!
 //! This crate is a part of `logqp`, which re-exports what is stable. Depend on that one.
 
+#[cfg(any(feature = "dense", feature = "sparse"))]
+pub mod blocked;
 #[cfg(feature = "cholmod")]
 mod cholmod;
 #[cfg(any(feature = "dense", feature = "cholmod"))]

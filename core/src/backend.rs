@@ -1,6 +1,6 @@
 //! The interface between the drivers and the linear algebra.
 
-use std::time::Instant;
+use logqp_kernels::sys::clock::Instant;
 
 use crate::{BackendError, Interrupt, Matrix};
 

@@ -1,5 +1,6 @@
 //! `logqp solve` on several problems: progress, and one table.
 
+use std::cell::Cell;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::sync::PoisonError;
@@ -88,11 +89,17 @@ fn solve_all(
     if !args.quiet {
         output::bar(0, files.len(), "");
     }
-    std::thread::scope(|scope| {
-        // Where a thread cannot be had, the others do its share.
-        (1..jobs).for_each(|_| drop(std::thread::Builder::new().spawn_scoped(scope, work)));
-        work();
-    });
+    let solving = if jobs > 1 { jobs * threads::count(settings.threads) } else { 1 };
+    let _pool = threads::reserve(solving.min(jobs.max(threads::count(0))).saturating_sub(1));
+    // A helper that waits within one solve is offered other jobs, and must not begin a second solve.
+    thread_local!(static SOLVING: Cell<bool> = const { Cell::new(false) });
+    let help = || {
+        if !SOLVING.replace(true) {
+            work();
+            SOLVING.set(false);
+        }
+    };
+    threads::with_helpers(jobs.saturating_sub(1), &help, work);
     let mut rows = rows.into_inner().unwrap_or_else(PoisonError::into_inner);
     rows.sort_by_key(|row| row.0);
     rows.into_iter().map(|row| row.1).collect()

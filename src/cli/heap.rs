@@ -7,11 +7,11 @@
 /// the first of them is slow to come.
 #[cfg(all(target_os = "linux", target_env = "gnu", target_pointer_width = "64"))]
 pub fn tune() {
-    use logqp_kernels::sys::pages;
+    use logqp_kernels::sys::pages::{self, HUGE_PAGE};
 
-    const HUGE_PAGE: usize = 2 << 20;
     /// glibc's largest threshold. Address space is all that this reserves.
     const SPAN: usize = 32 << 20;
+    pages::allow_huge();
     // SAFETY: `mallopt` takes any values. The advice changes no content, and is given for a range
     // inside a live allocation. The block is shrunk to the gap before the first huge page and
     // never freed, so that later allocations start on that page.

@@ -11,7 +11,8 @@ mod variables;
 mod witness;
 
 use std::ops::ControlFlow;
-use std::time::Instant;
+
+use logqp_kernels::sys::clock::Instant;
 
 pub use explanation::{Explanation, Search, Side, explain, explain_with};
 pub use repair::{Penalty, Repair, RepairOptions, repair, repair_with};

@@ -12,7 +12,7 @@ const MPS: &str =
 
 #[test]
 fn pulp_says_maximize_in_a_comment() {
-    check(&format!("*SENSE:Maximize\n{MPS}"), 8.0, &[]);
+    check(&format!("*SENSE:Maximize\n{MPS}"), 8.0, &[1]);
     check(&format!("*SENSE:Minimize\n{MPS}"), 0.0, &[]);
 }
 

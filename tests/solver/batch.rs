@@ -58,7 +58,7 @@ fn variants_do_not_depend_on_threads_or_on_each_other() {
 #[test]
 fn work_stays_in_a_hosts_pool() {
     let problems: Vec<_> = (0..20).map(|seed| generate::optimal(seed).0).collect();
-    let pool = rayon_core::ThreadPoolBuilder::new()
+    let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(2)
         .thread_name(|_| "host".into())
         .build()

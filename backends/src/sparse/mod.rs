@@ -22,13 +22,14 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use logqp_core::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources};
 use logqp_kernels::simd::wide;
-use logqp_kernels::sys::memory::{Number, return_freed, sparse_zeros, zeros};
+use logqp_kernels::sys::memory::{Number, sparse_zeros, zeros};
 use logqp_kernels::sys::pages;
 use logqp_kernels::sys::threads;
 
+use crate::blocked::Workspace;
 use crate::{memory, not_analyzed};
 pub use double_double_lu::DoubleDoubleLu;
-use logqp_kernels::dense::{Block, Packs};
+use logqp_kernels::dense::Block;
 
 use graph::Graph;
 use kernels::aligned::Aligned;
@@ -58,7 +59,7 @@ pub struct Sparse {
     /// For each front of the top, whether it has many tails.
     many_tails: Vec<bool>,
     /// These three have an entry for each thread.
-    tools: Vec<Scratch>,
+    scratch: Vec<Scratch>,
     sums: Vec<Vec<f64>>,
     vectors: Vec<Vectors>,
 }
@@ -77,7 +78,11 @@ impl LinearBackend for Sparse {
         let graph = Graph::new(matrix, resources)?;
         let mut tree = ordering::choose(&graph, resources)?;
         let mut supernodes = Supernodes::new(&tree);
-        let mut threads = threads::count_for(resources.threads, supernodes.shares(&tree));
+        let mut threads = threads::affordable(
+            threads::count_for(resources.threads, supernodes.shares(&tree)),
+            12.0 * tree.cost().entries,
+            40.0 * graph.len() as f64,
+        );
         let (mut limit, mut share) =
             if threads > 1 { supernodes.best_limit(&tree, threads) } else { (f32::INFINITY, 0.0) };
         if share > CHAIN
@@ -93,7 +98,6 @@ impl LinearBackend for Sparse {
         let (cost, schedule) = (tree.cost(), Schedule::new(&tree, &supernodes, threads, limit));
         drop(supernodes);
         let structure = Structure::new(&graph, &tree, schedule, resources)?;
-        let freed = 4.0 * (2 * graph.edges.len() + 30 * graph.len()) as f64;
         drop((graph, tree));
         log::debug!(
             "{cost:?}: {} simplicial columns and {} fronts, on {threads} threads in {share:.2} of the time",
@@ -101,14 +105,14 @@ impl LinearBackend for Sparse {
             structure.fronts.len()
         );
         *self = Self::for_structure(structure, threads, resources)?;
-        return_freed(freed);
         Ok(cost)
     }
 
     fn factor(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
-        let Self { structure, values, inverse_d, panels, updates, many_tails, tools, sums, .. } =
-            self;
-        if tools.is_empty() || matrix.order() != structure.order.len() {
+        let Self {
+            structure, values, inverse_d, panels, updates, many_tails, scratch, sums, ..
+        } = self;
+        if scratch.is_empty() || matrix.order() != structure.order.len() {
             return Err(not_analyzed());
         }
         let [values, inverse_d, panels, updates] = [&mut values[..], inverse_d, panels, updates]
@@ -120,11 +124,11 @@ impl LinearBackend for Sparse {
             Fronts { structure, matrix, values, inverse_d, panels, updates },
             AtomicBool::new(true),
         );
-        let (Structure { front_starts, .. }, threads) = (fronts.structure, tools.len());
+        let (Structure { front_starts, .. }, threads) = (fronts.structure, scratch.len());
         threads::for_each(
             threads,
-            tools.chunks_mut(1).zip(sums).enumerate(),
-            |(thread, (tools, sums))| {
+            scratch.chunks_mut(1).zip(sums).enumerate(),
+            |(thread, (scratch, sums))| {
                 // SAFETY: each thread has whole subtrees and stacks of its own, and takes them in order.
                 let succeeded = unsafe {
                     if matrix.values_changed {
@@ -144,7 +148,7 @@ impl LinearBackend for Sparse {
                             )
                         },
                     ) && (front_starts[thread]..front_starts[thread + 1])
-                        .all(|f| fronts.factor(f, tools, false))
+                        .all(|f| fronts.factor(f, scratch, false))
                 };
                 good.fetch_and(succeeded, Relaxed);
             },
@@ -152,7 +156,7 @@ impl LinearBackend for Sparse {
         let mut top = (front_starts[threads]..).zip(&*many_tails);
         // SAFETY: the subtrees are finished, and the top is taken in order.
         let good = good.into_inner()
-            && top.all(|(f, &many_tails)| unsafe { fronts.factor(f, tools, many_tails) });
+            && top.all(|(f, &many_tails)| unsafe { fronts.factor(f, scratch, many_tails) });
         if good { Ok(()) } else { Err(BackendError::BadPivot) }
     }
 
@@ -203,11 +207,12 @@ impl Sparse {
             + simplicial as f64
             + structure.panels_len as f64
             + structure.updates_len as f64;
-        let each = 8.0 * (4 * n + 3 * height + batch + copy + square) as f64 + Packs::bytes(height);
+        let each =
+            8.0 * (4 * n + 3 * height + batch + copy + square) as f64 + Workspace::bytes(height);
         memory::check("sparse", 0.0, 8.0 * shared + threads as f64 * each, resources)?;
-        let tools = |thread: usize| Scratch {
-            packs: Packs::new(height),
-            place: scratch(n - simplicial, threads),
+        let scratch = |thread: usize| Scratch {
+            workspace: Workspace::new(height),
+            place: own_zeros(n - simplicial, threads),
             relative: vec![0; height + 1],
             batch: vec![0.0; batch],
             square: Aligned::zeros(square),
@@ -219,11 +224,11 @@ impl Sparse {
             panels: Aligned::zeros(structure.panels_len),
             updates: Aligned::zeros(structure.updates_len),
             many_tails,
-            tools: (0..threads).map(tools).collect(),
-            sums: (0..threads).map(|_| scratch(n, threads)).collect(),
+            scratch: (0..threads).map(scratch).collect(),
+            sums: (0..threads).map(|_| own_zeros(n, threads)).collect(),
             vectors: (0..threads)
                 .map(|_| Vectors {
-                    x: scratch(2 * n, threads),
+                    x: own_zeros(2 * n, threads),
                     front: Aligned::zeros(2 * (height + MOST_LANES)),
                 })
                 .collect(),
@@ -236,7 +241,7 @@ impl Sparse {
     /// Maps what `thread` writes of its vectors, and an equal share of the factor.
     fn take_pages(&self, thread: usize) {
         for all in [&self.values[..], &self.inverse_d, &self.panels, &self.updates] {
-            let mut shares = all.chunks(all.len().div_ceil(self.tools.len()).max(1));
+            let mut shares = all.chunks(all.len().div_ceil(self.scratch.len()).max(1));
             pages::populate(shares.nth(thread).unwrap_or_default());
         }
         pages::populate(&self.sums[thread][self.structure.simplicial_of(thread)]);
@@ -247,6 +252,6 @@ impl Sparse {
 }
 
 /// Zeros for each row, of which each of `threads` uses only its own.
-fn scratch<T: Number>(len: usize, threads: usize) -> Vec<T> {
+fn own_zeros<T: Number>(len: usize, threads: usize) -> Vec<T> {
     if threads > 1 { sparse_zeros(len) } else { vec![T::default(); len] }
 }

@@ -16,6 +16,9 @@ use boundary::{Failure, array, configure, guard, null};
 use matrices::matrix;
 pub use matrices::{Csc, View};
 
+#[global_allocator]
+static ALLOCATOR: logqp::internal::Allocator = logqp::internal::Allocator;
+
 /// The header's `logqp_solver`.
 pub struct Handle {
     solver: Solver,

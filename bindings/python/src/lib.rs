@@ -21,6 +21,9 @@ use convert::{Whole, configure, problem_to_dict};
 use errors::{exception, file_exception};
 use watch::Watch;
 
+#[global_allocator]
+static ALLOCATOR: logqp::internal::Allocator = logqp::internal::Allocator;
+
 #[pyfunction]
 fn solve<'py>(
     py: Python<'py>,

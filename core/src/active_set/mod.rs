@@ -9,7 +9,7 @@ mod search;
 mod semidefinite;
 mod state;
 
-use logqp_kernels::dense::{Block, Packs, eliminate};
+use logqp_kernels::dense::eliminate_slice;
 use logqp_kernels::vectorized;
 
 use crate::Problem;
@@ -92,8 +92,7 @@ impl ActiveSet {
         let n = self.n;
         let diagonal = &mut self.space[..n];
         diagonal.iter_mut().zip(self.first.iter().step_by(2 * n + 1)).for_each(|(to, d)| *to = *d);
-        // SAFETY: the block is this method's own vector, and twice as tall as it is wide.
-        unsafe { eliminate(Block::new(&mut self.first, 2 * n, n), &mut [Packs::default()]) };
+        eliminate_slice(&mut self.first, n);
         self.first.chunks_exact_mut(2 * n).enumerate().all(|(j, column)| {
             let pivot = column[j];
             let root = pivot.sqrt();

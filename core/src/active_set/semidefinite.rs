@@ -3,7 +3,7 @@
 //! Adding ½σ(aᵀx)² for an equality aᵀx = b changes the objective by a constant wherever that holds.
 //! The minimum stays where it is, and the equality's multiplier falls by σb.
 
-use logqp_kernels::dense::{Block, Packs, eliminate};
+use logqp_kernels::dense::eliminate_slice;
 
 use super::{ActiveSet, sign};
 use crate::Problem;
@@ -60,8 +60,7 @@ impl ActiveSet {
             // Beside a zero on the diagonal, any entry makes a later pivot negative.
             *pivot = if *pivot == 0.0 { f64::MIN_POSITIVE } else { *pivot * (1.0 + MARGIN) };
         }
-        // SAFETY: the block is this method's own vector, and square.
-        unsafe { eliminate(Block::new(lower, n, n), &mut [Packs::default()]) };
+        eliminate_slice(lower, n);
         lower.iter().step_by(n + 1).all(|&pivot| pivot > 0.0)
     }
 }

@@ -1,7 +1,7 @@
 //! The method's state, and the updates of J and R when a constraint joins or leaves the active set.
 
 use logqp_kernels::dense::{add_columns, dot_columns};
-use logqp_kernels::simd::{Simd, axpy, dot, in_vectors};
+use logqp_kernels::simd::{Simd, axpy, dot};
 
 use crate::{Problem, Sense};
 
@@ -161,25 +161,11 @@ impl<S: Simd> State<'_, S> {
             self.r[c * n + c] = inverse;
             (c + 1..k).for_each(|later| rotate(&mut self.r[later * n + c..][..2]));
             rotate(&mut self.d[c..][..2]);
-            let pair = self.j[c * n..][..2 * n].as_mut_ptr();
-            in_vectors::<S>(
-                n,
-                #[inline(always)]
-                // SAFETY: `pair` holds two columns of length n.
-                |i, count| unsafe {
-                    let (a, b) = (simd.load(pair.add(i), count), simd.load(pair.add(n + i), count));
-                    simd.store(
-                        pair.add(i),
-                        count,
-                        simd.mul_add(a, simd.splat(cos), simd.mul(b, simd.splat(sin))),
-                    );
-                    simd.store(
-                        pair.add(n + i),
-                        count,
-                        simd.mul_add(b, simd.splat(cos), simd.mul(a, simd.splat(-sin))),
-                    );
-                },
-            );
+            let (first, second) = self.j[c * n..][..2 * n].split_at_mut(n);
+            for (a, b) in first.iter_mut().zip(second) {
+                (*a, *b) =
+                    (simd.sub_mul_one(*b * sin, -cos, *a), simd.sub_mul_one(*a * -sin, -cos, *b));
+            }
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The attempt on the active set that a small problem with one minimum gets before the iteration.
 
-use std::time::Instant;
+use logqp_kernels::sys::clock::Instant;
 
 use super::Engine;
 use crate::active_set::ActiveSet;

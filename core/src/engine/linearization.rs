@@ -4,7 +4,7 @@
 //! held, zero where it is loose, and Σλ/s at a central point. All vectors are in the user's units,
 //! and run over the columns and then the rows.
 
-use std::time::Instant;
+use logqp_kernels::sys::clock::Instant;
 
 use super::Engine;
 use super::set_up::Stage;

@@ -8,8 +8,9 @@ mod set_up;
 mod settle;
 mod vertex;
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
+use logqp_kernels::sys::clock::Instant;
 use logqp_kernels::sys::threads;
 
 use crate::backend::LinearBackend;

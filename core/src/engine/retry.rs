@@ -1,6 +1,6 @@
 //! The net under presolve and scaling: a solve that they may have spoiled is repeated without them.
 
-use std::time::Instant;
+use logqp_kernels::sys::clock::Instant;
 
 use super::set_up::{Preparation, Stage};
 use super::{Engine, lend};

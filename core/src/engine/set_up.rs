@@ -1,7 +1,8 @@
 //! The pipeline up to the iteration, and what of it an update leaves standing.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
+use logqp_kernels::sys::clock::Instant;
 use logqp_kernels::sys::{limits, pages, threads};
 
 use super::Engine;
@@ -147,13 +148,17 @@ impl Engine {
             (problem.ncols() + problem.nrows(), problem.a.nnz() + problem.p.nnz());
         if !self.prepared.sized {
             let work = (entities + entries) as f64 / LEAST_SHARED_SIZE as f64;
-            let threads = threads::count_for(resources.threads, work);
+            // The solution, presolve with its transposes, and the scaled copy.
+            let bytes = (240 * entities as u64 + 24 * entries as u64) as f64;
+            let threads = threads::affordable(
+                threads::count_for(resources.threads, work),
+                WHOLE_SOLVE * bytes,
+                24.0 * entities as f64,
+            );
             self.prepared.scaled.threads = threads;
             self.prepared.presolve.threads = threads;
             self.verifier.products.threads = threads;
             self.workspace.newton.linear.products.threads = threads;
-            // The solution, presolve with its transposes, and the scaled copy.
-            let bytes = (240 * entities as u64 + 24 * entries as u64) as f64;
             limits::check(bytes)?;
             limits::announce(WHOLE_SOLVE * bytes);
         }

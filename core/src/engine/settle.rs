@@ -4,7 +4,7 @@
 //! is held exactly, and corrected until the point that it leads to is feasible and has multipliers of
 //! the right signs.
 
-use std::time::Instant;
+use logqp_kernels::sys::clock::Instant;
 
 use super::Engine;
 use super::linearization::{HELD, Linearization, activities, add_p, add_transposed, bounds};

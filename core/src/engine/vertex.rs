@@ -4,7 +4,7 @@
 //! generic cost has its minimum on that face at one vertex, and settling the active set there makes it
 //! exact. The first multipliers fit every point of the face, so they stay.
 
-use std::time::Instant;
+use logqp_kernels::sys::clock::Instant;
 
 use super::Engine;
 use super::linearization::{HELD, Linearization, activities, add_transposed, bounds};

@@ -81,8 +81,7 @@ pub(crate) fn totals<S: Simd, const N: usize, const SUMS: usize, const MAXIMA: u
                 // SAFETY: the assertion covers each array up to `len`.
                 entries[k] = Lanes(simd, unsafe { simd.load(arrays[k].as_ptr().add(at), count) });
             }
-            // SAFETY: no vector has more than eight lanes.
-            let present = Lanes(simd, unsafe { simd.load(ONES.as_ptr(), count) });
+            let present = Lanes(simd, simd.read(&ONES[..count]));
             let (summands, candidates) = terms(entries);
             for k in 0..SUMS {
                 sums[k] = sums[k]
@@ -106,8 +105,7 @@ pub(crate) fn totals<S: Simd, const N: usize, const SUMS: usize, const MAXIMA: u
         totals.0[k] = simd.sum(sums[k].1);
     }
     for k in 0..MAXIMA {
-        // SAFETY: as above.
-        unsafe { simd.store(lanes.as_mut_ptr(), S::LANES, maxima[k].1) };
+        simd.write(&mut lanes, maxima[k].1);
         totals.1[k] = lanes.into_iter().fold(0.0, super::vector::larger);
     }
     totals

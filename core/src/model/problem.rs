@@ -1,7 +1,6 @@
 //! The problem as the user states it.
 
-use std::time::Instant;
-
+use logqp_kernels::sys::clock::Instant;
 use logqp_kernels::sys::limits;
 
 use crate::Matrix;

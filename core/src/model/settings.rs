@@ -4,6 +4,9 @@ use std::fmt::Display;
 use std::str::FromStr;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use logqp_kernels::simd::{self, InstructionSet};
+use logqp_kernels::sys::clock;
+
 use crate::Error;
 
 /// The paper's damped steps crawl on some problems; this many of them end a solve.
@@ -262,6 +265,17 @@ impl Settings {
             require(name, eps, eps.is_finite() && eps >= 0.0, "finite and at least 0")?;
         }
         require("time_limit", self.time_limit, self.time_limit >= 0.0, "at least 0")?;
+        let honoured = clock::RUNS || self.time_limit == f64::INFINITY;
+        require("time_limit", self.time_limit, honoured, "possible on a platform without a clock")?;
+        if let Some(name) = InstructionSet::refused() {
+            let known =
+                simd::NAMES.into_iter().filter(|name| InstructionSet::named(name).is_some());
+            let known = known.collect::<Vec<_>>().join(", ");
+            return Err(refusal(
+                "LOGQP_SIMD",
+                format!("{name:?} is not among this processor's: {known}"),
+            ));
+        }
         let PaperSettings { ref v0, mu0, mu_final, beta, theta, epsilon } = self.paper;
         for (name, mu) in [("mu0", mu0), ("mu_final", mu_final)] {
             let mu = mu.unwrap_or(1.0);

@@ -1,7 +1,6 @@
 //! What every backend shares: recovery from a bad pivot, and iterative refinement.
 
-use std::time::Instant;
-
+use logqp_kernels::sys::clock::Instant;
 use logqp_kernels::sys::memory::make_room;
 use logqp_kernels::vectorized;
 

@@ -80,13 +80,13 @@ impl Scaling {
         for _ in 0..BALANCING_PASSES {
             self.balance(problem, products);
         }
-        threads::lend_a_hand();
+        threads::yield_now();
         let (cost, _) = self.cost_factor(problem);
         wide(
             #[inline(always)]
             || self.ruiz_pass(problem, CURVATURE_WEIGHT * cost),
         );
-        threads::lend_a_hand();
+        threads::yield_now();
         let (cost, typical_x) = self.cost_factor(problem);
         (self.cost, self.typical_x) = (power_of_two(cost), typical_x);
         self.factor.iter_mut().for_each(|factor| *factor = power_of_two(*factor));
@@ -133,10 +133,10 @@ impl Scaling {
             sums.iter_mut().zip(counts).for_each(|(sum, &count)| *sum = inverse_mean(*sum, count));
         };
         let (column, row) = self.factor.split_at_mut(problem.n);
-        threads::lend_a_hand();
+        threads::yield_now();
         products.forward::<true>(&problem.a, (column, row));
         invert(row, &self.count[problem.n..]);
-        threads::lend_a_hand();
+        threads::yield_now();
         products.backward::<true>(&problem.a, (row, column));
         invert(column, &self.count);
     }

@@ -1,7 +1,8 @@
 //! What ends a solve without a verdict: the limits, and the user's callback.
 
 use std::ops::ControlFlow;
-use std::time::Instant;
+
+use logqp_kernels::sys::clock::Instant;
 
 use crate::{BackendError, Interrupt, Progress, Settings, Status};
 

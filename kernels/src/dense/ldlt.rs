@@ -1,56 +1,48 @@
-//! LDLᵀ of a dense panel, without pivoting.
+//! LDLᵀ of a narrow panel, without pivoting.
 
 use super::block::Block;
-use super::gemm::{Packs, Product};
+use super::gemm::Product;
 use crate::simd::{Simd, in_vectors};
-use crate::sys::threads;
 use crate::unrolled;
 use crate::vectorized;
 
 /// Columns eliminated in registers.
 const STRIP: usize = 8;
-/// A panel with at most this many entries is eliminated in one piece, in the nearer caches.
-const SMALL_PANEL: usize = 24_000;
-/// Rows below a diagonal block that are divided by it at a time.
+/// Rows below a diagonal block that are divided by it at a time, so that they stay in cache.
 const ROWS: usize = 96;
 
 /// Turns the lower part of `panel` into its columns of the unit triangle L, with D on the
-/// diagonal. The caller judges D's signs. It runs on a thread for each of `tools`.
+/// diagonal. The caller judges D's signs.
 ///
 /// # Safety
 /// The panel is alive and at least as tall as it is wide, and no other thread uses it.
-pub unsafe fn eliminate<T: AsMut<Packs> + Send>(panel: Block, tools: &mut [T]) {
-    let (height, width) = (panel.rows, panel.columns);
-    // SAFETY: the caller's promise. Each step reads finished columns and writes later ones, and
-    // the threads that divide take different rows.
+pub unsafe fn eliminate(panel: Block) {
+    let width = panel.columns;
+    let top = panel.part((0, 0), panel.rows.min(width + ROWS), width);
+    // SAFETY: the caller's promise, and the top is finished before the rest is divided by it.
     unsafe {
-        if height * width <= SMALL_PANEL {
-            return by_strips(panel, panel, true);
-        }
-        let step = if width > 1200 {
-            192
-        } else if width > 400 {
-            96
-        } else {
-            48
-        };
-        for first in (0..width).step_by(step) {
-            let count = step.min(width - first);
-            let (end, top) = (first + count, panel.part((first, first), count, count));
-            let below = panel.part((end, first), height - end, count);
-            by_strips(top, top, true);
-            let threads = tools.len().min(1 + below.rows * count * count / 200_000);
-            threads::for_each(threads, (0..below.rows).step_by(ROWS), |row| {
-                by_strips(top, below.part((row, 0), ROWS.min(below.rows - row), count), false);
-            });
-            if end < width {
-                Product::symmetric(
-                    panel.part((end, end), height - end, width - end),
-                    below,
-                    top.diagonal(),
-                )
-                .subtract(tools);
-            }
+        by_strips(top, top, true);
+        divide(top, panel.below(top.rows));
+    }
+}
+
+/// The same for a panel of `width` columns that fills a slice.
+pub fn eliminate_slice(panel: &mut [f64], width: usize) {
+    let height = panel.len() / width.max(1);
+    assert!(height >= width);
+    // SAFETY: the block is the slice, and tall enough.
+    unsafe { eliminate(Block::new(panel, height, width)) }
+}
+
+/// Sets `rows` to rows · L⁻ᵀD⁻¹, for the finished square at the start of `top`.
+///
+/// # Safety
+/// Both are alive and equally wide. No other thread writes `top`, or uses `rows`.
+pub unsafe fn divide(top: Block, rows: Block) {
+    for row in (0..rows.rows).step_by(ROWS) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            by_strips(top, rows.part((row, 0), ROWS.min(rows.rows - row), rows.columns), false)
         }
     }
 }
@@ -69,7 +61,7 @@ unsafe fn by_strips(top: Block, rows: Block, factors: bool) {
             if first > 0 {
                 let (a, b) =
                     (rows.part((from, 0), strip.rows, first), top.part((first, 0), count, first));
-                Product { c: strip, a, d: top.diagonal(), b, lower: false }.in_place();
+                Product { c: strip, a, d: top.diagonal(), b, lower: false }.subtract();
             }
             let strip = if factors { strip.below(count) } else { strip };
             vectorized!(simd => match count {

@@ -5,12 +5,13 @@ use crate::simd::Simd;
 
 #[inline(always)]
 pub(super) fn strip_width<S: Simd>(_: S) -> usize {
-    if S::ROOMY { 8 } else { 4 }
+    S::REGISTERS / 4
 }
 
 #[inline(always)]
 pub(super) fn tile_height<S: Simd>(_: S) -> usize {
-    3 * S::LANES
+    // With 16 registers, the compiler would keep one of 3 × 4 sums in memory.
+    if S::REGISTERS > 16 { 3 * S::LANES } else { 2 * S::LANES }
 }
 
 /// c += a·strip, by the smallest tile that covers `c`.
@@ -21,16 +22,11 @@ pub(super) fn tile_height<S: Simd>(_: S) -> usize {
 pub(super) unsafe fn tiles<S: Simd>(simd: S, c: Block, a: Block, strip: *const f64) {
     // SAFETY: the caller's promise.
     unsafe {
-        // Only AVX2 has four lanes.
-        #[cfg(target_arch = "x86_64")]
-        if S::LANES == 4 && c.rows == tile_height(simd) {
-            return whole_avx2_tile(c, a, strip);
-        }
-        match (c.rows.div_ceil(S::LANES), S::ROOMY && c.columns > 4) {
+        match (c.rows.div_ceil(S::LANES), strip_width(simd) > 4 && c.columns > 4) {
             (3, true) => tile::<S, 3, 8>(simd, c, a, strip),
             (2, true) => tile::<S, 2, 8>(simd, c, a, strip),
             (_, true) => tile::<S, 1, 8>(simd, c, a, strip),
-            (3, false) => tile::<S, 3, 4>(simd, c, a, strip),
+            (3, false) if S::REGISTERS > 16 => tile::<S, 3, 4>(simd, c, a, strip),
             (2, false) => tile::<S, 2, 4>(simd, c, a, strip),
             (_, false) => tile::<S, 1, 4>(simd, c, a, strip),
         }
@@ -67,68 +63,6 @@ unsafe fn tile<S: Simd, const VECTORS: usize, const COLUMNS: usize>(
                 for v in 0..VECTORS {
                     let to = c.at(v * S::LANES, j);
                     simd.store(to, count(v), simd.add(simd.load(to, count(v)), sums[j][v]));
-                }
-            }
-        }
-    }
-}
-
-/// A tile of 3 × 4 sums takes all 16 registers. The compiler keeps one sum in memory, which costs a
-/// third of the speed, so the loop is written out.
-#[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2,fma")]
-#[inline]
-unsafe fn whole_avx2_tile(c: Block, a: Block, strip: *const f64) {
-    use crate::simd::prefetch;
-    use std::arch::x86_64::{_mm256_add_pd, _mm256_loadu_pd, _mm256_setzero_pd, _mm256_storeu_pd};
-
-    macro_rules! column {
-        ($offset:literal, $top:literal, $middle:literal, $bottom:literal) => {
-            concat!(
-                concat!("vbroadcastsd ymm15, qword ptr [{strip} + ", $offset, "]\n"),
-                concat!("vfmadd231pd ymm", $top, ", ymm12, ymm15\n"),
-                concat!("vfmadd231pd ymm", $middle, ", ymm13, ymm15\n"),
-                concat!("vfmadd231pd ymm", $bottom, ", ymm14, ymm15"),
-            )
-        };
-    }
-    for j in 0..c.columns {
-        [0, 8, 11].into_iter().for_each(|i| prefetch(c.at(i, j)));
-    }
-    let mut sums = [[_mm256_setzero_pd(); 3]; 4];
-    // SAFETY: the promise of `tiles`. The loop reads 12 rows of each column of `a`, and four numbers of
-    // the strip for each.
-    unsafe {
-        std::arch::asm!(
-            ".p2align 4",
-            "2:",
-            "vmovupd ymm12, [{a}]",
-            "vmovupd ymm13, [{a} + 32]",
-            "vmovupd ymm14, [{a} + 64]",
-            column!(0, 0, 1, 2),
-            column!(8, 3, 4, 5),
-            column!(16, 6, 7, 8),
-            column!(24, 9, 10, 11),
-            "add {a}, {stride}",
-            "add {strip}, 32",
-            "cmp {strip}, {end}",
-            "jb 2b",
-            a = inout(reg) a.at(0, 0) => _,
-            stride = in(reg) a.stride * size_of::<f64>(),
-            strip = inout(reg) strip => _,
-            end = in(reg) strip.add(4 * a.columns),
-            inout("ymm0") sums[0][0], inout("ymm1") sums[0][1], inout("ymm2") sums[0][2],
-            inout("ymm3") sums[1][0], inout("ymm4") sums[1][1], inout("ymm5") sums[1][2],
-            inout("ymm6") sums[2][0], inout("ymm7") sums[2][1], inout("ymm8") sums[2][2],
-            inout("ymm9") sums[3][0], inout("ymm10") sums[3][1], inout("ymm11") sums[3][2],
-            out("ymm12") _, out("ymm13") _, out("ymm14") _, out("ymm15") _,
-            options(nostack, readonly),
-        );
-        for j in 0..4 {
-            if j < c.columns {
-                for v in 0..3 {
-                    let to = c.at(4 * v, j);
-                    _mm256_storeu_pd(to, _mm256_add_pd(_mm256_loadu_pd(to), sums[j][v]));
                 }
             }
         }

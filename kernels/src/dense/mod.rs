@@ -1,5 +1,5 @@
 //! Kernels on small dense blocks, where a general library's dispatch and packing cost more than the
-//! arithmetic. `benches/kernels.rs` compares them with faer's.
+//! arithmetic. `benches/blocks.rs` compares them with faer's.
 
 mod block;
 mod gemm;
@@ -8,6 +8,6 @@ mod ldlt;
 mod microkernel;
 
 pub use block::{Block, Weights};
-pub use gemm::{Packs, Product};
+pub use gemm::Product;
 pub use gemv::{add_columns, backward, dot_columns, forward};
-pub use ldlt::eliminate;
+pub use ldlt::{divide, eliminate, eliminate_slice};

@@ -53,7 +53,7 @@ pub(super) fn has_room_for_a_thread() -> bool {
 }
 
 /// Asks the allocator, which knows every limit on address space. No page is touched.
-fn can_allocate(bytes: u64) -> bool {
+pub fn can_allocate(bytes: u64) -> bool {
     let mut probe = Vec::<u8>::new();
     let granted = usize::try_from(bytes).is_ok_and(|bytes| probe.try_reserve_exact(bytes).is_ok());
     std::hint::black_box(&mut probe);

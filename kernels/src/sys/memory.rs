@@ -80,15 +80,3 @@ fn give_back<T>(vector: &Vec<T>) {
         pages::give_back(vector);
     }
 }
-
-/// After about `bytes` were freed in many pieces, hands them back to the system if they are very many.
-/// glibc would keep the holes, which are too small for what is allocated next.
-pub fn return_freed(bytes: f64) {
-    if bytes >= 8.0 * LARGE {
-        #[cfg(all(target_os = "linux", target_env = "gnu"))]
-        // SAFETY: it touches no memory that is in use.
-        unsafe {
-            libc::malloc_trim(0);
-        }
-    }
-}

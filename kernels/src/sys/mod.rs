@@ -1,7 +1,10 @@
-//! All that knows an operating system. Each module uses only those before it: [`limits`],
-//! [`threads`], [`pages`], [`memory`].
+//! All that knows an operating system. Each module uses only those before it: [`clock`], [`limits`],
+//! `pool`, [`threads`], [`pages`], [`allocator`], [`memory`].
 
+pub mod allocator;
+pub mod clock;
 pub mod limits;
 pub mod memory;
 pub mod pages;
+mod pool;
 pub mod threads;

@@ -3,9 +3,22 @@
 //! Huge pages are the quickest by far, unless the system has to compact memory for them, or a virtual
 //! machine has handed its free ones back to its host. One can then take twenty times as long as its
 //! small pages would. So each is timed, and after a slow one only small pages are taken for a while.
-//! Only Linux is asked.
+//!
+//! Advice to use huge pages stays on the memory after a vector is freed, so it is never given on a
+//! host program's heap. Only Linux is asked.
 
-const HUGE_PAGE: usize = 2 << 20;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+/// The bytes in a huge page.
+pub const HUGE_PAGE: usize = 2 << 20;
+
+static MAY_ADVISE: AtomicBool = AtomicBool::new(false);
+
+/// Says that vectors of a huge page or more lie in memory that is logqp's own.
+pub fn allow_huge() {
+    MAY_ADVISE.store(true, Relaxed);
+}
 
 /// Has the system map the memory of `entries` now.
 #[inline]
@@ -36,8 +49,8 @@ mod linux {
     use std::cell::Cell;
     use std::time::{Duration, Instant};
 
-    use super::HUGE_PAGE;
-    use crate::sys::threads::lend_a_hand;
+    use super::{HUGE_PAGE, MAY_ADVISE, Relaxed};
+    use crate::sys::threads::yield_now;
 
     /// A multiple of every ordinary size of page.
     const PAGES: usize = 64 << 10;
@@ -55,10 +68,13 @@ mod linux {
     }
 
     pub(super) fn populate(start: *const u8, bytes: usize) {
+        // A vector that begins just inside a huge page, as the allocator's do, takes all of that page.
+        let early = start.addr() % 4096;
+        let (start, bytes) = (start.wrapping_sub(early), bytes + early);
         let (first, len) = whole(start, bytes, HUGE_PAGE);
         for page in (0..len).step_by(HUGE_PAGE).map(|at| (first.wrapping_add(at), HUGE_PAGE)) {
             let began = Instant::now();
-            let huge = !is_paused(began);
+            let huge = MAY_ADVISE.load(Relaxed) && !is_paused(began);
             if huge {
                 advise(page, libc::MADV_HUGEPAGE);
             }
@@ -67,7 +83,7 @@ mod linux {
             if huge && taken > SLOW {
                 PAUSED_UNTIL.set(began.checked_add(PAUSE * taken));
             }
-            lend_a_hand();
+            yield_now();
         }
         let before = start.align_offset(HUGE_PAGE).min(bytes);
         for (start, bytes) in [(start, before), (first.wrapping_add(len), bytes - before - len)] {
@@ -88,7 +104,7 @@ mod linux {
     /// A system that does not know the `advice` refuses it, and nothing is lost but time.
     fn advise((start, bytes): (*const u8, usize), advice: libc::c_int) {
         if bytes > 0 {
-            // SAFETY: the range lies inside a vector's allocation, and no entry in use changes.
+            // SAFETY: the pages are mapped, since a vector lies in them, and no entry in use changes.
             unsafe { libc::madvise(start.cast_mut().cast(), bytes, advice) };
         }
     }

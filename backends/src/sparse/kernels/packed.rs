@@ -66,9 +66,7 @@ impl Shape {
 /// `before` in the lanes before `c`, and `others` in the rest.
 #[inline(always)]
 pub fn split<S: Simd>(simd: S, c: usize, before: S::Vector, others: S::Vector) -> S::Vector {
-    // SAFETY: there is a number for each lane.
-    let lanes = unsafe { simd.load(LANE_NUMBERS.as_ptr(), S::LANES) };
-    simd.if_less(lanes, simd.splat(c as f64), before, others)
+    simd.if_less(simd.read(&LANE_NUMBERS), simd.splat(c as f64), before, others)
 }
 
 /// Packs a finished `panel` where it is, if that [`applies`].

@@ -193,7 +193,7 @@ mod tests {
 
     use super::super::packed::shift;
     use super::*;
-    use logqp_kernels::dense::{Packs, Product, eliminate};
+    use logqp_kernels::dense::{Product, eliminate};
     use logqp_kernels::in_every_instruction_set;
 
     fn compare<S: Simd>(simd: S) {
@@ -229,8 +229,8 @@ mod tests {
                     panel.as_mut_ptr(),
                     update,
                 );
-                eliminate(own, &mut [Packs::default()]);
-                Product::symmetric(rest, own.below(width), own.diagonal()).in_place();
+                eliminate(own);
+                Product::symmetric(rest, own.below(width), own.diagonal()).subtract();
                 (0..below)
                     .for_each(|j| (j..below).for_each(|i| near(*update.at(i, j), *rest.at(i, j))));
                 shift(simd, own);

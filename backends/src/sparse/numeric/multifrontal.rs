@@ -4,13 +4,14 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use logqp_core::NewtonMatrix;
-use logqp_kernels::dense::{Block, Packs, Product, Weights, eliminate};
+use logqp_kernels::dense::{Block, Weights};
 use logqp_kernels::simd::short;
 use logqp_kernels::simd::{Simd, in_vectors, prefetch};
 use logqp_kernels::sys::threads;
 use logqp_kernels::vectorized;
 
 use crate::accepts;
+use crate::blocked::{Workspace, eliminate, rank_update};
 use crate::sparse::graph::{self, diagonal};
 use crate::sparse::kernels::aligned::Aligned;
 use crate::sparse::kernels::{packed, small_front};
@@ -28,7 +29,7 @@ const LEAST_SHARED_HEIGHT: usize = 160;
 /// One thread's buffers.
 #[derive(Default)]
 pub struct Scratch {
-    pub packs: Packs,
+    pub workspace: Workspace,
     /// Where each row lies in the present front.
     pub place: Vec<u32>,
     /// The same for the rows of one tail, or the runs of a child's rows.
@@ -40,9 +41,9 @@ pub struct Scratch {
     pub copy: Vec<f64>,
 }
 
-impl AsMut<Packs> for Scratch {
-    fn as_mut(&mut self) -> &mut Packs {
-        &mut self.packs
+impl AsMut<Workspace> for Scratch {
+    fn as_mut(&mut self) -> &mut Workspace {
+        &mut self.workspace
     }
 }
 
@@ -127,20 +128,20 @@ pub fn has_many_tails(structure: &Structure, f: usize, threads: usize) -> bool {
 }
 
 impl Fronts<'_> {
-    /// Factors front `f` on a thread for each of `tools`, and returns whether its pivots are good.
+    /// Factors front `f` on a thread for each of `scratch`, and returns whether its pivots are good.
     /// `many_tails` is what [`has_many_tails`] says.
     ///
     /// # Safety
     /// The blocks are the factor's. All of the front's descendants are finished, and no other
     /// thread works on it or on another front of its stacks.
-    pub unsafe fn factor(&self, f: usize, tools: &mut [Scratch], many_tails: bool) -> bool {
-        let (structure, threads) = (self.structure, tools.len());
+    pub unsafe fn factor(&self, f: usize, scratch: &mut [Scratch], many_tails: bool) -> bool {
+        let (structure, threads) = (self.structure, scratch.len());
         let (front, (height, width)) = (&structure.fronts[f], structure.fronts[f].shape());
         let update = front.update(self.updates, structure.small);
         let square = (height <= structure.small).then(|| {
             // The kernels work on whole vectors, so they are lent the columns beyond `height` too.
             let stride = small_front::stride(height);
-            Block::new(&mut tools[0].square, stride, stride).part((0, 0), stride, height)
+            Block::new(&mut scratch[0].square, stride, stride).part((0, 0), stride, height)
         });
         let target = match square {
             Some(square) => Target::within(square, height, width),
@@ -154,55 +155,54 @@ impl Fronts<'_> {
         };
         // SAFETY: the caller's promise. Threads write different columns, or different copies.
         unsafe {
-            threads::for_each(parts, tools[..parts].iter_mut().enumerate(), |(part, tools)| {
+            threads::for_each(parts, scratch[..parts].iter_mut().enumerate(), |(part, scratch)| {
                 let columns = if parts == 1 { 0..height } else { start(part)..start(part + 1) };
                 self.assemble(
                     f,
                     (target, square),
                     columns,
                     if many_tails { &[] } else { single },
-                    tools,
+                    scratch,
                 );
             });
             if many_tails {
-                let copy_in = |tools: &mut Scratch| {
-                    let (panel, update) = tools.copy.split_at_mut(height * width);
+                let copy_in = |scratch: &mut Scratch| {
+                    let (panel, update) = scratch.copy.split_at_mut(height * width);
                     Target {
                         panel: Block::new(panel, height, width),
                         update: Block::new(update, height - width, height - width),
                     }
                 };
-                threads::for_each(threads, tools.iter_mut().enumerate(), |(part, tools)| {
-                    let own = if part == 0 { target } else { copy_in(tools) };
+                threads::for_each(threads, scratch.iter_mut().enumerate(), |(part, scratch)| {
+                    let own = if part == 0 { target } else { copy_in(scratch) };
                     let share = |len: usize| len * part / threads..len * (part + 1) / threads;
                     if part > 0 {
                         own.clear(0..height);
                     }
-                    structure.place_rows(f, &mut tools.place);
-                    vectorized!(_simd => self.subtract_tails(own, 0..height, &single[share(single.len())], tools));
+                    structure.place_rows(f, &mut scratch.place);
+                    vectorized!(_simd => self.subtract_tails(own, 0..height, &single[share(single.len())], scratch));
                     self.subtract_batches(
                         f,
                         own,
                         &batched[share(batched.len())],
-                        std::slice::from_mut(tools),
+                        std::slice::from_mut(scratch),
                     );
                 });
-                let copies: Vec<Target> = tools[1..].iter_mut().map(copy_in).collect();
+                let copies: Vec<Target> = scratch[1..].iter_mut().map(copy_in).collect();
                 threads::for_each(parts, 0..parts, |part| {
                     copies.iter().for_each(|&copy| target.add(copy, start(part)..start(part + 1)));
                 });
             } else if !batched.is_empty() {
-                self.subtract_batches(f, target, batched, tools);
+                self.subtract_batches(f, target, batched, scratch);
             }
             let panel = target.panel;
             if let Some(square) = square {
                 let (shape, packed) = (front.packed_shape(), self.panels.at(front.panel_at, 0));
                 vectorized!(simd => small_front::factor(simd, square, shape, packed, update));
             } else {
-                eliminate(panel, tools);
+                eliminate(panel, scratch);
                 if height > width {
-                    Product::symmetric(update, panel.below(width), panel.diagonal())
-                        .subtract(tools);
+                    rank_update(update, panel.below(width), panel.diagonal(), scratch);
                 }
             }
             let columns = self.matrix.h.len() as u32;
@@ -217,7 +217,7 @@ impl Fronts<'_> {
                 if first {
                     accumulator.clear(all.clone());
                 }
-                vectorized!(simd => self.add_update(simd, f, accumulator, &all, &mut tools[0].relative));
+                vectorized!(simd => self.add_update(simd, f, accumulator, &all, &mut scratch[0].relative));
             }
             good
         }
@@ -242,7 +242,7 @@ impl Fronts<'_> {
         (target, square): (Target, Option<Block>),
         columns: Range<usize>,
         tails: &[Tail],
-        tools: &mut Scratch,
+        scratch: &mut Scratch,
     ) {
         let (structure, (height, width)) = (self.structure, self.structure.fronts[f].shape());
         // SAFETY: the promise of `factor`. The analysis placed each entry within the panel.
@@ -273,14 +273,14 @@ impl Fronts<'_> {
             }
             for &child in structure.children.get(f) {
                 match self.accumulator_of(child as usize) {
-                    None => self.add_update(simd, child as usize, target, &columns, &mut tools.relative),
+                    None => self.add_update(simd, child as usize, target, &columns, &mut scratch.relative),
                     Some((accumulator, true)) => target.add(accumulator, columns.clone()),
                     Some((_, false)) => {}
                 }
             }
             if !tails.is_empty() {
-                structure.place_rows(f, &mut tools.place);
-                self.subtract_tails(target, columns, tails, tools);
+                structure.place_rows(f, &mut scratch.place);
+                self.subtract_tails(target, columns, tails, scratch);
             }
         });
     }
@@ -369,18 +369,18 @@ impl Fronts<'_> {
         }
     }
 
-    /// Subtracts each tail's outer product from `columns`. `tools.place` is the front's.
+    /// Subtracts each tail's outer product from `columns`. `scratch.place` is the front's.
     #[inline(always)]
     unsafe fn subtract_tails(
         &self,
         target: Target,
         columns: Range<usize>,
         tails: &[Tail],
-        tools: &mut Scratch,
+        scratch: &mut Scratch,
     ) {
         let (simplicial, whole) = (self.structure.simplicial(), columns.len() == target.panel.rows);
         let (place, relative) =
-            (tools.place.as_ptr().wrapping_sub(simplicial), &mut tools.relative[..]);
+            (scratch.place.as_ptr().wrapping_sub(simplicial), &mut scratch.relative[..]);
         for tail in tails {
             // SAFETY: a tail's rows rise and lie among the front's.
             unsafe {
@@ -419,20 +419,20 @@ impl Fronts<'_> {
         }
     }
 
-    /// The same by dense products, on a thread for each of `tools`.
+    /// The same by dense products, on a thread for each of `scratch`.
     unsafe fn subtract_batches(
         &self,
         f: usize,
         target: Target,
         tails: &[Tail],
-        tools: &mut [Scratch],
+        scratch: &mut [Scratch],
     ) {
         let (simplicial, (height, width)) =
             (self.structure.simplicial(), self.structure.fronts[f].shape());
-        self.structure.place_rows(f, &mut tools[0].place);
+        self.structure.place_rows(f, &mut scratch[0].place);
         for tails in tails.chunks(BATCH) {
             let (Scratch { place, batch, .. }, mut weights, mut top) =
-                (&mut tools[0], [0.0; BATCH], height);
+                (&mut scratch[0], [0.0; BATCH], height);
             batch[..height * tails.len()].fill(0.0);
             for ((tail, column), weight) in
                 tails.iter().zip(batch.chunks_exact_mut(height)).zip(&mut weights)
@@ -456,10 +456,8 @@ impl Fronts<'_> {
                         block.rows - skipped,
                         block.columns - skipped,
                     );
-                    // SAFETY: the batch and the weights are apart from the front, and from the packs.
-                    unsafe {
-                        Product::symmetric(c, batch.below(first + skipped), weights).subtract(tools)
-                    };
+                    // SAFETY: the batch and the weights are apart from the front, and from the workspace.
+                    unsafe { rank_update(c, batch.below(first + skipped), weights, scratch) };
                 }
             }
         }

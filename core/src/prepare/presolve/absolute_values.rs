@@ -71,7 +71,7 @@ impl Presolve {
         self.absolute_values = absolute_values;
     }
 
-    /// The columns that may be absolute_values, each with the other entries of its first row.
+    /// The columns that may be absolute values, each with the other entries of its first row.
     fn candidates(&self, problem: &Sifted<'_>) -> AbsoluteValues {
         let (mut list, mut owner, mut total) = (Vec::new(), Vec::new(), 0);
         for j in 0..problem.ncols() {

@@ -1,0 +1,86 @@
+//! C −= A·diag(d)·Aᵀ, the operation in which a factorization spends its time.
+
+use faer::{MatMut, MatRef};
+use logqp_kernels::dense::{Block, Product, Weights};
+use logqp_kernels::sys::threads;
+
+use super::on_faer;
+
+/// faer takes a product whose A has more entries than this.
+const SMALL: usize = 4096;
+/// A thread is given no fewer multiplications.
+const LEAST_SHARE: usize = 250_000;
+
+/// One thread's room for a scaled part of A.
+#[derive(Debug, Default)]
+pub struct Workspace(Vec<f64>);
+
+impl Workspace {
+    /// The bytes that [`new`](Self::new) takes.
+    pub fn bytes(columns: usize) -> f64 {
+        8.0 * on_faer::room(columns) as f64
+    }
+
+    /// Room for products of up to this many `columns`.
+    pub fn new(columns: usize) -> Self {
+        Self(Vec::with_capacity(on_faer::room(columns)))
+    }
+}
+
+impl AsMut<Self> for Workspace {
+    fn as_mut(&mut self) -> &mut Self {
+        self
+    }
+}
+
+/// # Safety
+/// The block is alive, and nothing writes it while the view is in use.
+pub(super) unsafe fn view<'a>(block: Block) -> MatRef<'a, f64> {
+    let Block { rows, columns, stride, .. } = block;
+    // SAFETY: the caller's promise.
+    unsafe { MatRef::from_raw_parts(block.at(0, 0), rows, columns, 1, stride as isize) }
+}
+
+/// # Safety
+/// The block is alive, and nothing else uses it while the view is in use.
+pub(super) unsafe fn view_mut<'a>(block: Block) -> MatMut<'a, f64> {
+    let Block { rows, columns, stride, .. } = block;
+    // SAFETY: the caller's promise.
+    unsafe { MatMut::from_raw_parts_mut(block.at(0, 0), rows, columns, 1, stride as isize) }
+}
+
+/// The lower part of C −= A·diag(d)·Aᵀ, for as many columns as C has, on a thread for each of
+/// `workspaces`. Entries just above C's diagonal may change too.
+///
+/// # Safety
+/// The blocks are alive, C overlaps no other, and no other thread writes any of them.
+pub unsafe fn rank_update<T>(c: Block, a: Block, d: Weights, workspaces: &mut [T])
+where
+    T: AsMut<Workspace> + Send,
+{
+    let area = |j: usize| j * c.rows - j * j / 2;
+    let shares = area(c.columns).saturating_mul(a.columns) / LEAST_SHARE;
+    let parts = workspaces.len().min(shares).min(c.columns / 16).max(1);
+    let start = |part: usize| match part {
+        0 => 0,
+        _ if part == parts => c.columns,
+        _ => {
+            let goal = area(c.columns) / parts * part;
+            (0..c.columns).step_by(8).find(|&j| area(j + 4) >= goal).unwrap_or(c.columns)
+        }
+    };
+    threads::for_each(parts, workspaces[..parts].iter_mut().enumerate(), |(part, workspace)| {
+        let (first, end) = (start(part), start(part + 1));
+        let (c, a) = (c.part((first, first), c.rows - first, end - first), a.below(first));
+        // SAFETY: the caller's promise, and the parts write different columns.
+        unsafe {
+            if a.rows * a.columns > SMALL && on_faer::is_available() {
+                let room = &mut workspace.as_mut().0;
+                room.resize(room.len().max(on_faer::room(c.columns)), 0.0);
+                on_faer::rank_update(view_mut(c), view(a), view(d.0), room);
+            } else {
+                Product::symmetric(c, a, d).subtract();
+            }
+        }
+    });
+}
