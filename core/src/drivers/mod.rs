@@ -3,12 +3,12 @@
 mod accelerated;
 mod attempt;
 mod flat;
+mod mu;
 pub(crate) mod paper;
 mod polish;
 mod regularization;
 mod safeguard;
 mod start;
-mod step;
 mod strategy;
 
 pub(crate) use start::Guess;

@@ -7,7 +7,7 @@ use crate::linalg::vector::{all_finite, dot, norm, sum_of};
 use crate::model::settings::q_inverse;
 use crate::newton::linear::Accuracy;
 use crate::newton::sides::bound;
-use crate::newton::system::{Newton, Proximal, smallest_k};
+use crate::newton::system::{Newton, Proximal};
 use crate::prepare::scaled::Scaled;
 use crate::verdict::best::Rank;
 use crate::verdict::limits::Stop;
@@ -228,7 +228,7 @@ impl Run<'_, '_> {
             let arrived = reached && self.d_norm() <= 1.0;
             if !arrived {
                 let k = self.k;
-                let infimum = smallest_k(self.work.newton.survey(|_, view| view.search(k, bound)));
+                let infimum = self.work.newton.line_search(k, bound);
                 self.move_to(self.k.min(infimum.max(FREE_FALL.sqrt() * self.k)));
             }
             self.offer(paper, arrived)?;

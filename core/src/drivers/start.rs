@@ -1,10 +1,10 @@
 //! Starting points. Each sets the point and the weights w, and returns k = √μ.
 
 use super::Workspace;
-use super::step::exp_asinh;
 use crate::BackendError;
 use crate::linalg::passes::NOTHING;
 use crate::linalg::vector::{assign, dot, max_of, parts, sum_of};
+use crate::newton::long_step::exp_asinh;
 use crate::newton::sides::bound;
 use crate::newton::system::{Proximal, View, set_weight};
 use crate::prepare::scaled::Scaled;

@@ -1,8 +1,8 @@
 //! The default method from start to finish: which start, what follows trouble, and the polish.
 
-use super::accelerated::{self, Pace};
 use super::attempt::{Attempt, End};
-use super::{Guess, Workspace, flat, polish, safeguard, start};
+use super::mu::Pace;
+use super::{Guess, Workspace, accelerated, flat, polish, safeguard, start};
 use crate::linalg::vector::norm;
 use crate::verdict::limits::Stop;
 use crate::verdict::monitor::Monitor;

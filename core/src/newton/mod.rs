@@ -2,6 +2,7 @@
 
 mod elimination;
 pub(crate) mod linear;
+pub(crate) mod long_step;
 pub(crate) mod point;
 pub(crate) mod sides;
 pub(crate) mod system;

@@ -1,0 +1,129 @@
+//! Chooses μ = k² for the accelerated long step.
+//!
+//! The paper takes the least μ with ‖d‖∞ ≤ 1. Here each iteration has two: the line search gives the K
+//! at which the direction is taken, and the chord steps then aim at a lower k.
+
+use super::attempt::LEAST_K;
+use super::flat;
+use crate::newton::long_step::{Corrected, Step};
+use crate::verdict::monitor::Monitor;
+
+/// The line search's bound on ‖d‖∞. Without an interior, some dᵢ ≥ 1 for every μ.
+pub(super) const BOUND: f64 = 7.0;
+/// ‖d‖∞ misses its bound when it is this many times larger, and is near it when this much smaller.
+pub(super) const MARGIN: f64 = 1.1;
+/// The line search lowers k by no more than this: d is a poor guide further away.
+const LINE_SEARCH_RANGE: f64 = 0.5;
+/// The same in a cold start's step, where k is only a guess.
+const FIRST_RANGE: f64 = 0.2;
+/// The most by which k rises after a long direction.
+const LARGEST_RISE: f64 = 10.0;
+/// The most by which it falls before the chord steps.
+const LARGEST_FALL: f64 = 100.0;
+/// Infeasible steps hold k at this share of what the tolerance needs.
+const HELD: f64 = 0.5;
+/// That share shrinks by this each time, since without an interior no step is feasible.
+const HELD_DECAY: f64 = 0.7;
+/// Below this ‖d‖∞ the step converges anyway, and k keeps falling.
+const CONVERGING: f64 = 2.5;
+
+/// How hard a run pushes.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Pace {
+    /// k falls by a further (‖d‖∞/bound) to this power.
+    exponent: f64,
+    /// The chord steps aim at this share of the k that they reach.
+    lead: f64,
+    /// The least number of chord steps in an iteration.
+    pub chords: usize,
+    /// Whether the run begins with the step of a cold start.
+    pub cold: bool,
+}
+
+impl Pace {
+    pub(super) const COLD: Self = Self { exponent: 0.9, lead: 0.9, chords: 2, cold: true };
+    /// A warm start is near the optimum, where chord steps converge.
+    pub(super) const WARM: Self = Self { exponent: 2.3, lead: 0.55, chords: 6, cold: false };
+}
+
+/// What the choice of μ remembers.
+pub(super) struct Mu {
+    pace: Pace,
+    /// The paper's m.
+    sides: f64,
+    /// k never rises above a cold start's own estimate. That errs high, and without an interior the
+    /// multipliers grow with μ.
+    ceiling: f64,
+    /// Whether the last step's point was feasible.
+    feasible: bool,
+    held: f64,
+    /// The k that the chord steps stay above.
+    floor: f64,
+}
+
+impl Mu {
+    pub(super) fn new(pace: Pace, k: f64, sides: usize) -> Self {
+        let ceiling = if pace.cold { k / super::start::COLD_SHARE } else { f64::INFINITY };
+        Self { pace, sides: sides as f64, ceiling, feasible: false, held: HELD, floor: 0.0 }
+    }
+
+    /// The k at which the gap μm meets the tolerance.
+    pub(super) fn at_tolerance(&self, monitor: &Monitor<'_>) -> f64 {
+        (monitor.gap_tolerance() / self.sides).sqrt()
+    }
+
+    /// Once μ meets the tolerance, what the point lacks is feasibility, which a falling μ puts off.
+    fn feasibility_floor(&self, monitor: &Monitor<'_>, k: f64) -> f64 {
+        if self.feasible { 0.0 } else { (self.held * self.at_tolerance(monitor)).min(k) }
+    }
+
+    /// A converging step aims no lower than the goal needs, where it could lose feasibility.
+    fn goal_floor(&self, monitor: &Monitor<'_>, k: f64, step: Step) -> f64 {
+        let for_digits = (monitor.scaled.cost * flat::fine_error(monitor) / self.sides).sqrt();
+        let for_active_set = k / monitor.indecision().sqrt();
+        HELD * self.at_tolerance(monitor).min(for_digits).min(for_active_set).min(step.k)
+    }
+
+    /// The K of the direction, given the present `k` and the `least` that the line search allows.
+    pub(super) fn for_direction(
+        &self,
+        monitor: &Monitor<'_>,
+        k: f64,
+        least: f64,
+        first: bool,
+    ) -> f64 {
+        let range_floor = k * if first { FIRST_RANGE } else { LINE_SEARCH_RANGE };
+        least.min(k).max(range_floor).max(self.feasibility_floor(monitor, k))
+    }
+
+    /// A larger K, for a step near the bound or beyond. It shortens only the part d₁/K of d.
+    pub(super) fn raised(&self, step: Step, d1_norm: f64) -> f64 {
+        let rise = (MARGIN * step.d_norm.min(d1_norm / step.k) / BOUND).min(LARGEST_RISE);
+        (rise * step.k).min(self.ceiling).max(step.k)
+    }
+
+    /// The k at which the first chord step aims: that of the gap which `step` predicts, and less if d
+    /// has room to spare. `proximal_floor` is the least that ρ and δ allow.
+    pub(super) fn target(
+        &mut self,
+        monitor: &Monitor<'_>,
+        k: f64,
+        step: Step,
+        proximal_floor: f64,
+    ) -> f64 {
+        self.floor = LEAST_K.max(match step.d_norm < CONVERGING {
+            true => self.goal_floor(monitor, k, step),
+            false => self.feasibility_floor(monitor, k),
+        });
+        self.held *= if step.k <= self.floor { HELD_DECAY } else { 1.0 };
+        let spare = (step.d_norm / BOUND).min(1.0).powf(self.pace.exponent);
+        let predicted = spare * (self.pace.lead * step.gap / self.sides).sqrt();
+        predicted.max(step.k / LARGEST_FALL).max(proximal_floor).max(self.floor)
+    }
+
+    /// The next target, between the last one and what its chord step reached.
+    pub(super) fn after_chord_step(&mut self, target: f64, reached: Corrected) -> f64 {
+        self.feasible = reached.deficit == 0.0;
+        (target * self.pace.lead * reached.k).sqrt().max(self.floor)
+    }
+}
