@@ -9,13 +9,18 @@ use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::BlockStructure::{Rectangular, TriangularLower};
 use faer::linalg::matmul::triangular::matmul as triangular_matmul;
 use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
-use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::reborrow::ReborrowMut;
 use faer::{Accum, MatMut, MatRef, Par};
 use logqp_kernels::simd::wide;
 use logqp_kernels::sys::limits;
 
-/// A product scales this many rows and columns of A at a time.
-const SCALED: [usize; 2] = [1024, 256];
+/// A product takes this many columns of C, this many of A, and this many rows of both at a time. All
+/// three blocks then stay in the second-level cache, which faer's own blocking would overrun.
+const COLUMNS: usize = 192;
+const DEPTH: usize = 128;
+const ROWS: usize = 120;
+/// An odd number of cache lines, so that the entries of a row do not evict each other.
+const STRIDE: usize = DEPTH + 8;
 /// The widest square that [`ldlt`] takes.
 pub const WIDEST: usize = 256;
 /// faer reserves twice the last-level cache for each thread, and aborts if it cannot. Few caches are
@@ -30,12 +35,7 @@ pub fn is_available() -> bool {
 
 /// The numbers of room that [`rank_update`] needs for a C of this many `columns`.
 pub fn room(columns: usize) -> usize {
-    padded(columns.min(SCALED[0])) * SCALED[1]
-}
-
-/// An odd number of cache lines, so that the entries of a row do not evict each other.
-fn padded(rows: usize) -> usize {
-    (rows.div_ceil(8) | 1) * 8
+    columns.min(COLUMNS) * STRIDE
 }
 
 /// The lower part of C −= A·diag(d)·Aᵀ, for as many columns as C has.
@@ -45,40 +45,58 @@ pub fn rank_update(
     d: MatRef<'_, f64>,
     room: &mut [f64],
 ) {
-    let step = a.ncols().div_ceil(a.ncols().div_ceil(SCALED[1]).max(1)).max(1);
-    for k in (0..a.ncols()).step_by(step) {
-        let depth = step.min(a.ncols() - k);
-        for j in (0..c.ncols()).step_by(SCALED[0]) {
-            let count = SCALED[0].min(c.ncols() - j);
+    let (add, full) = (Accum::Add, Rectangular);
+    let step = a.ncols().div_ceil(a.ncols().div_ceil(DEPTH).max(1)).max(1);
+    for j in (0..c.ncols()).step_by(COLUMNS) {
+        let count = COLUMNS.min(c.ncols() - j);
+        let (mut square, mut rest) = c.rb_mut().get_mut(j.., j..j + count).split_at_row_mut(count);
+        for k in (0..a.ncols()).step_by(step) {
+            let depth = step.min(a.ncols() - k);
             let (a_top, a_rest) = a.get(j.., k..k + depth).split_at_row(count);
-            let stride = padded(count);
-            let mut scaled =
-                MatMut::from_column_major_slice_with_stride_mut(room, count, depth, stride);
-            scale(scaled.rb_mut(), a_top, d.subcols(k, depth));
-            let (square, rest) = c.rb_mut().get_mut(j.., j..j + count).split_at_row_mut(count);
-            let (b, add, full) = (scaled.rb().transpose(), Accum::Add, Rectangular);
-            triangular_matmul(square, TriangularLower, add, a_top, full, b, full, -1.0, Par::Seq);
-            matmul(rest, add, a_rest, b, -1.0, Par::Seq);
+            let b = scaled_transpose(a_top, d.subcols(k, depth), room);
+            triangular_matmul(
+                square.rb_mut(),
+                TriangularLower,
+                add,
+                a_top,
+                full,
+                b,
+                full,
+                -1.0,
+                Par::Seq,
+            );
+            for i in (0..rest.nrows()).step_by(ROWS) {
+                let rows = ROWS.min(rest.nrows() - i);
+                let c = rest.rb_mut().subrows_mut(i, rows);
+                matmul(c, add, a_rest.subrows(i, rows), b, -1.0, Par::Seq);
+            }
         }
     }
 }
 
-/// to = from·diag(d), for columns that are contiguous.
-fn scale(to: MatMut<'_, f64>, from: MatRef<'_, f64>, d: MatRef<'_, f64>) {
-    let (Some(to), Some(from)) = (to.try_as_col_major_mut(), from.try_as_col_major()) else {
-        unreachable!("blocks are stored by column")
-    };
+/// diag(d)·Aᵀ, in `room`. Four columns of A at a time fill whole vectors there.
+fn scaled_transpose<'a>(
+    a: MatRef<'_, f64>,
+    d: MatRef<'_, f64>,
+    room: &'a mut [f64],
+) -> MatRef<'a, f64> {
+    let Some(a) = a.try_as_col_major() else { unreachable!("blocks are stored by column") };
+    let (count, depth) = a.shape();
+    let room = &mut room.as_chunks_mut::<STRIDE>().0[..count];
     wide(
         #[inline(always)]
         || {
-            for ((to, from), &d) in to.col_iter_mut().zip(from.col_iter()).zip(d.row(0).iter()) {
-                to.as_slice_mut()
-                    .iter_mut()
-                    .zip(from.as_slice())
-                    .for_each(|(to, from)| *to = from * d);
+            for first in (0..depth).step_by(4) {
+                let four = [0, 1, 2, 3].map(|p| (first + p).min(depth - 1));
+                let (columns, d) =
+                    (four.map(|p| &a.col(p).as_slice()[..count]), four.map(|p| d[(0, p)]));
+                for (i, to) in room.iter_mut().enumerate() {
+                    (0..4).for_each(|p| to[first + p] = d[p] * columns[p][i]);
+                }
             }
         },
     );
+    MatRef::from_column_major_slice_with_stride(room.as_flattened(), depth, count, STRIDE)
 }
 
 /// Turns the lower part of `square` into the unit triangle L, with D on the diagonal. It stops at a

@@ -160,7 +160,6 @@ impl Engine {
             self.verifier.products.threads = threads;
             self.workspace.newton.linear.products.threads = threads;
             limits::check(bytes)?;
-            limits::announce(WHOLE_SOLVE * bytes);
         }
         self.clear_solution(problem);
         if self.expect_updates {

@@ -36,16 +36,6 @@ pub fn check(bytes: f64) -> Result<(), Shortage> {
     Err(Shortage { needed, available: granted })
 }
 
-/// Announces that about `bytes` will be taken in many pieces and then freed, perhaps again and again.
-///
-/// glibc hands a freed heap back to the system once it is twice the largest block that it has seen, up
-/// to `LARGE`. The next solve would then spend a third of its time on page faults.
-pub fn announce(bytes: f64) {
-    if cfg!(target_env = "gnu") && (SMALL..4.0 * LARGE).contains(&bytes) {
-        can_allocate(bytes.min(LARGE) as u64);
-    }
-}
-
 /// Whether a new thread would get a heap. glibc reserves 128 MB of addresses to place one. Without
 /// it the thread cannot use what this one has freed, so no [`check`] would hold for it.
 pub(super) fn has_room_for_a_thread() -> bool {
