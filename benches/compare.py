@@ -1,64 +1,38 @@
 """Compares logqp with PIQP and Clarabel on a folder of QPS files.
 
 Every solver is asked for 1e-8, absolute and relative. An answer counts if it claims to be optimal
-and its residuals and gap, recomputed here, are within 1e-6 relative.
+and its residuals and gap, recomputed here, are within 1e-6 relative. A time is the least wall time
+of the whole Python call.
 """
 
 import argparse
 import csv
 import math
-import multiprocessing
 import sys
-from dataclasses import replace
 from pathlib import Path
 from statistics import geometric_mean
 
-import entrants
+from entrants import PEERS, measure
+from problems import qp
 
 import logqp
 
-ACCEPTED = 1e-6
 SHIFT = 0.01
-# Longer solves are timed once.
-REPEAT_BELOW = 0.5
 
 # For each solver, the iterations and the seconds on each problem that it solved.
 Results = dict[str, dict[str, tuple[int, float]]]
 
 
-def measure(name: str, p: logqp.Problem, threads: int, repeat: int) -> tuple[int, float] | None:
-    best = None
-    for _ in range(repeat):
-        try:
-            answer = entrants.run(name, p, threads)
-        except MemoryError:
-            return None
-        if answer is None or not entrants.error(p, answer) <= ACCEPTED:
-            return None
-        best = (answer.iterations, min(answer.seconds, best[1] if best else math.inf))
-        if answer.seconds > REPEAT_BELOW:
-            break
-    return best
-
-
 def collect(files: list[Path], args: argparse.Namespace) -> Results:
-    """Solves in a worker process, which can be ended when a solver overruns."""
     results: Results = {name: {} for name in args.solvers.split(",")}
-    context = multiprocessing.get_context("spawn")
-    pool = context.Pool(1)
     for count, file in enumerate(files, 1):
         print(f"[{count}/{len(files)}] {file.name}", file=sys.stderr)
-        p = logqp.read(file)
-        p = replace(p, P=-p.P, q=-p.q, maximize=False) if p.maximize else p
+        read = logqp.read(file)
+        sign = -1 if read.maximize else 1
+        p = qp(sign * read.P, sign * read.q, read.A, read.l, read.u, read.lb, read.ub)
         for name, solved in results.items():
-            job = pool.apply_async(measure, (name, p, args.threads, args.repeat))
-            try:
-                if result := job.get(args.seconds):
-                    solved[file.name.split(".")[0]] = result
-            except multiprocessing.TimeoutError:
-                pool.terminate()
-                pool = context.Pool(1)
-    pool.terminate()
+            if result := measure(name, p, args.seconds, args.threads, args.repeat):
+                solved[file.name.split(".")[0]] = result
     return results
 
 
@@ -86,7 +60,7 @@ def plot(results: Results, total: int, path: Path) -> None:
         fastest = {key: min(r[key][1] for r in results.values() if key in r) for key in solved}
         factors = sorted(seconds / fastest[key] for key, (_, seconds) in solved.items())
         shares = [count / total for count in range(len(factors) + 1)]
-        label = name if name in ("piqp", "clarabel") else f"logqp ({name})"
+        label = name if name in PEERS else f"logqp ({name})"
         axes.step([1, *factors, 1e3], [*shares, shares[-1]], where="post", label=label)
     axes.set(xscale="log", xlim=(1, 100), ylim=(0, 1.02))
     axes.set(xlabel="time over the fastest solver's", ylabel="share of problems solved")
@@ -104,7 +78,9 @@ def main() -> None:
         help="peers, and logqp's backends auto, sparse, dense or cholmod (default: %(default)s)",
     )
     cli.add_argument("--threads", type=int, default=0, help="logqp's threads; 0 means one a core")
-    cli.add_argument("--repeat", type=int, default=5, help="take the best of this many runs")
+    cli.add_argument(
+        "--repeat", type=int, default=300, help="take the best of up to this many runs"
+    )
     cli.add_argument("--seconds", type=float, default=100, help="the limit for each problem")
     cli.add_argument("--csv", type=Path, help="write a row for each solve")
     cli.add_argument("--plot", type=Path, help="draw the performance profile")

@@ -1,104 +1,151 @@
-"""logqp and its peers behind one call, each timed by its own clock over set-up and solve."""
+"""Each solver as a Python user calls it, asked for 1e-8, absolute and relative.
 
-from dataclasses import dataclass
+An entrant puts a problem into the solver's own form, off the clock. It returns the call that is
+timed, and a function that reads an optimum from its result. It returns None if it does not suit.
+"""
+
+import multiprocessing
+import time
+from collections.abc import Callable
+from multiprocessing.connection import Connection
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
-from numpy.typing import NDArray
+from problems import Answer, Qp, sp
 
 import logqp
 
-TOLERANCE = 1e-8
-Vector = NDArray[np.float64]
+EPS = 1e-8
+Entry = tuple[Callable[[], Any], Callable[[Any], Answer | None]] | None
 
 
-@dataclass
-class Answer:
-    """A claimed optimum. `multiplier` is (y, z), signed as logqp signs them."""
-
-    x: Vector
-    multiplier: Vector
-    iterations: int
-    seconds: float
+def with_logqp(p: Qp, **settings: Any) -> Entry:
+    A, l, u = (p.A, p.l, p.u) if p.l.size else (None, None, None)
+    return (
+        lambda: logqp.solve(p.P, p.q, A, l, u, p.lb, p.ub, **settings),
+        lambda r: Answer(r.x, r.y, r.z, r.iterations) if r.status == "optimal" else None,
+    )
 
 
-def stacked(p: logqp.Problem) -> tuple[Any, Vector, Vector]:
-    """The rows and then the variables, with their bounds."""
-    F = sp.vstack([p.A, sp.csc_array(sp.identity(p.q.size))], format="csr")
-    return F, np.r_[p.l, p.lb], np.r_[p.u, p.ub]
-
-
-def run_logqp(p: logqp.Problem, backend: Any, threads: int) -> Answer | None:
-    r = logqp.solve(p, backend=backend, threads=threads, eps_abs=TOLERANCE, eps_rel=TOLERANCE)
-    return Answer(r.x, np.r_[r.y, r.z], r.iterations, r.time) if r.status == "optimal" else None
-
-
-def run_piqp(p: logqp.Problem) -> Answer | None:
+def with_piqp(p: Qp) -> Entry:
     import piqp
 
-    solver = piqp.SparseSolver()
-    for name in ("eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel"):
-        setattr(solver.settings, name, TOLERANCE)
-    solver.settings.compute_timings = True
-    equal = np.flatnonzero(p.l == p.u)
-    other = np.flatnonzero((p.l < p.u) & ((p.l > -np.inf) | (p.u < np.inf)))
-    E, G = (sp.csc_matrix(p.A[rows, :]) for rows in (equal, other))
-    solver.setup(sp.csc_matrix(p.P), p.q, E, p.l[equal], G, p.l[other], p.u[other], p.lb, p.ub)
-    if solver.solve() != piqp.PIQP_SOLVED:
-        return None
-    r = solver.result
-    multiplier = np.r_[np.zeros(p.l.size), r.z_bu - r.z_bl]
-    multiplier[equal] = r.y
-    multiplier[other] = r.z_u - r.z_l
-    return Answer(np.array(r.x), multiplier, r.info.iter, r.info.run_time)
+    equal, other = p.l == p.u, (p.l < p.u) & (np.isfinite(p.l) | np.isfinite(p.u))
+    if p.is_dense:
+        P, E, G = (np.asfortranarray(M) for M in (p.P, p.A[equal], p.A[other]))
+    else:
+        P, E, G = p.P, p.A.tocsr()[equal].tocsc(), p.A.tocsr()[other].tocsc()
+    data = (P, p.q, E, p.u[equal], G, p.l[other], p.u[other], p.lb, p.ub)
+
+    def call() -> Any:
+        solver = piqp.DenseSolver() if p.is_dense else piqp.SparseSolver()
+        solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = EPS
+        solver.setup(*data)
+        return solver.solve(), solver
+
+    def read(result: Any) -> Answer | None:
+        y, r = np.zeros(p.l.size), result[1].result
+        y[equal], y[other] = r.y, r.z_u - r.z_l
+        solved = result[0] == piqp.PIQP_SOLVED
+        return Answer(np.array(r.x), y, r.z_bu - r.z_bl, r.info.iter) if solved else None
+
+    return call, read
 
 
-def run_clarabel(p: logqp.Problem) -> Answer | None:
+def with_clarabel(p: Qp) -> Entry:
     import clarabel
 
-    settings = clarabel.DefaultSettings()
+    (m, n), lower, upper = p.A.shape, np.r_[p.l, p.lb], np.r_[p.u, p.ub]
+    pick, equal = sp.identity(m + n, format="csr"), lower == upper
+    above, below = ~equal & np.isfinite(upper), ~equal & np.isfinite(lower)
+    sides = sp.vstack([pick[equal], pick[above], -pick[below]])
+    G = (sides @ sp.vstack([sp.csc_matrix(p.A), sp.identity(n)])).tocsc().sorted_indices()
+    h, equalities = np.r_[upper[equal], upper[above], -lower[below]], int(equal.sum())
+    cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(h.size - equalities)]
+    settings, P = clarabel.DefaultSettings(), sp.triu(p.P, format="csc")
     settings.verbose = False
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = TOLERANCE
-    F, lower, upper = stacked(p)
-    ranged = lower < upper
-    groups = [~ranged, ranged & (upper < np.inf), ranged & (lower > -np.inf)]
-    index = np.concatenate([np.flatnonzero(group) for group in groups])
-    sign = np.repeat([1.0, 1.0, -1.0], [group.sum() for group in groups])
-    G = sp.csc_matrix(sp.diags(sign) @ F[index])
-    G.sort_indices()
-    h = sign * np.where(sign > 0, upper[index], lower[index])
-    equalities = int(groups[0].sum())
-    cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(index.size - equalities)]
-    r = clarabel.DefaultSolver(sp.csc_matrix(sp.triu(p.P)), p.q, G, h, cones, settings).solve()
-    if r.status != clarabel.SolverStatus.Solved:
+
+    def read(r: Any) -> Answer | None:
+        w = sides.T @ np.array(r.z)
+        return Answer(r.x, w[:m], w[m:], r.iterations) if str(r.status) == "Solved" else None
+
+    return lambda: clarabel.DefaultSolver(P, p.q, G, h, cones, settings).solve(), read
+
+
+def with_osqp(p: Qp) -> Entry:
+    import osqp
+
+    (m, n), bounded = p.A.shape, np.isfinite(p.lb) | np.isfinite(p.ub)
+    B = sp.identity(n, format="csr")[bounded]
+    P, A = sp.triu(p.P, format="csc"), sp.vstack([sp.csc_matrix(p.A), B], format="csc")
+    l, u = np.r_[p.l, p.lb[bounded]], np.r_[p.u, p.ub[bounded]]
+
+    def call() -> Any:
+        solver = osqp.OSQP()
+        solver.setup(P, p.q, A, l, u, eps_abs=EPS, eps_rel=EPS, max_iter=20_000, verbose=False)
+        return solver.solve(raise_error=False)
+
+    def read(r: Any) -> Answer | None:
+        solved = r.info.status == "solved"
+        return Answer(r.x, r.y[:m], B.T @ r.y[m:], r.info.iter) if solved else None
+
+    return call, read
+
+
+def with_daqp(p: Qp) -> Entry:
+    import daqp
+
+    if not p.is_dense:
         return None
-    multiplier = np.zeros(lower.size)
-    np.add.at(multiplier, index, sign * np.array(r.z))
-    return Answer(np.array(r.x), multiplier, r.iterations, r.solve_time)
+    n, upper, lower = p.q.size, np.r_[p.ub, p.u].clip(max=1e30), np.r_[p.lb, p.l].clip(min=-1e30)
+    sense = np.where(lower == upper, 5, 0).astype(np.intc)
+
+    def read(result: Any) -> Answer | None:
+        x, _, flag, info = result
+        w = info["lam"]
+        return Answer(x, w[n:], w[:n], info["iterations"]) if flag == 1 else None
+
+    return lambda: daqp.solve(p.P, p.q, p.A, upper, lower, sense, primal_tol=EPS), read
 
 
-def run(name: str, p: logqp.Problem, threads: int) -> Answer | None:
-    """`name` is a peer, or one of logqp's backends."""
-    peers = {"piqp": run_piqp, "clarabel": run_clarabel}
-    return peers[name](p) if name in peers else run_logqp(p, name, threads)
+PEERS = {"piqp": with_piqp, "clarabel": with_clarabel, "osqp": with_osqp, "daqp": with_daqp}
 
 
-def error(p: logqp.Problem, answer: Answer) -> float:
-    """The largest of the primal residual, the dual residual and the gap, each relative."""
+def repeat(name: str, p: Qp, threads: int, runs: int, pipe: Connection) -> None:
+    """Sends "running" before each call, and at last the iterations and the least time, or None."""
+    settings = {"backend": name, "threads": threads} if name != "auto" or threads else {}
+    entry = PEERS[name](p) if name in PEERS else with_logqp(p, **settings)
+    if entry is None:
+        return pipe.send(None)
+    (call, read), best, total, count = entry, np.inf, 0.0, 0
+    while count < max(runs, 1) and total < (2 if count < 2 else 0.3):
+        pipe.send("running")
+        began = time.perf_counter()
+        result = call()
+        taken = time.perf_counter() - began
+        best, total, count = min(best, taken), total + taken, count + 1
+    answer = read(result)
+    pipe.send((answer.iterations, best) if answer and p.is_solved_by(answer) else None)
 
-    def relative(residual: Any, *terms: Any) -> float:
-        sizes = [float(np.abs(v).max(initial=0)) for v in (residual, *terms)]
-        return sizes[0] / (1 + max(sizes[1:]))
 
-    F, lower, upper = stacked(p)
-    x, w = answer.x, answer.multiplier
-    bound = np.where(w > 0, upper, lower)
-    w, bound = np.where(np.isfinite(bound), w, 0), np.where(np.isfinite(bound), bound, 0)
-    activity, Px, Aty, z = F @ x, p.P @ x, p.A.T @ w[: p.l.size], w[p.l.size :]
-    gap = np.array([x @ Px, p.q @ x, bound @ w])
-    return max(
-        relative(activity - np.clip(activity, lower, upper), activity),
-        relative(Px + p.q + Aty + z, Px, p.q, Aty, z),
-        relative(gap.sum(), gap),
-    )
+def measure(
+    name: str, p: Qp, seconds: float, threads: int = 0, runs: int = 300
+) -> tuple[int, float] | None:
+    """The iterations and the least wall time, or None without a right answer in time.
+
+    `name` is a peer or one of logqp's backends. It runs in a process that can be ended.
+    """
+    ours, theirs = multiprocessing.Pipe()
+    child = multiprocessing.Process(target=repeat, args=(name, p, threads, runs, theirs))
+    child.start()
+    theirs.close()
+    try:
+        while ours.poll(seconds):
+            if not isinstance(message := ours.recv(), str):
+                return (message[0], message[1]) if message else None
+    except EOFError:
+        pass
+    finally:
+        child.kill()
+        child.join()
+    return None

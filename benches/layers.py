@@ -11,17 +11,30 @@ import cvxpy as cp
 import jax
 import numpy as np
 import qpax
-import scipy.sparse as sp
 import torch
 from cvxpy.atoms.quad_form import quad_form
 from cvxpylayers.torch import CvxpyLayer
-from families import polytope, smoothing
+from problems import INF, Qp, qp, sp
 from timing import best_time
 
 import logqp
 import logqp.torch
 
 jax.config.update("jax_enable_x64", True)
+
+
+def polytope(n: int, m: int) -> Qp:
+    """A positive definite cost over random half-spaces."""
+    rng = np.random.default_rng(n)
+    F, A = rng.normal(size=(n, n)), rng.normal(size=(m, n))
+    P = sp.csc_matrix(F @ F.T / n + np.eye(n))
+    return qp(P, 3 * rng.normal(size=n), A, -INF, rng.uniform(1, 2, m))
+
+
+def smoothing(n: int) -> Qp:
+    """The nearest rising, bounded signal to a noisy one."""
+    signal = np.linspace(-1.2, 1.2, n) + 0.3 * np.random.default_rng(n).normal(size=n)
+    return qp(sp.eye(n), -signal, sp.eye(n - 1, n, k=1) - sp.eye(n - 1, n), 0, INF, -1, 1)
 
 
 def through_torch(layer: Callable[[Any], Any], costs: Any) -> Callable[[], Any]:
@@ -33,7 +46,7 @@ def through_torch(layer: Callable[[Any], Any], costs: Any) -> Callable[[], Any]:
     return step
 
 
-def steps(p: logqp.Problem, costs: Any) -> dict[str, Callable[[], Any]]:
+def steps(p: Qp, costs: Any) -> dict[str, Callable[[], Any]]:
     n = p.q.size
     rows, h = (
         sp.vstack([p.A, -p.A, sp.eye(n), -sp.eye(n)], format="csr"),
