@@ -108,3 +108,11 @@ fn a_memory_cap_is_an_error_and_no_abort() {
     });
     assert!(codes[0] == Some(2) && codes[10] != Some(2));
 }
+
+#[test]
+fn an_instruction_set_can_be_forced_and_an_unknown_one_is_refused() {
+    let desk = Desk::new();
+    assert_eq!(shell(&desk, "LOGQP_SIMD=portable $0 a.qps -q").0, Some(0));
+    let (code, text) = shell(&desk, "LOGQP_SIMD=mmx $0 a.qps -q");
+    assert!(code == Some(2) && text.contains("LOGQP_SIMD") && text.contains("portable"), "{text}");
+}

@@ -19,6 +19,7 @@ mod noise;
 mod paper;
 mod presolve;
 mod properties;
+mod threads;
 mod updates;
 mod verdicts;
 mod vertex;

@@ -3,7 +3,9 @@
 import inspect
 import logging
 import multiprocessing
+import os
 import pickle
+import platform
 import subprocess
 import sys
 from pathlib import Path
@@ -57,6 +59,74 @@ except MemoryError as error:
     outputs = [python(GRID + capped.format(room)) for room in (8, 16, 24, 40, 64, 100, 600)]
     assert [run.returncode for run in outputs] == [0] * 7, outputs
     assert "MB" in outputs[0].stdout and outputs[-1].stdout == "optimal\n"
+
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+HELPERS = """
+import glob, os
+def helpers():
+    return sum(open(name).read() == "logqp\\n" for name in glob.glob("/proc/self/task/*/comm"))
+"""
+
+
+@on_linux
+def test_a_child_forked_from_a_callback_finishes_the_solve():
+    forking = """
+import os
+children = []
+def fork(progress):
+    if progress.iterations == 2 and not children:
+        children.append(os.fork())
+status = logqp.solve(P, q, lb=0, threads=4, callback=fork).status
+if children == [0]:
+    os._exit(status != "optimal")
+print(status, os.waitpid(children[0], 0)[1])
+"""
+    assert python(GRID + forking).stdout == "optimal 0\n"
+
+
+@on_linux
+@pytest.mark.parametrize("name", ["RAYON_NUM_THREADS", "OMP_NUM_THREADS"])
+def test_the_environment_bounds_the_threads(name):
+    counting = f"""
+os.environ.pop("RAYON_NUM_THREADS", None)
+for value in "12":
+    os.environ["{name}"], seen = value, []
+    logqp.solve(P, q, lb=0, callback=lambda progress: seen.append(helpers()))
+    print(max(seen))
+"""
+    expected = ["0", str(min(1, len(os.sched_getaffinity(0)) - 1))]
+    assert python(GRID + HELPERS + counting).stdout.split() == expected
+
+
+@on_linux
+def test_no_huge_page_advice_stays_on_the_heap():
+    looking = """
+import os, re
+os.environ["NUMPY_MADVISE_HUGEPAGE"] = "0"
+import numpy as np, scipy.sparse as sp, logqp
+for _ in range(3):
+    logqp.solve(sp.identity(600_000, format="csc"), np.ones(600_000), np.ones((1, 600_000)), 0)
+flags = re.findall(r"\\[heap\\].*?VmFlags:([^\\n]*)", open("/proc/self/smaps").read(), re.S)
+print(len(flags) > 0, any("hg" in entry.split() for entry in flags))
+"""
+    assert python(looking).stdout == "True False\n"
+
+
+@pytest.mark.skipif((sys.platform, platform.machine()) != ("linux", "x86_64"), reason="seccomp")
+def test_a_filter_against_setting_the_affinity_does_no_harm():
+    filtered = """
+import ctypes, struct
+LOAD, JUMP_IF, RETURN, SCHED_SETAFFINITY, KILL, ALLOW = 0x20, 0x15, 6, 203, 1 << 31, 0x7FFF0000
+rules = [(LOAD, 0, 0, 0), (JUMP_IF, 0, 1, SCHED_SETAFFINITY)]
+rules += [(RETURN, 0, 0, KILL), (RETURN, 0, 0, ALLOW)]
+code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *rule) for rule in rules))
+prctl, NO_NEW_PRIVS, SET_SECCOMP = ctypes.CDLL(None).prctl, 38, 22
+assert prctl(NO_NEW_PRIVS, 1, 0, 0, 0) == 0
+assert prctl(SET_SECCOMP, 2, struct.pack("HP", len(rules), ctypes.addressof(code))) == 0
+print(logqp.solve(P, q, lb=0, threads=2).status)
+"""
+    assert python(GRID + filtered).stdout == "optimal\n"
 
 
 def test_verbose_callback_and_logging(random_qp, capsys, caplog):
