@@ -9,7 +9,7 @@ use crate::generate::{self, seeds};
 #[test]
 fn a_small_change_takes_at_most_half_the_factorizations() {
     let (mut cold_total, mut warm_total) = (0, 0);
-    for seed in seeds(100) {
+    for seed in seeds(1000) {
         let (problem, _) = generate::optimal(seed);
         let mut rng = generate::rng(seed);
         let q: Vec<f64> = problem.q().iter().map(|q| q * rng.random_range(0.99..1.01)).collect();

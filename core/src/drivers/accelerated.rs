@@ -17,10 +17,8 @@ const FIRST_DAMPING: f64 = 1.25;
 /// without progress.
 const MISSES: usize = 4;
 const PATIENCE: usize = 6;
-/// Further chord steps that may save an iteration: the last one by making its point feasible, and a
-/// costly one whose `DEFICIT`, in units of k, foretells a miss of the bound.
+/// This many more chord steps may make the point feasible, which often saves an iteration.
 const FURTHER_CHORDS: usize = 3;
-const DEFICIT: f64 = 2.0;
 
 /// Iterates from the workspace's point and weights, and the attempt's k.
 pub(super) fn run(
@@ -30,7 +28,7 @@ pub(super) fn run(
     pace: Pace,
 ) -> Result<End, Stop> {
     let (problem, Workspace { newton, point, .. }) = (monitor.scaled, work);
-    let (mut mu, mut misses, mut first) = (Mu::new(pace, attempt.k, newton.len()), 0, pace.cold);
+    let (mut mu, mut misses, mut first) = (Mu::new(pace, newton.len()), 0, pace.cold);
     loop {
         // Factor, solve for d₀ and d₁, and search for the least μ. A cold start has solved at k = 0.
         let k = attempt.k;
@@ -87,11 +85,8 @@ fn correct(
     for count in 1..=chords + FURTHER_CHORDS {
         let reached = newton.chord_step(monitor.scaled, step, k, refinement)?;
         k = mu.after_chord_step(k, reached);
-        let good_enough = match k > mu.at_tolerance(monitor) {
-            true => cost == 0 || reached.deficit < DEFICIT * k,
-            false => reached.deficit == 0.0,
-        };
-        if count >= chords && good_enough {
+        let saves_little = cost == 0 && k > mu.at_tolerance(monitor);
+        if count >= chords && (reached.feasible || saves_little) {
             break;
         }
     }

@@ -18,14 +18,8 @@ const LINE_SEARCH_RANGE: f64 = 0.5;
 const FIRST_RANGE: f64 = 0.2;
 /// The most by which k rises after a long direction.
 const LARGEST_RISE: f64 = 10.0;
-/// The most by which it falls before the chord steps.
-const LARGEST_FALL: f64 = 100.0;
-/// Infeasible steps hold k at this share of what the tolerance needs.
+/// k is held at this share of what the goal needs.
 const HELD: f64 = 0.5;
-/// That share shrinks by this each time, since without an interior no step is feasible.
-const HELD_DECAY: f64 = 0.7;
-/// Below this ‖d‖∞ the step converges anyway, and k keeps falling.
-const CONVERGING: f64 = 2.5;
 
 /// How hard a run pushes.
 #[derive(Debug, Clone, Copy)]
@@ -51,20 +45,15 @@ pub(super) struct Mu {
     pace: Pace,
     /// The paper's m.
     sides: f64,
-    /// k never rises above a cold start's own estimate. That errs high, and without an interior the
-    /// multipliers grow with μ.
-    ceiling: f64,
     /// Whether the last step's point was feasible.
     feasible: bool,
-    held: f64,
     /// The k that the chord steps stay above.
     floor: f64,
 }
 
 impl Mu {
-    pub(super) fn new(pace: Pace, k: f64, sides: usize) -> Self {
-        let ceiling = if pace.cold { k / super::start::COLD_SHARE } else { f64::INFINITY };
-        Self { pace, sides: sides as f64, ceiling, feasible: false, held: HELD, floor: 0.0 }
+    pub(super) fn new(pace: Pace, sides: usize) -> Self {
+        Self { pace, sides: sides as f64, feasible: false, floor: 0.0 }
     }
 
     /// The k at which the gap μm meets the tolerance.
@@ -74,10 +63,10 @@ impl Mu {
 
     /// Once μ meets the tolerance, what the point lacks is feasibility, which a falling μ puts off.
     fn feasibility_floor(&self, monitor: &Monitor<'_>, k: f64) -> f64 {
-        if self.feasible { 0.0 } else { (self.held * self.at_tolerance(monitor)).min(k) }
+        if self.feasible { 0.0 } else { (HELD * self.at_tolerance(monitor)).min(k) }
     }
 
-    /// A converging step aims no lower than the goal needs, where it could lose feasibility.
+    /// The chord steps aim no lower than the goal needs, where they could lose feasibility.
     fn goal_floor(&self, monitor: &Monitor<'_>, k: f64, step: Step) -> f64 {
         let for_digits = (monitor.scaled.cost * flat::fine_error(monitor) / self.sides).sqrt();
         let for_active_set = k / monitor.indecision().sqrt();
@@ -99,7 +88,7 @@ impl Mu {
     /// A larger K, for a step near the bound or beyond. It shortens only the part d₁/K of d.
     pub(super) fn raised(&self, step: Step, d1_norm: f64) -> f64 {
         let rise = (MARGIN * step.d_norm.min(d1_norm / step.k) / BOUND).min(LARGEST_RISE);
-        (rise * step.k).min(self.ceiling).max(step.k)
+        (rise * step.k).max(step.k)
     }
 
     /// The k at which the first chord step aims: that of the gap which `step` predicts, and less if d
@@ -111,19 +100,15 @@ impl Mu {
         step: Step,
         proximal_floor: f64,
     ) -> f64 {
-        self.floor = LEAST_K.max(match step.d_norm < CONVERGING {
-            true => self.goal_floor(monitor, k, step),
-            false => self.feasibility_floor(monitor, k),
-        });
-        self.held *= if step.k <= self.floor { HELD_DECAY } else { 1.0 };
+        self.floor = self.goal_floor(monitor, k, step).max(LEAST_K);
         let spare = (step.d_norm / BOUND).min(1.0).powf(self.pace.exponent);
         let predicted = spare * (self.pace.lead * step.gap / self.sides).sqrt();
-        predicted.max(step.k / LARGEST_FALL).max(proximal_floor).max(self.floor)
+        predicted.max(proximal_floor).max(self.floor)
     }
 
     /// The next target, between the last one and what its chord step reached.
     pub(super) fn after_chord_step(&mut self, target: f64, reached: Corrected) -> f64 {
-        self.feasible = reached.deficit == 0.0;
+        self.feasible = reached.feasible;
         (target * self.pace.lead * reached.k).sqrt().max(self.floor)
     }
 }

@@ -137,14 +137,12 @@ impl PredictorCorrector<'_> {
     fn aim(&mut self, mu: f64, least_mu: f64) -> Result<[f64; 2], BackendError> {
         let (predicted, reached) = self.predict();
         let target = ((reached / mu).clamp(1e-3, 1.0).powi(3) * mu).max(least_mu);
-        // After a very short predictor, its second-order term says little.
-        let trust = (10.0 * predicted[0].min(predicted[1])).min(1.0);
         let corrector = self.correct(
             [0.0; 2],
             #[inline(always)]
             |k, t, u| {
                 let (s, lambda) = moved(k, t, u, [1.0; 2]);
-                target - trust * (s - k) * (lambda - k)
+                target - (s - k) * (lambda - k)
             },
         );
         let mut lengths = corrector?.unwrap_or(predicted);

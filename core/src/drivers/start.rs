@@ -1,23 +1,22 @@
 //! Starting points. Each sets the point and the weights w, and returns k = √μ.
 
 use super::Workspace;
+use super::regularization::EXACT_ROWS;
 use crate::BackendError;
 use crate::linalg::passes::NOTHING;
 use crate::linalg::vector::{assign, dot, max_of, parts, sum_of};
 use crate::newton::long_step::exp_asinh;
 use crate::newton::sides::bound;
-use crate::newton::system::{Proximal, View, set_weight};
+use crate::newton::system::{View, set_weight};
 use crate::prepare::scaled::Scaled;
 use crate::verdict::monitor::Monitor;
 use crate::{Problem, Solution};
 
-/// The least-squares problem need not be solved exactly, and must not be singular.
-const PROXIMAL: Proximal = Proximal { rho: 2e-7, delta: 1e-6, on_all_rows: false };
 /// A bound beyond this many typical ones pulls no harder than one at that distance. Otherwise a
 /// bound of 1e10 that stands for "none" sets the scale of the whole start.
 const FAR: f64 = 30.0;
 /// The shifts into the positive orthant overstate k, and this undoes it.
-pub(super) const COLD_SHARE: f64 = 0.3;
+const COLD_SHARE: f64 = 0.3;
 /// A warm start's μ takes these shares of its residuals' part of the gap, and of its complementarity.
 /// Less leaves no room for the active set to change; more throws the start away.
 const RESIDUAL_SHARE: f64 = 0.007;
@@ -107,7 +106,7 @@ fn least_squares(work: &mut Workspace, problem: &Scaled) -> Result<Option<Shifts
         },
     );
     newton.linear.forget_shift();
-    newton.factor(problem, PROXIMAL)?;
+    newton.factor(problem, EXACT_ROWS)?;
     // At k = 0 the solve gives λ = u and s = −u, in the units of w.
     let ([total, squares], [highest, lowest]) = newton.solve_affine(
         problem,

@@ -31,8 +31,8 @@ pub(crate) struct Step {
 pub(crate) struct Corrected {
     /// The root of its mean product s·λ.
     pub k: f64,
-    /// The most by which a w·s or a λ/w is negative. It is zero where the point is feasible.
-    pub deficit: f64,
+    /// Whether no slack or multiplier is negative.
+    pub feasible: bool,
 }
 
 impl Newton {
@@ -101,7 +101,7 @@ impl Newton {
             #[inline(always)]
             |_, view| ([gap(view, step.k)], [max_of(view.u, view.t, |u, t| u.abs() - 0.5 * t)]),
         );
-        Ok(Corrected { k: (gap / self.len() as f64).sqrt(), deficit })
+        Ok(Corrected { k: (gap / self.len() as f64).sqrt(), feasible: deficit == 0.0 })
     }
 
     /// Takes the whole step in x and y, and v ← v + asinh(u/k).

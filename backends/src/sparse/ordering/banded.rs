@@ -9,7 +9,7 @@ use std::ops::Range;
 use logqp_kernels::sys::memory::{filled, take_room};
 use logqp_kernels::sys::threads;
 
-use super::low_degree;
+use super::amd;
 use crate::sparse::graph::{Graph, Lists, NONE};
 
 /// A graph is narrow if no level's width, cubed, is above this many times its nodes. Factoring one
@@ -131,8 +131,8 @@ impl<'a> Band<'a> {
                     known = pattern.clone();
                 }
                 let pattern = std::mem::take(&mut pattern);
-                known_order = low_degree::order(pattern, wanted(&window, border), stop)
-                    .filter(|_| !stop())?;
+                known_order =
+                    amd::order(pattern, wanted(&window, border), stop).filter(|_| !stop())?;
             }
             let done = window.span.len() - Window::new(&self.levels, from, border).span.len();
             let places = known_order.iter().map(|&p| p as usize).filter(|&p| p >= done);

@@ -2,8 +2,6 @@
 
 mod amd;
 mod banded;
-mod compression;
-mod low_degree;
 mod nested_dissection;
 mod peeling;
 mod separator;
@@ -16,8 +14,7 @@ use crate::memory;
 use crate::sparse::elimination_tree::Tree;
 use crate::sparse::graph::{Graph, Lists, NONE};
 use banded::Band;
-use compression::Compressed;
-use peeling::{Peeled, is_one_block, spokes_and_hubs};
+use peeling::{Peeled, is_one_block};
 
 /// Up to this order, searching for an ordering takes longer than any fill could.
 const TINY: usize = 12;
@@ -37,17 +34,13 @@ pub fn choose(graph: &Graph, resources: &Resources) -> Result<Tree, BackendError
     {
         let rest: Vec<u32> = core.into_iter().filter(|&node| band.leaves_out(node)).collect();
         if !rest.is_empty() {
-            let places = low_degree::order(pattern_on(graph, &rest), rest.len(), &stop);
+            let places = amd::order(pattern_on(graph, &rest), rest.len(), &stop);
             order.extend(places.ok_or(BackendError::Stopped)?.iter().map(|&p| rest[p as usize]));
         }
         let threads = threads::count(resources.threads);
         band.order(&mut order, threads, &stop).ok_or(BackendError::Stopped)?;
         drop(band);
         order.extend(dense);
-        return Ok(Tree::new(graph, &order, full));
-    }
-    if let Some([spokes, hubs]) = spokes_and_hubs(graph, &core, dense.len()) {
-        order.extend(spokes.iter().chain(&hubs).chain(&dense));
         return Ok(Tree::new(graph, &order, full));
     }
     order.extend(core.iter().chain(&dense));
@@ -60,7 +53,7 @@ pub fn choose(graph: &Graph, resources: &Resources) -> Result<Tree, BackendError
         order[peeled..].iter_mut().zip(core_order).for_each(|(node, p)| *node = core[p as usize]);
         Tree::new(graph, &order, full)
     };
-    let tree = tree_of(low_degree::order(pattern, size, &stop).ok_or(BackendError::Stopped)?);
+    let tree = tree_of(amd::order(pattern, size, &stop).ok_or(BackendError::Stopped)?);
     let avoidable = tree.cost().flops - (dense.len() as f64).powi(3) / 3.0;
     if avoidable < DISSECTION_FLOPS * (graph.len() + entries) as f64
         || memory::check("sparse", 0.0, 80.0 * entries as f64 + 100.0 * size as f64, resources)
@@ -69,11 +62,7 @@ pub fn choose(graph: &Graph, resources: &Resources) -> Result<Tree, BackendError
         return Ok(tree);
     }
     let (pattern, threads) = (pattern_on(graph, &core), threads::count(resources.threads));
-    let order = match Compressed::of(&pattern) {
-        Some(compressed) => nested_dissection::order(&compressed.graph, threads, &stop)
-            .map(|order| compressed.expand(order)),
-        None => nested_dissection::order(&pattern, threads, &stop),
-    };
+    let order = nested_dissection::order(&pattern, threads, &stop);
     let other = tree_of(order.ok_or(BackendError::Stopped)?);
     log::debug!("minimum degree: {:?}; nested dissection: {:?}", tree.cost(), other.cost());
     Ok(if other.cost().flops < tree.cost().flops { other } else { tree })

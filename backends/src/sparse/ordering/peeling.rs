@@ -3,8 +3,6 @@
 //! Dense rows are left for last. What then hangs on by a single edge goes first, which is free, and
 //! in many models is all there is. Only the rest, the *core*, is searched for an ordering.
 
-use logqp_kernels::sys::memory::filled;
-
 use crate::sparse::graph::{Graph, NONE};
 
 /// A row with more than the first of these times √order entries is left for last, since minimum
@@ -14,8 +12,6 @@ const DENSE_DEGREES: [f64; 4] = [5.0, 2.5, 1.2, 0.6];
 const DENSE_OVER_MEAN: f64 = 10.0;
 /// A step of minimum degree takes as long as this many operations in each dense factorization.
 const DENSE_SPEED: f64 = 25.0;
-/// Each entry of a dense block takes as long in all the solves as this many such steps.
-const DENSE_SOLVES: f64 = 10.0;
 
 /// With fewer nodes the vectors stay in cache, in whatever order they are read.
 const UNCACHED: usize = 1 << 15;
@@ -100,56 +96,4 @@ pub fn is_one_block(graph: &Graph, dense: &[u32]) -> bool {
     graph.len() >= UNCACHED
         && dense.len() >= LEAST_BLOCK
         && (dense.len() as f64).powi(3) <= DENSE_SPEED * least_updates
-}
-
-/// Splits the `core` into short nodes that do not touch and the others, if those are so few that
-/// taking them as a dense block costs less than looking for a better order.
-pub fn spokes_and_hubs(graph: &Graph, core: &[u32], dense: usize) -> Option<[Vec<u32>; 2]> {
-    let degree = |node: u32| graph.neighbours.span(node as usize).len() as f64;
-    let block = |order: usize| (order as f64).powi(2) * (order as f64 / DENSE_SPEED + DENSE_SOLVES);
-    let cost = |hubs: usize| block(hubs + dense) - block(dense);
-    let (sum, squares) = core
-        .iter()
-        .map(|&node| degree(node))
-        .fold((0.0, 0.0), |(sum, squares), d| (sum + d, squares + d * d));
-    let is_short = |node: u32| degree(node) * sum <= squares;
-    if cost(core.iter().filter(|&&node| !is_short(node)).count()) >= squares {
-        return None;
-    }
-    // Minimum degree walks a hub's list once for each of its spokes.
-    let (mut lists, mut touched) = ([Vec::new(), Vec::new()], filled(graph.len(), 0u32));
-    for &node in core {
-        let is_hub = touched[node as usize] > 0 || !is_short(node);
-        lists[usize::from(is_hub)].push(node);
-        if !is_hub {
-            graph.neighbours.get(node as usize).iter().for_each(|&hub| touched[hub as usize] += 1);
-        }
-    }
-    let steps: f64 =
-        lists[1].iter().map(|&hub| degree(hub) * f64::from(touched[hub as usize])).sum();
-    (cost(lists[1].len()) < steps).then_some(lists)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::sparse::graph::Lists;
-
-    fn split(nodes: u32, joined: impl Fn(u32, u32) -> bool + Copy) -> Option<[Vec<u32>; 2]> {
-        let pairs = (0..nodes).flat_map(|i| (0..nodes).map(move |j| (i, j)));
-        let edges = pairs.filter(move |&(i, j)| i != j && joined(i.min(j), i.max(j)));
-        let graph = Graph {
-            neighbours: Lists::collect(nodes as usize, edges),
-            edges: Vec::new(),
-            columns: 0,
-        };
-        spokes_and_hubs(&graph, &(0..nodes).collect::<Vec<_>>(), 0)
-    }
-
-    #[test]
-    fn a_few_long_rows_are_hubs_and_a_band_is_not() {
-        let [spokes, hubs] = split(340, |i, j| i < 300 && j >= 300 && (i + j) % 4 == 0).unwrap();
-        assert_eq!((spokes, hubs), ((0..300).collect(), (300..340).collect()));
-        assert!(split(500, |i, j| j - i <= 100).is_none());
-    }
 }
