@@ -1,7 +1,7 @@
-//! The allocator of the Python and C libraries, which maps large blocks itself.
+//! The allocator of the Python and C libraries, which spares the host's heap any tuning.
 //!
-//! They can then have huge pages without any advice on the host's heap. A few freed blocks are kept,
-//! since the next solve would otherwise spend a third of its time on page faults.
+//! It maps the largest blocks itself, so that they can have huge pages. It also keeps some freed blocks,
+//! which the system would take back: the next solve would then spend a third of its time on page faults.
 
 #[cfg(not(target_os = "linux"))]
 pub use std::alloc::System as Allocator;
@@ -12,93 +12,114 @@ pub use linux::Allocator;
 #[cfg(target_os = "linux")]
 mod linux {
     use std::alloc::{GlobalAlloc, Layout, System};
-    use std::ptr::null_mut;
+    use std::ptr::{null_mut, with_exposed_provenance_mut};
     use std::sync::Mutex;
     use std::sync::atomic::AtomicUsize;
     use std::sync::atomic::Ordering::Relaxed;
 
     use crate::sys::pages::{self, HUGE_PAGE};
 
-    /// The most bytes of freed blocks that are kept, which is what glibc keeps at most.
+    /// Smaller blocks are left to the system's allocator.
+    const LEAST: usize = 32 << 10;
+    /// The most bytes of freed spans that are kept, which is what glibc keeps at most.
     const KEPT: usize = 64 << 20;
-    /// Blocks begin at different cache lines of their first small page. Vectors that a loop reads side
-    /// by side would otherwise evict each other.
+    /// Blocks begin at different cache lines of their span's first page. Vectors that a loop reads side by
+    /// side would otherwise evict each other.
     const LINE: usize = 64;
     const PAGE: usize = 4096;
 
-    /// The addresses and lengths of the freed mappings, newest first. No thread ever waits for the
-    /// lock, so a fork while it is held does no harm.
-    static FREED: Mutex<[(usize, usize); KEPT / HUGE_PAGE]> = Mutex::new([(0, 0); _]);
+    /// No thread ever waits for this lock, so a fork while it is held does no harm.
+    static FREED: Mutex<Freed> = Mutex::new(Freed { spans: [(0, 0); _], count: 0, bytes: 0 });
     static BLOCKS: AtomicUsize = AtomicUsize::new(0);
 
-    /// Maps blocks of a huge page or more, and leaves the others to the system's allocator.
+    /// The addresses and lengths of the freed spans, oldest first.
+    struct Freed {
+        spans: [(usize, usize); 512],
+        count: usize,
+        bytes: usize,
+    }
+
+    impl Freed {
+        fn remove(&mut self, at: usize) -> (usize, usize) {
+            let span = self.spans[at];
+            self.spans.copy_within(at + 1..self.count, at);
+            (self.count, self.bytes) = (self.count - 1, self.bytes - span.1);
+            span
+        }
+    }
+
+    /// See the module.
     pub struct Allocator;
 
-    /// The length of the mapping for `layout`, if it has one.
-    fn mapped(layout: Layout) -> Option<usize> {
-        (layout.size() >= HUGE_PAGE && layout.align() <= LINE)
-            .then(|| (layout.size() + PAGE).next_multiple_of(HUGE_PAGE))
+    /// The length of the span of whole pages that holds `layout`, if it has one. Lengths are rounded
+    /// up, so that a freed span suits other blocks.
+    fn span_for(layout: Layout) -> Option<usize> {
+        let len = layout.size() + PAGE;
+        (layout.size() >= LEAST && layout.align() <= LINE).then(|| match len {
+            ..HUGE_PAGE => len.next_multiple_of(len.next_power_of_two() / 8),
+            _ => len.next_multiple_of(HUGE_PAGE),
+        })
     }
 
-    /// A block in a mapping of `len` bytes, or null, and whether it is fresh and so holds zeros.
+    /// A block in a span of `len` bytes, or null, and whether it is known to hold zeros.
     fn take(len: usize) -> (*mut u8, bool) {
-        pages::allow_huge();
         let offset = BLOCKS.fetch_add(9, Relaxed).wrapping_mul(LINE) % PAGE;
         if let Ok(mut freed) = FREED.try_lock()
-            && let Some(entry) = freed.iter_mut().find(|entry| entry.1 == len)
+            && let Some(at) = freed.spans[..freed.count].iter().rposition(|span| span.1 == len)
         {
-            return (
-                std::ptr::with_exposed_provenance_mut(std::mem::take(entry).0 + offset),
-                false,
-            );
+            return (with_exposed_provenance_mut(freed.remove(at).0 + offset), false);
         }
+        pages::allow_huge();
         let (access, kind) =
             (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
-        // SAFETY: a new anonymous mapping touches nothing that exists.
-        match unsafe { libc::mmap(null_mut(), len, access, kind, -1, 0) } {
-            libc::MAP_FAILED => (null_mut(), false),
-            start => (start.cast::<u8>().wrapping_add(offset), true),
+        // SAFETY: both calls only make new memory.
+        let start = unsafe {
+            match len {
+                ..HUGE_PAGE => libc::aligned_alloc(PAGE, len),
+                _ => libc::mmap(null_mut(), len, access, kind, -1, 0),
+            }
+        };
+        match start.is_null() || start == libc::MAP_FAILED {
+            true => (null_mut(), false),
+            false => (start.cast::<u8>().wrapping_add(offset), len >= HUGE_PAGE),
         }
     }
 
-    /// Keeps the mapping of `block` in place of the oldest ones, or unmaps it.
+    /// Keeps the span of `block` in place of the oldest ones, or frees it.
     ///
     /// # Safety
     /// The block came from `take(len)`, and is no longer in use.
     unsafe fn put_back(block: *mut u8, len: usize) {
-        // SAFETY: it is given only this mapping and freed ones, each for the last time.
-        let unmap = |(start, len): (usize, usize)| unsafe {
-            libc::munmap(std::ptr::with_exposed_provenance_mut(start), len);
-        };
-        let (mut moving, mut total) = ((block.expose_provenance() / PAGE * PAGE, len), 0);
-        if let Some(mut freed) = FREED.try_lock().ok().filter(|_| len <= KEPT / 2) {
-            for entry in freed.iter_mut() {
-                if moving.1 > 0 {
-                    std::mem::swap(entry, &mut moving);
-                }
-                total += entry.1;
-                if total > KEPT && entry.1 > 0 {
-                    unmap(std::mem::take(entry));
-                }
+        // SAFETY: it is given only this span and freed ones, each for the last time.
+        let free = |(start, len): (usize, usize)| unsafe {
+            match len {
+                ..HUGE_PAGE => libc::free(with_exposed_provenance_mut(start)),
+                _ => _ = libc::munmap(with_exposed_provenance_mut(start), len),
             }
+        };
+        let span = (block.expose_provenance() / PAGE * PAGE, len);
+        let Some(mut freed) = FREED.try_lock().ok().filter(|_| len <= KEPT / 2) else {
+            return free(span);
+        };
+        while freed.count == freed.spans.len() || freed.bytes + len > KEPT {
+            free(freed.remove(0));
         }
-        if moving.1 > 0 {
-            unmap(moving);
-        }
+        let at = freed.count;
+        (freed.spans[at], freed.count, freed.bytes) = (span, at + 1, freed.bytes + len);
     }
 
-    // SAFETY: `mapped` sends a layout the same way each time. A mapping has room for its block after
+    // SAFETY: `span_for` sends a layout the same way each time. A span has room for its block after
     // any offset, which keeps the alignment, and it has one owner at a time.
     unsafe impl GlobalAlloc for Allocator {
         unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
             // SAFETY: the caller's promises.
-            mapped(layout).map_or_else(|| unsafe { System.alloc(layout) }, |len| take(len).0)
+            span_for(layout).map_or_else(|| unsafe { System.alloc(layout) }, |len| take(len).0)
         }
 
         unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
             // SAFETY: the caller's promises, and a block that is not null has the layout's size.
             unsafe {
-                let Some(len) = mapped(layout) else { return System.alloc_zeroed(layout) };
+                let Some(len) = span_for(layout) else { return System.alloc_zeroed(layout) };
                 let (block, fresh) = take(len);
                 if !fresh && !block.is_null() {
                     block.write_bytes(0, layout.size());
@@ -110,7 +131,7 @@ mod linux {
         unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
             // SAFETY: the block came from here with this layout.
             unsafe {
-                match mapped(layout) {
+                match span_for(layout) {
                     Some(len) => put_back(block, len),
                     None => System.dealloc(block, layout),
                 }
@@ -121,7 +142,7 @@ mod linux {
             // SAFETY: the caller's promises make `new` a layout, and a moved block is another one.
             unsafe {
                 let new = Layout::from_size_align_unchecked(size, layout.align());
-                match (mapped(layout), mapped(new)) {
+                match (span_for(layout), span_for(new)) {
                     (None, None) => System.realloc(block, layout, size),
                     (before, after) if before == after => block,
                     _ => {
@@ -154,8 +175,7 @@ mod linux {
                 growing.shrink_to_fit();
                 assert!(growing.iter().all(|&entry| entry == round));
             }
-            let kept: usize = FREED.lock().unwrap().iter().map(|entry| entry.1).sum();
-            assert!((1..=KEPT).contains(&kept));
+            assert!((1..=KEPT).contains(&FREED.lock().unwrap().bytes));
         }
     }
 }

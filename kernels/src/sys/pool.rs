@@ -4,15 +4,17 @@
 //! which starts when first needed and ends with the call into the library. So no thread exists
 //! between calls, and the process may fork, which rayon's global pool would not survive.
 
+use std::any::Any;
 use std::cell::{Cell, OnceCell};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::rc::Rc;
-use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use rayon::{Scope, ThreadPool, ThreadPoolBuilder, Yield};
+use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
 
 use super::limits;
 
@@ -78,29 +80,51 @@ pub fn with_helpers<R>(helpers: usize, help: &(dyn Fn() + Sync), own: impl FnOnc
     if helpers == 0 {
         return own();
     }
-    let finished = AtomicUsize::new(0);
-    let job = |_: &Scope<'_>| {
-        help();
-        if is_our_helper() && !STAYS_AWAKE.get() {
-            rayon::spawn(stay_awake);
-        }
-        finished.fetch_add(1, Relaxed);
-    };
     if rayon::current_thread_index().is_some() {
         return rayon::in_place_scope(|scope| {
-            (0..helpers).for_each(|_| scope.spawn(job));
+            (0..helpers).for_each(|_| scope.spawn(|_| help()));
             own()
         });
     }
     let (_keeper, pool) = (keep(), Pool::with_at_least(helpers));
     let Some(threads) = &pool.threads else { return own() };
-    threads.in_place_scope(|scope| {
-        let helpers = helpers.min(pool.handles.len());
-        (0..helpers).for_each(|_| scope.spawn(job));
-        let result = own();
-        spin_until(|| finished.load(Relaxed) == helpers);
-        result
-    })
+    // SAFETY: helpers use the reference only under the offer's lock. It is taken out of there below,
+    // before this function returns or unwinds.
+    let help = unsafe { std::mem::transmute::<&(dyn Fn() + Sync), Help>(help) };
+    let offer = Arc::new(Offer { help: RwLock::new(Some(help)), panic: Mutex::new(None) });
+    let result = catch_unwind(AssertUnwindSafe(|| {
+        for offer in std::iter::repeat_n(offer.clone(), helpers.min(pool.handles.len())) {
+            threads.spawn(move || offer.accept());
+        }
+        own()
+    }));
+    if !spin_until(|| offer.help.try_write().map(|mut help| *help = None).is_ok()) {
+        *offer.help.write().unwrap_or_else(PoisonError::into_inner) = None;
+    }
+    let panic = offer.panic.lock().unwrap_or_else(PoisonError::into_inner).take();
+    result.and_then(|result| panic.map_or(Ok(result), Err)).unwrap_or_else(|p| resume_unwind(p))
+}
+
+type Help = &'static (dyn Fn() + Sync);
+
+/// Work that the caller withdraws when it is done. A rayon scope would wait for each helper to show up,
+/// which on a busy machine takes longer than the work.
+struct Offer {
+    help: RwLock<Option<Help>>,
+    panic: Mutex<Option<Box<dyn Any + Send>>>,
+}
+
+impl Offer {
+    fn accept(&self) {
+        if let Some(help) = &*self.help.read().unwrap_or_else(PoisonError::into_inner)
+            && let Err(panic) = catch_unwind(AssertUnwindSafe(help))
+        {
+            *self.panic.lock().unwrap_or_else(PoisonError::into_inner) = Some(panic);
+        }
+        if !STAYS_AWAKE.get() {
+            rayon::spawn(stay_awake);
+        }
+    }
 }
 
 /// Lets a helper with a long job take part in what the caller has shared out meanwhile.
