@@ -59,17 +59,20 @@ where
     T: AsMut<Workspace> + Send,
 {
     let area = |j: usize| j * c.rows - j * j / 2;
-    let shares = area(c.columns).saturating_mul(a.columns) / LEAST_SHARE;
-    let parts = workspaces.len().min(shares).min(c.columns / 16).max(1);
+    let worth = area(c.columns).saturating_mul(a.columns) / LEAST_SHARE;
+    let threads = workspaces.len().min(worth).min(c.columns / 16).max(1);
+    // A wide C is dealt out in faer's blocks as threads come free. A narrow one is cut into equal areas.
+    let wide = threads > 1 && c.columns >= 2 * threads * on_faer::COLUMNS;
+    let parts = if wide { c.columns.div_ceil(on_faer::COLUMNS) } else { threads };
     let start = |part: usize| match part {
-        0 => 0,
         _ if part == parts => c.columns,
+        _ if part == 0 || wide => part * on_faer::COLUMNS,
         _ => {
             let goal = area(c.columns) / parts * part;
             (0..c.columns).step_by(8).find(|&j| area(j + 4) >= goal).unwrap_or(c.columns)
         }
     };
-    threads::for_each(parts, workspaces[..parts].iter_mut().enumerate(), |(part, workspace)| {
+    threads::for_each_with(&mut workspaces[..threads], 0..parts, |workspace, part| {
         let (first, end) = (start(part), start(part + 1));
         let (c, a) = (c.part((first, first), c.rows - first, end - first), a.below(first));
         // SAFETY: the caller's promise, and the parts write different columns.

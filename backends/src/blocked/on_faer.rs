@@ -16,7 +16,7 @@ use logqp_kernels::sys::limits;
 
 /// A product takes this many columns of C, this many of A, and this many rows of both at a time. All
 /// three blocks then stay in the second-level cache, which faer's own blocking would overrun.
-const COLUMNS: usize = 192;
+pub(super) const COLUMNS: usize = 192;
 const DEPTH: usize = 128;
 const ROWS: usize = 120;
 /// An odd number of cache lines, so that the entries of a row do not evict each other.

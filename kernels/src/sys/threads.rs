@@ -66,6 +66,9 @@ pub fn for_each_with<T: Send, I>(tools: &mut [T], items: I, work: impl Fn(&mut T
 where
     I: Iterator + Send,
 {
+    if let [tool] = tools {
+        return items.for_each(|item| work(tool, item));
+    }
     let queue = Mutex::new(items);
     for_each(tools.len(), tools.iter_mut(), |tool| {
         std::iter::from_fn(|| take(&queue)).for_each(|item| work(tool, item));
