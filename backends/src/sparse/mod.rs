@@ -21,6 +21,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use logqp_core::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources};
+use logqp_kernels::dense::Block;
 use logqp_kernels::simd::wide;
 use logqp_kernels::sys::memory::{Number, sparse_zeros, zeros};
 use logqp_kernels::sys::pages;
@@ -29,8 +30,6 @@ use logqp_kernels::sys::threads;
 use crate::blocked::Workspace;
 use crate::{memory, not_analyzed};
 pub use double_double_lu::DoubleDoubleLu;
-use logqp_kernels::dense::Block;
-
 use graph::Graph;
 use kernels::aligned::Aligned;
 use kernels::packed::MOST_LANES;

@@ -69,9 +69,8 @@ impl Data<'_> {
 }
 
 /// Calls `call` with `logqp_matrix`es for two `logqp_csc`s.
-unsafe fn viewed(matrices: [*const Csc; 2], call: impl FnOnce([*const View; 2]) -> c_int) -> c_int {
-    // SAFETY: the crate's contract.
-    let views = matrices.map(|csc| unsafe { csc.as_ref() }.map(Csc::view));
+fn viewed(matrices: [Option<&Csc>; 2], call: impl FnOnce([*const View; 2]) -> c_int) -> c_int {
+    let views = matrices.map(|csc| csc.map(Csc::view));
     call(views.each_ref().map(|view| view.as_ref().map_or(std::ptr::null(), std::ptr::from_ref)))
 }
 
@@ -99,11 +98,6 @@ unsafe fn with(
     })
 }
 
-unsafe fn solution<'a>(solver: *const Handle) -> Option<&'a Solution> {
-    // SAFETY: the crate's contract.
-    unsafe { solver.as_ref() }.map(|handle| handle.solver.solution())
-}
-
 fn or_filled(given: Option<&[f64]>, value: f64, len: usize) -> Vec<f64> {
     given.map_or_else(|| vec![value; len], <[f64]>::to_vec)
 }
@@ -113,9 +107,9 @@ fn or_filled(given: Option<&[f64]>, value: f64, len: usize) -> Vec<f64> {
 pub unsafe extern "C" fn logqp_setup(
     solver: *mut *mut Handle,
     n: usize,
-    p: *const Csc,
+    p: Option<&Csc>,
     q: *const f64,
-    a: *const Csc,
+    a: Option<&Csc>,
     l: *const f64,
     u: *const f64,
     lb: *const f64,
@@ -180,9 +174,9 @@ pub unsafe extern "C" fn logqp_setup_matrices(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn logqp_update(
     solver: *mut Handle,
-    p: *const Csc,
+    p: Option<&Csc>,
     q: *const f64,
-    a: *const Csc,
+    a: Option<&Csc>,
     l: *const f64,
     u: *const f64,
     lb: *const f64,
@@ -215,14 +209,13 @@ pub unsafe extern "C" fn logqp_update_matrices(
 
 /// Sets or removes the callback.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn logqp_set_callback(
-    solver: *mut Handle,
+pub extern "C" fn logqp_set_callback(
+    solver: Option<&mut Handle>,
     callback: Option<Callback>,
     context: *mut c_void,
 ) -> c_int {
     guard(|| {
-        // SAFETY: the crate's contract.
-        unsafe { solver.as_mut() }.ok_or_else(|| null("solver"))?.callback =
+        solver.ok_or_else(|| null("solver"))?.callback =
             callback.map(|callback| (callback, context));
         Ok(())
     })
@@ -289,9 +282,8 @@ macro_rules! getter {
     ($(#[$doc:meta])* $name:ident -> $type:ty, $absent:expr, $read:expr) => {
         $(#[$doc])*
         #[unsafe(no_mangle)]
-        pub unsafe extern "C" fn $name(solver: *const Handle) -> $type {
-            // SAFETY: the crate's contract.
-            unsafe { solution(solver) }.map_or($absent, $read)
+        pub extern "C" fn $name(solver: Option<&Handle>) -> $type {
+            solver.map(|handle| handle.solver.solution()).map_or($absent, $read)
         }
     };
 }
@@ -354,16 +346,14 @@ pub extern "C" fn logqp_version() -> *const c_char {
 
 /// The status's name.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn logqp_status_name(solver: *const Handle) -> *const c_char {
-    // SAFETY: the crate's contract.
-    unsafe { solver.as_ref() }.map_or(std::ptr::null(), |handle| handle.names[0].as_ptr().cast())
+pub extern "C" fn logqp_status_name(solver: Option<&Handle>) -> *const c_char {
+    solver.map_or(std::ptr::null(), |handle| handle.names[0].as_ptr().cast())
 }
 
 /// The method that produced the result.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn logqp_method_name(solver: *const Handle) -> *const c_char {
-    // SAFETY: the crate's contract.
-    unsafe { solver.as_ref() }.map_or(std::ptr::null(), |handle| handle.names[1].as_ptr().cast())
+pub extern "C" fn logqp_method_name(solver: Option<&Handle>) -> *const c_char {
+    solver.map_or(std::ptr::null(), |handle| handle.names[1].as_ptr().cast())
 }
 
 /// The cause of this thread's last failure.
@@ -374,12 +364,9 @@ pub extern "C" fn logqp_last_error() -> *const c_char {
 
 /// Frees a solver.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn logqp_free(solver: *mut Handle) {
-    if !solver.is_null() {
-        guard(|| {
-            // SAFETY: the crate's contract: the pointer came from `logqp_setup`.
-            drop(unsafe { Box::from_raw(solver) });
-            Ok(())
-        });
-    }
+pub extern "C" fn logqp_free(solver: Option<Box<Handle>>) {
+    guard(|| {
+        drop(solver);
+        Ok(())
+    });
 }

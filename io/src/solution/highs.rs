@@ -1,6 +1,6 @@
 //! HiGHS's solution files, in its raw, sparse and pretty styles.
 
-use super::read::{StoredSolution, value};
+use super::stored::{StoredSolution, value};
 use crate::error::{Parsed, syntax};
 
 pub(super) fn is_solution(text: &str) -> bool {

@@ -2,9 +2,11 @@
 
 mod highs;
 mod read;
+mod stored;
 mod write;
 
-pub use read::{StoredSolution, load_solution};
+pub use read::load_solution;
+pub use stored::StoredSolution;
 pub use write::{csv_text, save_solution, write_solution};
 
 /// The version of all three formats. Later versions may add fields, and must read this one.
