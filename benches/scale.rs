@@ -11,7 +11,6 @@ mod families;
 use std::error::Error;
 use std::process::Command;
 use std::sync::mpsc::{Sender, channel};
-use std::time::Instant;
 
 use families::FAMILIES;
 use logqp::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources, Settings, Solver};
@@ -45,26 +44,6 @@ impl LinearBackend for Telling {
     ) -> Result<(), BackendError> {
         self.0.solve(matrix, columns)
     }
-}
-
-/// The best rate of faer's matrix product on all cores, in operations a second.
-fn product_rate() -> f64 {
-    const ORDER: usize = 1500;
-    let a = faer::Mat::from_fn(ORDER, ORDER, |i, j| (i + 2 * j) as f64);
-    let mut product = a.clone();
-    let rate = |_| {
-        let began = Instant::now();
-        faer::linalg::matmul::matmul(
-            &mut product,
-            faer::Accum::Replace,
-            &a,
-            &a,
-            1.0,
-            faer::Par::rayon(0),
-        );
-        2.0 * (ORDER as f64).powi(3) / began.elapsed().as_secs_f64()
-    };
-    (0..5).map(rate).fold(0.0, f64::max)
 }
 
 fn peak_megabytes() -> Option<f64> {
@@ -110,7 +89,6 @@ fn main() -> Result<(), Box<dyn Error>> {
     if let [name, size] = &args[..] {
         return measure(name, size.parse::<usize>()?.max(1500));
     }
-    let mut best = product_rate();
     println!(
         "| family | variables | status | factorizations | seconds | peak MB | flops | fill | entries | in factor | in solve | factor Gflop/s |\n|{}",
         "---|".repeat(12)
@@ -125,8 +103,6 @@ fn main() -> Result<(), Box<dyn Error>> {
                 return Err(format!("{name} failed at {size} variables").into());
             }
         }
-        best = best.max(product_rate());
     }
-    println!("\nfaer's matrix product, at its best in this run: {:.0} Gflop/s", best / 1e9);
     Ok(())
 }
