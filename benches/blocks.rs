@@ -29,7 +29,7 @@ fn ratio(
     let (mut copies, mut best) = (start.repeat(1 + 8_000 / start.len()), [f64::INFINITY; 2]);
     let began = Instant::now();
     while began.elapsed().as_secs_f64() < 0.2 {
-        let works: [&mut dyn FnMut(&mut [f64]); 2] = [&mut ours, &mut faers];
+        let works = [&mut ours as &mut dyn FnMut(&mut [f64]), &mut faers];
         for (work, best) in works.into_iter().zip(&mut best) {
             copies.chunks_mut(start.len()).for_each(|copy| copy.copy_from_slice(start));
             let began = Instant::now();
