@@ -52,15 +52,21 @@ def with_piqp(p: Qp) -> Entry:
     return call, read
 
 
-def with_clarabel(p: Qp) -> Entry:
-    import clarabel
-
+def conic(p: Qp) -> tuple[Any, Any, int, Any]:
+    """Gx + s = h with the equalities first, their count, and which sides the rows stand for."""
     (m, n), lower, upper = p.A.shape, np.r_[p.l, p.lb], np.r_[p.u, p.ub]
     pick, equal = sp.identity(m + n, format="csr"), lower == upper
     above, below = ~equal & np.isfinite(upper), ~equal & np.isfinite(lower)
     sides = sp.vstack([pick[equal], pick[above], -pick[below]])
     G = (sides @ sp.vstack([sp.csc_matrix(p.A), sp.identity(n)])).tocsc().sorted_indices()
     h, equalities = np.r_[upper[equal], upper[above], -lower[below]], int(equal.sum())
+    return G, h, equalities, sides
+
+
+def with_clarabel(p: Qp) -> Entry:
+    import clarabel
+
+    (G, h, equalities, sides), m = conic(p), p.l.size
     cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(h.size - equalities)]
     settings, P = clarabel.DefaultSettings(), sp.triu(p.P, format="csc")
     settings.verbose = False
@@ -108,7 +114,54 @@ def with_daqp(p: Qp) -> Entry:
     return lambda: daqp.solve(p.P, p.q, p.A, upper, lower, sense, primal_tol=EPS), read
 
 
-PEERS = {"piqp": with_piqp, "clarabel": with_clarabel, "osqp": with_osqp, "daqp": with_daqp}
+def with_scs(p: Qp) -> Entry:
+    """With conjugate gradients in place of a factorization."""
+    import scs
+
+    (G, h, equalities, sides), m = conic(p), p.l.size
+    data = {"P": sp.triu(p.P, format="csc"), "c": p.q, "A": G, "b": h}
+    cone = {"z": equalities, "l": h.size - equalities}
+    settings = {"eps_abs": EPS, "eps_rel": EPS, "linear_solver": scs.LinearSolver.CPU_INDIRECT}
+
+    def read(r: Any) -> Answer | None:
+        w, info = sides.T @ r["y"], r["info"]
+        return Answer(r["x"], w[:m], w[m:], info["iter"]) if info["status"] == "solved" else None
+
+    return lambda: scs.SCS(data, cone, verbose=False, **settings).solve(), read
+
+
+def with_pdlp(p: Qp) -> Entry:
+    """OR-Tools' first-order method, which takes only a diagonal P."""
+    from ortools.pdlp import solve_log_pb2, solvers_pb2
+    from ortools.pdlp.python import pdlp
+
+    if p.is_dense or (p.P - sp.diags(p.P.diagonal())).count_nonzero():
+        return None
+    model = pdlp.QuadraticProgram()
+    model.objective_vector, model.constraint_matrix = p.q, p.A
+    model.constraint_lower_bounds, model.constraint_upper_bounds = p.l, p.u
+    model.variable_lower_bounds, model.variable_upper_bounds = p.lb, p.ub
+    model.set_objective_matrix_diagonal(p.P.diagonal())
+    settings = solvers_pb2.PrimalDualHybridGradientParams(num_threads=multiprocessing.cpu_count())
+    criteria = settings.termination_criteria.simple_optimality_criteria
+    criteria.eps_optimal_absolute = criteria.eps_optimal_relative = EPS
+
+    def read(r: Any) -> Answer | None:
+        solved = r.solve_log.termination_reason == solve_log_pb2.TERMINATION_REASON_OPTIMAL
+        point = r.primal_solution, -r.dual_solution, -r.reduced_costs
+        return Answer(*point, r.solve_log.iteration_count) if solved else None
+
+    return lambda: pdlp.primal_dual_hybrid_gradient(model, settings), read
+
+
+PEERS = {
+    "piqp": with_piqp,
+    "clarabel": with_clarabel,
+    "osqp": with_osqp,
+    "daqp": with_daqp,
+    "scs": with_scs,
+    "pdlp": with_pdlp,
+}
 
 
 def repeat(name: str, p: Qp, threads: int, runs: int, pipe: Connection) -> None:

@@ -277,6 +277,57 @@ def dispatch(side: int, hours: int, rng: Generator) -> Qp:
     )
 
 
+def random_graph(n: int, degree: int, rng: Generator) -> Any:
+    """The incidence matrix of a ring with random chords, which has no small separator."""
+    ring = np.arange(n)
+    ends = np.r_[np.c_[ring, np.roll(ring, 1)], rng.integers(0, n, (n * (degree - 2) // 2, 2))]
+    ends = ends[ends[:, 0] != ends[:, 1]]
+    return sp.csc_matrix(
+        (np.tile([1.0, -1.0], len(ends)), (np.repeat(np.arange(len(ends)), 2), ends.ravel())),
+        (len(ends), n),
+    )
+
+
+def label_spreading(n: int, degree: int, rng: Generator) -> Qp:
+    C = random_graph(n, degree, rng)
+    trust = 0.1 + 10 * (rng.random(n) < 0.1)
+    return qp(C.T @ C + sp.diags(trust), -trust * rng.normal(0.2, 4, n), lb=0, ub=1)
+
+
+def congested_flow(n: int, degree: int, rng: Generator) -> Qp:
+    C = random_graph(n, degree, rng)
+    arcs = C.shape[0]
+    capacity = rng.uniform(1, 5, arcs)
+    supply = C.T @ (capacity * rng.uniform(0.05, 0.95, arcs))
+    return qp(
+        sp.diags(rng.uniform(0.1, 2, arcs)),
+        rng.uniform(0, 10, arcs),
+        C.T,
+        supply,
+        supply,
+        0,
+        capacity,
+    )
+
+
+def nonnegative_fit(X: Any, b: Any) -> Qp:
+    m, n = X.shape
+    return qp(
+        sp.diags(cat((n, 0), (m, 1))),
+        np.zeros(n + m),
+        sp.hstack([X, -sp.eye(m)]),
+        b,
+        b,
+        cat((n, 0), (m, -INF)),
+    )
+
+
+def packing(m: int, n: int, per_column: int, rng: Generator) -> Qp:
+    """Shares of n requests, each drawing on a few of m budgets, with a smoothing term."""
+    A = abs(sparse_normal(n, m, per_column, rng)).T
+    return qp(0.1 * sp.eye(n), -rng.random(n), A, u=0.2 * (A @ np.ones(n)) + 0.1, lb=0, ub=1)
+
+
 CLASSES: dict[str, dict[str, Callable[[Generator], Qp]]] = {
     "tiny": {
         "safety-3": partial(safety_filter, 3, 6),
@@ -321,5 +372,13 @@ CLASSES: dict[str, dict[str, Callable[[Generator], Qp]]] = {
         "transport-700": partial(transport, 700),
         "dispatch-900x48": partial(dispatch, 30, 48),
         "mpc-30x2000": partial(sparse_mpc, 30, 10, 2000),
+    },
+    "fill": {
+        "labels-100000": partial(label_spreading, 100_000, 10),
+        "flow-50000": partial(congested_flow, 50_000, 8),
+        "lasso-30000x30000": partial(regression, lasso_of, 30_000, 30_000, 10),
+        "nonnegative-60000x20000": partial(regression, nonnegative_fit, 60_000, 20_000, 8),
+        "svm-30000x30000": partial(linear_svm, 30_000, 30_000, 10),
+        "packing-20000": partial(packing, 20_000, 100_000, 4),
     },
 }

@@ -10,11 +10,14 @@ import zlib
 from statistics import geometric_mean
 
 import numpy as np
-from entrants import PEERS, measure
+from entrants import measure
 from families import CLASSES
 from problems import Qp
 
 SECONDS = 60.0
+# The peers that can be the fastest in each class.
+USUAL = ["piqp", "clarabel", "osqp", "daqp"]
+FIELD = {"large": ["piqp", "clarabel"], "fill": ["pdlp", "scs"]}
 
 
 def times(p: Qp, peers: list[str]) -> dict[str, float]:
@@ -41,7 +44,7 @@ def main() -> None:
         cli.error(f"no such class: {', '.join(sorted(unknown))}")
     table = ["| class | solved | mean lead | least lead |", "|---|---|---|---|"]
     for kind in args.classes:
-        peers, leads = ["piqp", "clarabel"] if kind == "large" else list(PEERS), []
+        peers, leads = FIELD.get(kind, USUAL), []
         for name in filter(lambda name: args.only in name, CLASSES[kind]):
             rng = np.random.default_rng([args.seed, zlib.crc32(name.encode())])
             found = times(CLASSES[kind][name](rng), peers)

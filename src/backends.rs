@@ -1,5 +1,7 @@
 //! The built-in backends, and the choice among them.
 
+#[cfg(feature = "iterative")]
+use logqp_backends::{Iterative, Role};
 use logqp_core::internal::{Parts, suits_active_set};
 use logqp_core::{Backend, BackendError, LinearBackend, Problem};
 
@@ -22,33 +24,65 @@ pub fn create(backend: Backend) -> Result<Box<dyn LinearBackend>, BackendError> 
         Backend::Sparse => Ok(Box::new(logqp_backends::Sparse::default())),
         #[cfg(feature = "cholmod")]
         Backend::Cholmod => Ok(Box::new(logqp_backends::Cholmod::default())),
+        #[cfg(feature = "iterative")]
+        Backend::Iterative => Ok(Box::new(Iterative::new(Role::Chosen))),
         Backend::Auto => create(general()),
         missing => Err(BackendError::NotCompiled { feature: missing.as_str() }),
     }
 }
 
-/// The backend that [`Backend::Auto`] picks for `problem` in this build.
+/// The backend that [`Backend::Auto`] picks for `problem` in this build, from its sizes alone. Where
+/// that is `Sparse`, the iterative backend still replaces it if the factor turns out too costly.
 pub fn choose(problem: &Problem) -> Backend {
     if cfg!(feature = "dense") && is_dense(problem) { Backend::Dense } else { general() }
+}
+
+/// The backend that `Auto` starts with on `problem` as it stands, and what a sparse factor would cost.
+#[cfg(feature = "cli")]
+pub(crate) fn forecast(problem: &Problem) -> (Backend, Option<logqp_core::Analysis>) {
+    #[cfg(feature = "iterative")]
+    if choose(problem) == Backend::Sparse {
+        let (n, above) = (problem.ncols(), problem.p().entries().filter(|(i, j, _)| i < j));
+        let (h, g) = (vec![1.0; n], vec![1.0; problem.nrows()]);
+        if let Ok(upper) = logqp_core::Matrix::from_triplets(n, n, above)
+            && let Ok((cost, direct)) =
+                Iterative::forecast(&logqp_core::NewtonMatrix::new(&upper, problem.a(), &h, &g))
+        {
+            return (if direct { Backend::Sparse } else { Backend::Iterative }, Some(cost));
+        }
+    }
+    (choose(problem), None)
 }
 
 /// The linear algebra for `problem` under the setting `backend`.
 pub(crate) fn parts(problem: &Problem, backend: Backend) -> Result<Parts, BackendError> {
     #[cfg_attr(not(feature = "sparse"), allow(unused_mut))]
     let mut parts = Parts {
-        backend: create(if backend == Backend::Auto { choose(problem) } else { backend })?,
-        checker: checker(problem),
+        backend: match (backend, choose(problem)) {
+            #[cfg(feature = "iterative")]
+            (Backend::Auto, Backend::Sparse) => Box::new(Iterative::new(Role::Automatic)),
+            (Backend::Auto, chosen) | (chosen, _) => create(chosen)?,
+        },
+        checker: checker(problem, backend),
         make_precise: None,
         active_set: backend == Backend::Auto && suits_active_set(problem),
     };
     #[cfg(feature = "sparse")]
-    parts.make_precise.replace(|| Box::new(logqp_backends::DoubleDoubleLu::default()));
+    if backend != Backend::Iterative {
+        parts.make_precise = Some(|| Box::new(logqp_backends::DoubleDoubleLu::default()));
+    }
     Ok(parts)
 }
 
-/// A backend for factoring P alone.
-pub(crate) fn checker(problem: &Problem) -> Option<Box<dyn LinearBackend>> {
-    create(choose(problem)).ok()
+/// A backend for telling whether P alone is definite.
+pub(crate) fn checker(problem: &Problem, backend: Backend) -> Option<Box<dyn LinearBackend>> {
+    match (backend, choose(problem)) {
+        #[cfg(feature = "iterative")]
+        (Backend::Auto | Backend::Iterative, Backend::Sparse) => {
+            Some(Box::new(Iterative::new(Role::Checker)))
+        }
+        (_, chosen) => create(chosen).ok(),
+    }
 }
 
 fn general() -> Backend {

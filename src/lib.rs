@@ -24,7 +24,7 @@
 //!
 //! | cargo feature | adds |
 //! |---|---|
-//! | `sparse`, `dense` (default) | the pure-Rust backends |
+//! | `sparse`, `dense`, `iterative` (default) | the pure-Rust backends |
 //! | `cholmod`, `cholmod-vendored` | SuiteSparse's CHOLMOD, part of which is under the GPL |
 //! | `io` | the module `io`: problem and solution files |
 //! | `cli` (default) | `io`, and the `logqp` command |

@@ -39,7 +39,7 @@ fn engine(problem: &Problem, settings: Settings, expect_updates: bool) -> Result
 /// A problem that is set up once and solved many times.
 ///
 /// An update keeps the symbolic analysis, unless it adds to the pattern of P or A or gives a
-/// bound to a row that had none. On one thread and the default backends, such an update and
+/// bound to a row that had none. On one thread and the dense or sparse backend, such an update and
 /// the next solve allocate nothing.
 pub struct Solver {
     problem: Problem,
@@ -59,7 +59,7 @@ impl Solver {
         settings: Settings,
         backend: Box<dyn LinearBackend>,
     ) -> Result<Self, Error> {
-        let checker = backends::checker(&problem);
+        let checker = backends::checker(&problem, settings.backend);
         let parts = Parts { backend, checker, make_precise: None, active_set: false };
         let engine = Engine::new(&problem, settings, parts, true)?;
         Self::set_up(problem, engine)

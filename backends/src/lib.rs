@@ -10,6 +10,8 @@ mod cholmod;
 mod condensed;
 #[cfg(feature = "dense")]
 mod dense;
+#[cfg(feature = "iterative")]
+mod iterative;
 #[cfg(any(feature = "dense", feature = "sparse", feature = "cholmod"))]
 mod memory;
 #[cfg(feature = "sparse")]
@@ -19,8 +21,10 @@ mod sparse;
 pub use cholmod::Cholmod;
 #[cfg(feature = "dense")]
 pub use dense::Dense;
+#[cfg(feature = "iterative")]
+pub use iterative::{Iterative, Role};
 #[cfg(feature = "sparse")]
-pub use sparse::{DoubleDoubleLu, Sparse};
+pub use sparse::{Budget, DoubleDoubleLu, Excess, Sparse};
 
 /// Whether a pivot is an ordinary number of the sign that its row of K calls for.
 #[cfg(any(feature = "dense", feature = "sparse", feature = "cholmod"))]

@@ -11,12 +11,13 @@ const INF: f64 = f64::INFINITY;
 pub type Family = fn(usize) -> Result<Problem, Error>;
 
 /// Each family, with the sizes at which it is measured.
-pub const FAMILIES: [(&str, Family, &[usize]); 5] = [
+pub const FAMILIES: [(&str, Family, &[usize]); 6] = [
     ("grid", grid, &[10_000, 100_000, 1_000_000]),
     ("mpc", mpc, &[10_000, 100_000, 1_000_000]),
     ("portfolio", portfolio, &[3_000, 30_000, 300_000]),
     ("lasso", lasso, &[3_000, 30_000, 300_000]),
     ("svm", svm, &[1_500]),
+    ("labels", labels, &[20_000, 200_000, 2_000_000]),
 ];
 
 /// A problem under construction, a column or a row at a time.
@@ -186,5 +187,21 @@ fn svm(points: usize) -> Result<Problem, Error> {
         sheet.p.extend((0..j).map(|i| (i, j, labels[i] * labels[j] * kernel(i))));
     }
     sheet.equality(labels.into_iter().enumerate(), 0.0);
+    sheet.finish()
+}
+
+/// Spreads noisy labels over a random graph with ten edges for each node. It has no small separator.
+fn labels(nodes: usize) -> Result<Problem, Error> {
+    let (mut sheet, mut degrees) = (Sheet::new(), vec![0.0; nodes]);
+    for j in (0..nodes).flat_map(|j| [j; 10]) {
+        let i = (j + sheet.rng.random_range(1..nodes)) % nodes;
+        (degrees[i], degrees[j]) = (degrees[i] + 1.0, degrees[j] + 1.0);
+        sheet.p.push((i.min(j), i.max(j), -1.0));
+    }
+    for degree in degrees {
+        let trust = if sheet.rng.random_bool(0.1) { 10.0 } else { 0.1 };
+        let label = 0.2 + 4.0 * sheet.normal();
+        sheet.column(degree + trust, -trust * label, 0.0, 1.0);
+    }
     sheet.finish()
 }

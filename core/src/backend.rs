@@ -114,4 +114,18 @@ pub trait LinearBackend: Send {
     /// after another, each of `matrix.order()` entries. `matrix` is the one last factored.
     fn solve(&mut self, matrix: &NewtonMatrix<'_>, columns: &mut [f64])
     -> Result<(), BackendError>;
+
+    /// Called when a solve of the problem begins, with the limits of that solve. An iterative backend
+    /// forgets what earlier solves taught it, and returns [`BackendError::Stopped`] from `factor` or
+    /// `solve` once [`Resources::must_stop`] says so.
+    fn restart(&mut self, _resources: &Resources) {}
+
+    /// Lets the following solves leave this share of their residual. A direct backend ignores it.
+    fn set_accuracy(&mut self, _accuracy: f64) {}
+
+    /// The products with the matrix that the last `solve` took, or `None` while solves are direct. With a
+    /// count, the driver takes `factor` to be cheap and solves to be costly, and uses fewer of those.
+    fn products(&self) -> Option<usize> {
+        None
+    }
 }

@@ -128,9 +128,9 @@ pub enum BackendError {
         /// The cargo feature that adds it.
         feature: &'static str,
     },
-    /// The analysis gave up because [`Resources::must_stop`](crate::Resources::must_stop) said so.
+    /// The backend gave up because [`Resources::must_stop`](crate::Resources::must_stop) said so.
     /// The solve then ends with the status of that limit.
-    #[error("the analysis was stopped")]
+    #[error("the backend was stopped")]
     Stopped,
     /// Any other failure, which ends the solve.
     #[error("the backend failed: {0}")]

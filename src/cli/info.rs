@@ -21,7 +21,14 @@ pub fn print(model: &Model) -> Exit {
     );
     say!("entries   {} in A, {} in P's triangle", problem.a().nnz(), problem.p().nnz());
     say!("constant  {:?}", problem.constant());
-    say!("backend   {}", crate::backends::choose(problem));
+    let (backend, cost) = crate::backends::forecast(problem);
+    say!("backend   {backend}");
+    if let Some(crate::Analysis { flops, entries, .. }) = cost {
+        say!(
+            "factor    about {:.1} MB and {flops:.1e} operations, before presolve",
+            8e-6 * entries
+        );
+    }
     say!("\nranges of the finite nonzero magnitudes");
     say!("  A       {}", range(&[problem.a().values()]));
     say!("  P       {}", range(&[problem.p().values()]));

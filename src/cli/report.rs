@@ -42,10 +42,12 @@ pub fn heading(model: &Model, start: Option<&str>) {
 }
 
 pub fn iteration(progress: &Progress) {
-    let Progress { iterations, objective, residuals, mu, direction_norm, time, .. } = progress;
+    let Progress { iterations, objective, residuals, mu, direction_norm, time, products, .. } =
+        progress;
+    let products = if *products > 0 { format!("  {products} products") } else { String::new() };
     let figures = [residuals.primal, residuals.dual, residuals.gap, *mu, *direction_norm];
     say!(
-        "{iterations:4} {objective:17.9e} {} {time:9.4}",
+        "{iterations:4} {objective:17.9e} {} {time:9.4}{products}",
         figures.map(|figure| format!("{figure:9.1e}")).join(" ")
     );
 }

@@ -97,16 +97,19 @@ fn a_memory_cap_is_an_error_and_no_abort() {
         "b.lp",
         &format!("min\n - x0 + [ {} ] / 2\nend", (0..n).map(terms).collect::<String>()),
     );
-    let codes = [40, 50, 60, 75, 90, 110, 130, 160, 200, 260, 900].map(|megabytes| {
-        let (code, text) =
-            shell(&desk, &format!("ulimit -v {megabytes}000; $0 b.lp -q --max-iter 2"));
-        assert!(
-            code == Some(4) || code == Some(0) || (code == Some(2) && text.contains("MB")),
-            "{megabytes} MB: {code:?} {text}"
-        );
-        code
+    let [sparse, auto] = ["sparse", "auto"].map(|backend| {
+        [40, 50, 60, 75, 90, 110, 130, 160, 200, 260, 900].map(|megabytes| {
+            let script =
+                format!("ulimit -v {megabytes}000; $0 b.lp -q --max-iter 2 --backend {backend}");
+            let (code, text) = shell(&desk, &script);
+            assert!(
+                code == Some(4) || code == Some(0) || (code == Some(2) && text.contains("MB")),
+                "{megabytes} MB: {code:?} {text}"
+            );
+            code
+        })
     });
-    assert!(codes[0] == Some(2) && codes[10] != Some(2));
+    assert!(sparse[0] == Some(2) && sparse[10] != Some(2) && auto[10] != Some(2));
 }
 
 #[test]

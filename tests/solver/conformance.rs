@@ -91,6 +91,11 @@ impl System {
     }
 }
 
+/// The iterative backend reports a bad pivot only on the diagonal, and has no factor to size.
+fn with_iterative() -> impl Iterator<Item = Backend> {
+    backends().chain(cfg!(feature = "iterative").then_some(Backend::Iterative))
+}
+
 fn analyzed(kind: Backend, system: &System, threads: usize) -> Box<dyn LinearBackend> {
     let (mut backend, mut resources) =
         (logqp::backends::create(kind).unwrap(), Resources::default());
@@ -113,7 +118,7 @@ const SHAPES: [(usize, usize, usize, usize); 8] = [
 
 #[test]
 fn solves_several_right_hand_sides_and_refactors() {
-    for kind in backends() {
+    for kind in with_iterative() {
         for shape in SHAPES {
             let mut backend = analyzed(kind, &System::new(shape, 1), 0);
             let mut system = System::new(shape, 2);
@@ -131,7 +136,7 @@ fn solves_several_right_hand_sides_and_refactors() {
 
 #[test]
 fn reports_a_bad_pivot_and_recovers() {
-    for kind in backends() {
+    for kind in with_iterative() {
         for shape in SHAPES {
             let mut system = System::new(shape, 1);
             let mut backend = analyzed(kind, &system, 0);
@@ -151,7 +156,7 @@ fn reports_a_bad_pivot_and_recovers() {
 #[test]
 fn repeats_exactly_at_a_given_thread_count() {
     let system = System::new(SHAPES[7], 1);
-    for (kind, threads) in backends().flat_map(|kind| [(kind, 1), (kind, 2)]) {
+    for (kind, threads) in with_iterative().flat_map(|kind| [(kind, 1), (kind, 2)]) {
         let [first, second] = [(); 2].map(|()| {
             let mut backend = analyzed(kind, &system, threads);
             backend.factor(&system.matrix()).unwrap();
@@ -242,7 +247,7 @@ fn dense_nodes_need_not_be_coupled() {
 fn refuses_a_factor_beyond_the_memory_limit() {
     let mut resources = Resources::default();
     resources.memory_limit = Some(10_000);
-    for kind in backends() {
+    for kind in with_iterative() {
         let result = logqp::backends::create(kind)
             .unwrap()
             .analyze(&System::new(SHAPES[5], 1).matrix(), &resources);

@@ -14,6 +14,8 @@ mod generate;
 mod hard;
 mod input;
 mod invariance;
+#[cfg(feature = "iterative")]
+mod iterative;
 mod kinks;
 mod noise;
 mod paper;

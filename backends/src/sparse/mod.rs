@@ -6,7 +6,7 @@
 //! whole subtrees, and all share the fronts above those. The shares are fixed by the analysis, so
 //! results repeat.
 //!
-//! Each module uses only those before it: `graph`, `elimination_tree`, `ordering`, `kernels`,
+//! Each module uses only those before it: `graph`, `prediction`, `elimination_tree`, `ordering`, `kernels`,
 //! `symbolic`, `numeric`.
 
 mod double_double_lu;
@@ -15,6 +15,7 @@ mod graph;
 mod kernels;
 mod numeric;
 mod ordering;
+mod prediction;
 mod symbolic;
 
 use std::sync::atomic::AtomicBool;
@@ -30,6 +31,7 @@ use logqp_kernels::sys::threads;
 use crate::blocked::Workspace;
 use crate::{memory, not_analyzed};
 pub use double_double_lu::DoubleDoubleLu;
+use elimination_tree::Tree;
 use graph::Graph;
 use kernels::aligned::Aligned;
 use kernels::packed::MOST_LANES;
@@ -75,36 +77,8 @@ impl LinearBackend for Sparse {
     ) -> Result<Analysis, BackendError> {
         *self = Self::default();
         let graph = Graph::new(matrix, resources)?;
-        let mut tree = ordering::choose(&graph, resources)?;
-        let mut supernodes = Supernodes::new(&tree);
-        let mut threads = threads::affordable(
-            threads::count_for(resources.threads, supernodes.shares(&tree)),
-            12.0 * tree.cost().entries,
-            40.0 * graph.len() as f64,
-        );
-        let (mut limit, mut share) =
-            if threads > 1 { supernodes.best_limit(&tree, threads) } else { (f32::INFINITY, 0.0) };
-        if share > CHAIN
-            && let Some(middle) = supernodes.middle(&tree)
-        {
-            tree = tree.rotated(&graph, middle);
-            supernodes = Supernodes::new(&tree);
-            (limit, share) = supernodes.best_limit(&tree, threads);
-        }
-        if limit == f32::INFINITY {
-            threads = 1;
-        }
-        let (cost, schedule) = (tree.cost(), Schedule::new(&tree, &supernodes, threads, limit));
-        drop(supernodes);
-        let structure = Structure::new(&graph, &tree, schedule, resources)?;
-        drop((graph, tree));
-        log::debug!(
-            "{cost:?}: {} simplicial columns and {} fronts, on {threads} threads in {share:.2} of the time",
-            structure.simplicial(),
-            structure.fronts.len()
-        );
-        *self = Self::for_structure(structure, threads, resources)?;
-        Ok(cost)
+        let tree = ordering::choose(&graph, resources)?;
+        self.analyze_tree(graph, tree, resources)
     }
 
     fn factor(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
@@ -180,7 +154,115 @@ impl LinearBackend for Sparse {
     }
 }
 
+/// The most operations in a factorization that is worth analyzing.
+#[derive(Debug, Clone, Copy)]
+pub enum Budget {
+    /// A quick prediction may decide that they are exceeded.
+    Predicted(f64),
+    /// Only the ordering may.
+    Exact(f64),
+}
+
+impl Budget {
+    /// Those operations.
+    pub fn flops(self) -> f64 {
+        let (Self::Predicted(flops) | Self::Exact(flops)) = self;
+        flops
+    }
+}
+
+/// The cost of a factor that is beyond its budget.
+#[derive(Debug, Clone, Copy)]
+pub struct Excess {
+    /// Its operations and entries.
+    pub analysis: Analysis,
+    /// Whether they were counted, and not predicted.
+    pub is_exact: bool,
+}
+
+/// The graph and its ordered tree, unless the factor is beyond `budget`.
+fn order_within(
+    matrix: &NewtonMatrix<'_>,
+    resources: &Resources,
+    budget: Budget,
+) -> Result<Result<(Graph, Tree), Excess>, BackendError> {
+    let graph = Graph::new(matrix, resources)?;
+    if let Budget::Predicted(flops) = budget
+        && let Some(analysis) = prediction::cost_beyond(&graph, matrix.upper.nnz() == 0, flops)
+    {
+        log::debug!("predicted: {analysis:?}");
+        return Ok(Err(Excess { analysis, is_exact: false }));
+    }
+    let tree = ordering::choose(&graph, resources)?;
+    let analysis = tree.cost();
+    Ok(if analysis.flops > budget.flops() {
+        Err(Excess { analysis, is_exact: true })
+    } else {
+        Ok((graph, tree))
+    })
+}
+
 impl Sparse {
+    /// Like `analyze`, but gives up on a factor beyond `budget` before it takes any memory.
+    pub fn analyze_within(
+        &mut self,
+        matrix: &NewtonMatrix<'_>,
+        resources: &Resources,
+        budget: Budget,
+    ) -> Result<Result<Analysis, Excess>, BackendError> {
+        *self = Self::default();
+        match order_within(matrix, resources, budget)? {
+            Ok((graph, tree)) => self.analyze_tree(graph, tree, resources).map(Ok),
+            Err(excess) => Ok(Err(excess)),
+        }
+    }
+
+    /// The cost of the factor of `matrix`, and whether it is within `budget`.
+    pub fn cost_of(
+        matrix: &NewtonMatrix<'_>,
+        budget: Budget,
+    ) -> Result<(Analysis, bool), BackendError> {
+        let ordered = order_within(matrix, &Resources::default(), budget)?;
+        Ok(ordered.map_or_else(|excess| (excess.analysis, false), |(_, tree)| (tree.cost(), true)))
+    }
+
+    fn analyze_tree(
+        &mut self,
+        graph: Graph,
+        mut tree: Tree,
+        resources: &Resources,
+    ) -> Result<Analysis, BackendError> {
+        let mut supernodes = Supernodes::new(&tree);
+        let mut threads = threads::affordable(
+            threads::count_for(resources.threads, supernodes.shares(&tree)),
+            12.0 * tree.cost().entries,
+            40.0 * graph.len() as f64,
+        );
+        let (mut limit, mut share) =
+            if threads > 1 { supernodes.best_limit(&tree, threads) } else { (f32::INFINITY, 0.0) };
+        if share > CHAIN
+            && let Some(middle) = supernodes.middle(&tree)
+        {
+            tree = tree.rotated(&graph, middle);
+            supernodes = Supernodes::new(&tree);
+            (limit, share) = supernodes.best_limit(&tree, threads);
+        }
+        if limit == f32::INFINITY {
+            threads = 1;
+        }
+        let (cost, schedule) = (tree.cost(), Schedule::new(&tree, &supernodes, threads, limit));
+        drop(supernodes);
+        let structure = Structure::new(&graph, &tree, schedule, resources)?;
+        drop((graph, tree));
+        log::debug!(
+            "{cost:?}: {} simplicial columns and {} fronts, on {threads} threads in {share:.2} of the time",
+            structure.simplicial(),
+            structure.fronts.len()
+        );
+        *self = Self::for_structure(structure, threads, resources)?;
+        Ok(cost)
+    }
+
     fn for_structure(
         structure: Structure,
         threads: usize,

@@ -24,7 +24,8 @@ def watched(
         if verbose:
             figures = (p.primal_residual, p.dual_residual, p.gap, p.mu, p.direction_norm)
             cells = " ".join(f"{figure:9.1e}" for figure in figures)
-            print(f"{p.iterations:4} {p.objective:17.9e} {cells} {p.time:9.4f}", flush=True)
+            cells += f" {p.time:9.4f}" + (f"  {p.products} products" if p.products else "")
+            print(f"{p.iterations:4} {p.objective:17.9e} {cells}", flush=True)
         return callback is not None and bool(callback(p))
 
     if verbose:

@@ -69,6 +69,7 @@ class Progress:
     mu: float
     direction_norm: float
     time: float
+    products: int = 0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

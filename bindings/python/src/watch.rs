@@ -64,14 +64,32 @@ impl Watch {
         progress: &Progress,
         callback: Option<&Py<PyAny>>,
     ) -> ControlFlow<()> {
-        let Progress { iterations, objective, residuals: r, mu, direction_norm, time, .. } =
-            *progress;
+        let Progress {
+            iterations,
+            objective,
+            residuals: r,
+            mu,
+            direction_norm,
+            time,
+            products,
+            ..
+        } = *progress;
         match callback {
             Some(callback) => self.ask(|py| {
                 callback
                     .call1(
                         py,
-                        (iterations, objective, r.primal, r.dual, r.gap, mu, direction_norm, time),
+                        (
+                            iterations,
+                            objective,
+                            r.primal,
+                            r.dual,
+                            r.gap,
+                            mu,
+                            direction_norm,
+                            time,
+                            products,
+                        ),
                     )?
                     .is_truthy(py)
             }),

@@ -1,7 +1,7 @@
 //! The accelerated long step. docs/method.md explains each departure from the paper's.
 
 use super::Workspace;
-use super::attempt::{Attempt, End};
+use super::attempt::{Attempt, End, ROUGH_ERROR};
 use super::mu::{BOUND, MARGIN, Mu, Pace};
 use crate::BackendError;
 use crate::newton::linear::Accuracy;
@@ -80,6 +80,7 @@ fn correct(
     least: usize,
     refinement: Option<Accuracy>,
 ) -> Result<f64, BackendError> {
+    newton.linear.allow_error(ROUGH_ERROR);
     let cost = factoring_cost(newton);
     let chords = least + cost.saturating_sub(2).min(4);
     for count in 1..=chords + FURTHER_CHORDS {
@@ -97,5 +98,8 @@ fn correct(
 /// chord step. The cost is predicted, not timed, so that results repeat.
 fn factoring_cost(newton: &Newton) -> usize {
     let (analysis, order) = (newton.linear.analysis, newton.linear.diagonal.len());
+    if newton.linear.is_iterative() {
+        return 0;
+    }
     (analysis.flops / (4.0 * analysis.entries + 20.0 * order as f64) / 50.0) as usize
 }

@@ -8,6 +8,11 @@ use crate::newton::system::{Newton, Proximal};
 use crate::verdict::limits::Stop;
 use crate::verdict::monitor::Monitor;
 
+/// An iterative solve for a step may leave this share of its residual, so that it falls as fast as μ can.
+/// Each step starts from what the last one left, so errors do not add up.
+const STEP_ERROR: f64 = 3e-3;
+/// The same for a solve that only gives a start, or corrects a step.
+pub(super) const ROUGH_ERROR: f64 = 0.1;
 /// A solve may leave errors that move the gap by this many μ. Asking for more only costs solves.
 const SOLVE_ERROR: f64 = 50.0;
 /// Corrections to a step may be this much less accurate. Refining each takes several solves.
@@ -129,6 +134,8 @@ impl Attempt {
             }
             newton.factor(monitor.scaled, self.regularization.0)?;
         }
+        // Without progress, the errors may be to blame.
+        newton.linear.allow_error(STEP_ERROR.powi(1 + self.idle.min(3) as i32));
         Ok(())
     }
 
@@ -147,7 +154,7 @@ impl Attempt {
         if newton.len() > 0
             && !newton.linear.is_shifted()
             && self.idle == 0
-            && excess * growth < SAFE_EXCESS
+            && (excess * growth < SAFE_EXCESS || newton.linear.is_iterative())
         {
             return Ok((false, None));
         }
@@ -194,7 +201,7 @@ impl Attempt {
         }
         point.compensated |= newton.linear.is_precise();
         let done = monitor.assess(point);
-        monitor.report(newton.linear.effort.factorizations, self.k, d_norm)?;
+        monitor.report(newton.linear.effort, self.k, d_norm)?;
         let merit = monitor.standing.merit;
         let spent = match self.curvature {
             Some(curvature) => {

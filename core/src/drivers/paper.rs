@@ -182,7 +182,7 @@ impl Run<'_, '_> {
             self.monitor.best.rank = Rank::WORST;
         }
         let optimal = self.monitor.assess(point);
-        self.monitor.report(newton.linear.effort.factorizations, self.k, d_norm)?;
+        self.monitor.report(newton.linear.effort, self.k, d_norm)?;
         let improved = self.monitor.standing.merit < self.least_merit;
         self.least_merit = self.least_merit.min(self.monitor.standing.merit);
         self.idle = if improved {

@@ -49,7 +49,7 @@ pub(super) fn run(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<(),
             settle(newton, problem, point);
             let done = monitor.assess(point);
             if done && (monitor.standing.merit < SHARP || idle > 0) {
-                return monitor.report(newton.linear.effort.factorizations, 0.0, 0.0);
+                return monitor.report(newton.linear.effort, 0.0, 0.0);
             }
             idle += usize::from(monitor.standing.merit > 0.5 * least);
             least = least.min(monitor.standing.merit);
@@ -57,7 +57,7 @@ pub(super) fn run(work: &mut Workspace, monitor: &mut Monitor<'_>) -> Result<(),
                 break;
             }
         }
-        monitor.report(newton.linear.effort.factorizations, 0.0, 0.0)?;
+        monitor.report(newton.linear.effort, 0.0, 0.0)?;
         if monitor.best.rank.acceptable && monitor.best.rank.merit <= 1.0 {
             break;
         }

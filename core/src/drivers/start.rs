@@ -107,6 +107,7 @@ fn least_squares(work: &mut Workspace, problem: &Scaled) -> Result<Option<Shifts
     );
     newton.linear.forget_shift();
     newton.factor(problem, EXACT_ROWS)?;
+    newton.linear.allow_error(super::attempt::ROUGH_ERROR);
     // At k = 0 the solve gives λ = u and s = −u, in the units of w.
     let ([total, squares], [highest, lowest]) = newton.solve_affine(
         problem,

@@ -114,7 +114,7 @@ fn iterate(
     let (has_sides, mut done) = (work.newton.len() > 0, false);
     if !(has_sides && pace.is_some_and(|pace| pace.cold)) {
         done = monitor.assess(&mut work.point);
-        monitor.report(work.newton.linear.effort.factorizations, k, 0.0)?;
+        monitor.report(work.newton.linear.effort, k, 0.0)?;
     }
     if pace.is_none() && has_sides && monitor.is_close() {
         attempt.reach = REACH * monitor.scaled.typical_x;
@@ -135,7 +135,7 @@ fn iterate(
         monitor.limits.check(work.newton.linear.effort.factorizations)?;
         attempt = Attempt::new(start::shifted(work, monitor.scaled)?);
         monitor.assess(&mut work.point);
-        monitor.report(work.newton.linear.effort.factorizations, attempt.k, 0.0)?;
+        monitor.report(work.newton.linear.effort, attempt.k, 0.0)?;
         end = survive(safeguard::run(work, monitor, &mut attempt))?;
     }
     work.newton.pull.clear();

@@ -105,6 +105,7 @@ impl Engine {
                     mu: 0.0,
                     direction_norm: 0.0,
                     time: 0.0,
+                    products: 0,
                 })
                 .is_err()
         };

@@ -127,6 +127,7 @@ impl Engine {
         self.load(problem, &resources, true).inspect_err(|_| self.prepared.forget_layout())?;
         let linear = &mut self.workspace.newton.linear;
         linear.factorization_limit = usize::MAX;
+        linear.backend.restart(&resources);
         linear.return_to_doubles();
         let (n, scaled) = (problem.ncols(), &self.prepared.scaled);
         let (activity, multiplier) = (activities(problem, x), [z, y].concat());

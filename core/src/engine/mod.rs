@@ -207,7 +207,8 @@ impl Engine {
         let began = now
             .checked_sub(Duration::from_secs_f64(std::mem::take(&mut self.set_up_time)))
             .unwrap_or(now);
-        self.workspace.newton.linear.restart(self.settings.iteration_limit());
+        let resources = self.resources(began);
+        self.workspace.newton.linear.restart(self.settings.iteration_limit(), &resources);
         (self.solved, self.linearization) = (true, None);
         self.keep_guess();
         let requested = std::mem::take(&mut self.guess.requested);
@@ -322,7 +323,7 @@ impl Engine {
         let guess = (run == Run::Warm).then_some(&self.guess);
         let status = match drivers::run(&mut self.workspace, &mut monitor, guess) {
             Stop::With(status) => status,
-            Stop::Backend(BackendError::BadPivot) => {
+            Stop::Backend(BackendError::BadPivot | BackendError::Stopped) => {
                 match monitor.limits.check(self.workspace.newton.linear.effort.factorizations) {
                     Err(Stop::With(limit)) => limit,
                     _ => Status::NumericalError,
@@ -330,7 +331,11 @@ impl Engine {
             }
             Stop::Backend(error) => {
                 monitor.conclude(Status::NumericalError);
-                return Err(error.into());
+                return if self.solution.status == Status::Optimal {
+                    Ok(true)
+                } else {
+                    Err(error.into())
+                };
             }
         };
         let seen_feasible = monitor.standing.seen_feasible;

@@ -339,6 +339,7 @@ impl Engine {
         }
         let shared = self.checker.is_none();
         let backend = self.checker.as_mut().unwrap_or(&mut self.workspace.newton.linear.backend);
+        backend.restart(resources);
         let found = prepared.convexity.check(
             problem,
             &mut **backend,

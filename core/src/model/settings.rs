@@ -86,6 +86,8 @@ named_enum! {
         Sparse = "sparse",
         /// SuiteSparse's CHOLMOD.
         Cholmod = "cholmod",
+        /// Conjugate gradients, for problems whose factor is too large.
+        Iterative = "iterative",
     }
 }
 

@@ -175,4 +175,6 @@ pub struct Progress {
     pub direction_norm: f64,
     /// Seconds so far.
     pub time: f64,
+    /// Products with the Newton matrix so far, if the backend iterates.
+    pub products: usize,
 }

@@ -28,6 +28,8 @@ const LARGEST_SHIFT: f64 = 1e2;
 /// Twice the digits are affordable if a factorization takes at most this many operations, and the
 /// second number more for each row and column.
 const CHEAP_FLOPS: [f64; 2] = [1e7, 200.0];
+/// The share of its residual that an iterative solve leaves, unless a driver allows more.
+const FULL_ACCURACY: f64 = 1e-10;
 /// The most directions in one refinement.
 pub(crate) const KRYLOV_DIMENSION: usize = 6;
 
@@ -50,6 +52,8 @@ pub(crate) struct Effort {
     /// How many of them failed.
     pub wasted: usize,
     pub solves: usize,
+    /// The products with the matrix in those solves, if they iterate.
+    pub products: usize,
     pub factor_time: f64,
     pub solve_time: f64,
 }
@@ -169,8 +173,19 @@ impl LinearSystem {
         }
     }
 
+    /// Whether solves are inexact, and cost far more than `factor`.
+    pub(crate) fn is_iterative(&self) -> bool {
+        self.backend.products().is_some()
+    }
+
+    /// Lets iterative solves leave this share of their residual, until the next `factor`.
+    pub(crate) fn allow_error(&mut self, share: f64) {
+        self.backend.set_accuracy(share);
+    }
+
     /// Makes ready for a new solve.
-    pub(crate) fn restart(&mut self, factorization_limit: usize) {
+    pub(crate) fn restart(&mut self, factorization_limit: usize, resources: &Resources) {
+        self.backend.restart(resources);
         (self.effort, self.factorization_limit) = (Effort::default(), factorization_limit);
         self.return_to_doubles();
     }
@@ -199,6 +214,7 @@ impl LinearSystem {
         if self.diagonal.is_empty() {
             return Ok(());
         }
+        self.allow_error(FULL_ACCURACY);
         let (began, first_shift, faded) =
             (Instant::now(), self.first_shift(), SHIFT_FADE * self.shift);
         self.shift = if SHIFT_GROWTH * faded >= first_shift { faded } else { 0.0 };
@@ -252,6 +268,7 @@ impl LinearSystem {
         }
         let (began, (backend, matrix)) = (Instant::now(), self.as_factored(problem, false));
         let result = backend.solve(&matrix, columns);
+        self.effort.products += backend.products().unwrap_or(0);
         self.effort.solves += 1;
         self.effort.solve_time += began.elapsed().as_secs_f64();
         result

@@ -95,6 +95,7 @@ impl Convexity {
     fn least_curvature(&mut self, backend: &mut dyn LinearBackend) -> Result<f64, Error> {
         let (mut v, mut rhs) = (std::mem::take(&mut self.scale), std::mem::take(&mut self.row_sum));
         v.iter_mut().enumerate().for_each(|(j, scale)| *scale *= scrambled(j) - 0.5);
+        backend.set_accuracy(WELL_CONDITIONED);
         for _ in 0..2 {
             v.iter_mut().zip(&self.shifted).for_each(|(v, d)| *v *= d);
             rhs.copy_from_slice(&v);

@@ -22,6 +22,8 @@ use crate::prepare::scaled::Scaled;
 use crate::verdict::verify::{Support, Verifier};
 use crate::{Problem, Settings};
 
+/// An iterative solve that purifies a candidate may leave this share of its residual.
+const PURE: f64 = 1e-4;
 /// The residual allowed on the user's problem, as a share of the margin that the proof shows. A huge
 /// bound or cost makes any margin, so it is also held to this share of the matrix's entries.
 const TOLERANCE: f64 = 1e-7;
@@ -174,6 +176,7 @@ impl Screen {
         for e in derived.filter(|&e| is_noise(e, self.candidate[e])) {
             self.residual[e] += sign * self.candidate[e];
         }
+        linear.allow_error(PURE);
         linear.solve(problem, &mut self.residual)?;
         add_scaled(&mut self.candidate[own.clone()], -1.0, &self.residual[own]);
         Ok(())

@@ -11,6 +11,7 @@ use super::delivery::{Delivery, record_status};
 use super::estimate::{Estimate, estimate};
 use super::limits::{Limits, Stop};
 use super::verify::{CANCELLATION, ratio};
+use crate::newton::linear::Effort;
 use crate::newton::point::Point;
 use crate::newton::system::Newton;
 use crate::prepare::scaled::Scaled;
@@ -223,14 +224,15 @@ impl Monitor<'_> {
     /// Tells the callback of the point last assessed, and stops the solve if it says so.
     pub(crate) fn report(
         &mut self,
-        iterations: usize,
+        effort: Effort,
         k: f64,
         direction_norm: f64,
     ) -> Result<(), Stop> {
         let Estimate { objective, residuals, .. } = self.standing.estimate;
         let (objective, mu) = (self.delivery.problem.sign() * objective, k * k / self.scaled.cost);
         self.limits.tell(Progress {
-            iterations,
+            iterations: effort.factorizations,
+            products: effort.products,
             objective,
             residuals,
             mu,

@@ -1,0 +1,370 @@
+//! The iterative backend: conjugate gradients, in memory that follows the size of the data.
+//!
+//! It goes through up to three stages, each when the one before converges too slowly: the diagonal as
+//! the preconditioner, a partial factor, and the complete factor of the sparse backend.
+
+mod cg;
+mod csr;
+mod partial;
+mod schur;
+
+use logqp_core::internal::scrambled;
+use logqp_core::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources};
+use logqp_kernels::sys::threads;
+
+use crate::sparse::{Budget, Sparse};
+use crate::{memory, not_analyzed};
+use cg::{ConjugateGradients, Goal, Outcome};
+use partial::PartialFactor;
+use schur::Schur;
+
+/// For each entry of K, a product takes as long as this many operations of a large factorization.
+const PRODUCT_FLOPS: f64 = 80.0;
+/// Where the diagonal works, an iteration of the solver seldom needs more products than this. A
+/// factorization that is quicker is the first choice.
+const USUAL_PRODUCTS: usize = 300;
+/// A solve that needs more than this calls for the next stage.
+const MOST_PRODUCTS: usize = 1000;
+/// A factor for preconditioning may take this many times the bytes of K, or this many bytes.
+const FACTOR_BYTES: [f64; 2] = [5.0, 32e6];
+/// With fewer entries, a product is over before a second thread has begun.
+const LEAST_SHARED_ENTRIES: f64 = 5e4;
+/// A row that is heavier than this hides U from the diagonal.
+const STIFF_WEIGHT: f64 = 1e6;
+/// The accuracy of a solve, unless the caller sets one.
+const FULL_ACCURACY: f64 = 1e-14;
+/// The backend fails after this many solves in a row that do not even halve their residual.
+const MOST_FAILURES: usize = 8;
+
+/// What the backend is used for.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub enum Role {
+    /// It was asked for, and never exceeds its budget of memory.
+    #[default]
+    Chosen,
+    /// It stands for `auto`: the sparse backend takes over wherever that is quicker and fits.
+    Automatic,
+    /// It checks convexity: as `Automatic` at first, and `factor` then searches for negative curvature.
+    Checker,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+enum Stage {
+    #[default]
+    Diagonal,
+    Partial,
+    Complete,
+}
+
+/// What is known of the complete factor.
+#[derive(Debug, Clone, Default)]
+enum Complete {
+    #[default]
+    Unknown,
+    /// It takes this many operations, by its ordering.
+    Costly(f64),
+    /// The sparse backend holds its analysis.
+    Analyzed(Analysis),
+    Refused(BackendError),
+}
+
+/// Conjugate gradients on a Schur complement of the Newton matrix.
+#[derive(Default)]
+pub struct Iterative {
+    role: Role,
+    resources: Resources,
+    stage: Stage,
+    /// `None` if the sparse backend does all the work.
+    schur: Option<Schur>,
+    cg: ConjugateGradients,
+    partial: PartialFactor,
+    sparse: Sparse,
+    complete: Complete,
+    /// Whether the first choice was made on an ordering, and not on a prediction.
+    is_ordered: bool,
+    /// Whether the values of U and A have changed since `schur` and `sparse` last read them.
+    stale: [bool; 2],
+    accuracy: Option<f64>,
+    /// Products in the last solve, and since the last `factor`.
+    products: usize,
+    spent: usize,
+    failures: usize,
+}
+
+fn entries(matrix: &NewtonMatrix<'_>) -> f64 {
+    (matrix.a.nnz() + matrix.upper.nnz() + matrix.order()) as f64
+}
+
+/// The operations of a factorization that takes as long as this many `products`.
+fn flops_of(products: usize, matrix: &NewtonMatrix<'_>) -> f64 {
+    products as f64 * PRODUCT_FLOPS * entries(matrix)
+}
+
+impl LinearBackend for Iterative {
+    fn name(&self) -> &'static str {
+        if self.role != Role::Chosen && self.stage == Stage::Complete {
+            "sparse"
+        } else {
+            "iterative"
+        }
+    }
+
+    fn analyze(
+        &mut self,
+        matrix: &NewtonMatrix<'_>,
+        resources: &Resources,
+    ) -> Result<Analysis, BackendError> {
+        *self = Self { resources: *resources, stale: [true; 2], ..Self::new(self.role) };
+        if self.role != Role::Chosen {
+            let budget = self.first_budget(matrix);
+            if let Some(analysis) = self.analyze_complete(matrix, budget)? {
+                self.stage = Stage::Complete;
+                return Ok(analysis);
+            }
+        }
+        self.is_ordered = matches!(self.complete, Complete::Costly(_));
+        let bytes = 24.0 * entries(matrix) + 120.0 * matrix.h.len().max(matrix.g.len()) as f64;
+        memory::check("iterative", bytes, 0.0, resources).map_err(|error| {
+            match &self.complete {
+                Complete::Refused(first) => first.clone(),
+                _ => error,
+            }
+        })?;
+        let schur = Schur::new(matrix);
+        let threads = threads::count_for(resources.threads, entries(matrix) / LEAST_SHARED_ENTRIES);
+        // Each share of a product costs a pass over the unknowns.
+        let shares = matrix.a.nnz() / (2 * matrix.g.len().min(matrix.h.len())).max(1);
+        self.cg = ConjugateGradients::new(threads, shares.clamp(1, threads), schur.longest(matrix));
+        self.schur = Some(schur);
+        Ok(Analysis::new(flops_of(MOST_PRODUCTS, matrix), entries(matrix)))
+    }
+
+    fn factor(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
+        self.stale = self.stale.map(|stale| stale || matrix.values_changed);
+        let spent = std::mem::take(&mut self.spent);
+        // An ordering takes long, so one is made only for an iteration that did too.
+        let slow = spent > MOST_PRODUCTS || self.is_ordered;
+        if self.role == Role::Automatic && self.stage != Stage::Complete && slow {
+            self.try_complete(matrix, Budget::Exact(flops_of(spent, matrix)))?;
+        }
+        if self.stage == Stage::Complete {
+            return self.factor_complete(matrix);
+        }
+        let schur = self.schur.as_mut().ok_or_else(not_analyzed)?;
+        if std::mem::take(&mut self.stale[0]) {
+            schur.load(matrix);
+        }
+        if !schur.weigh(matrix, &mut self.cg.loops) {
+            return Err(BackendError::BadPivot);
+        }
+        let stiff = schur.is_coupled() && schur.e.iter().any(|&e| e > STIFF_WEIGHT);
+        match self.stage {
+            _ if self.role == Role::Checker => self.seek_negative_curvature(matrix),
+            Stage::Diagonal if stiff => self.escalate(matrix).map(drop),
+            Stage::Partial => self.factor_partial(matrix),
+            _ => Ok(()),
+        }
+    }
+
+    fn solve(
+        &mut self,
+        matrix: &NewtonMatrix<'_>,
+        columns: &mut [f64],
+    ) -> Result<(), BackendError> {
+        self.products = 0;
+        for pair in columns.chunks_mut(2 * matrix.order().max(1)) {
+            match pair.len() > matrix.order() {
+                true => self.solve_some::<2>(matrix, pair)?,
+                false => self.solve_some::<1>(matrix, pair)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn restart(&mut self, resources: &Resources) {
+        self.resources = *resources;
+        if let Some(schur) = &mut self.schur {
+            schur.restart();
+            (self.stage, self.partial) = Default::default();
+            (self.spent, self.failures) = (0, 0);
+        }
+    }
+
+    fn set_accuracy(&mut self, accuracy: f64) {
+        self.accuracy = Some(accuracy);
+    }
+
+    fn products(&self) -> Option<usize> {
+        (self.stage != Stage::Complete).then_some(self.products)
+    }
+}
+
+impl Iterative {
+    /// A backend for this `role`.
+    pub fn new(role: Role) -> Self {
+        Self { role, ..Self::default() }
+    }
+
+    /// The cost of the complete factor of `matrix`, and whether `auto` takes that from the start.
+    pub fn forecast(matrix: &NewtonMatrix<'_>) -> Result<(Analysis, bool), BackendError> {
+        Sparse::cost_of(matrix, Self::new(Role::Automatic).first_budget(matrix))
+    }
+
+    fn first_budget(&self, matrix: &NewtonMatrix<'_>) -> Budget {
+        let products = if self.role == Role::Checker { 3 * MOST_PRODUCTS } else { USUAL_PRODUCTS };
+        Budget::Predicted(flops_of(products, matrix))
+    }
+
+    fn solve_some<const R: usize>(
+        &mut self,
+        matrix: &NewtonMatrix<'_>,
+        columns: &mut [f64],
+    ) -> Result<(), BackendError> {
+        let accuracy = self.accuracy.unwrap_or(FULL_ACCURACY);
+        while self.stage != Stage::Complete {
+            let outcome = self.iterate::<R>(matrix, columns, accuracy, MOST_PRODUCTS)?;
+            if outcome.left <= accuracy || self.role == Role::Checker || !self.escalate(matrix)? {
+                self.cg
+                    .deliver::<R>(self.schur.as_ref().ok_or_else(not_analyzed)?, (matrix, columns));
+                self.failures = if outcome.left <= 0.5 { 0 } else { self.failures + 1 };
+                return self.check_failures();
+            }
+        }
+        self.sparse.solve(matrix, columns)
+    }
+
+    fn iterate<const R: usize>(
+        &mut self,
+        matrix: &NewtonMatrix<'_>,
+        columns: &[f64],
+        accuracy: f64,
+        most_products: usize,
+    ) -> Result<Outcome, BackendError> {
+        let schur = self.schur.as_ref().ok_or_else(not_analyzed)?;
+        let factor = Some(&mut self.partial).filter(|_| self.stage == Stage::Partial);
+        // A solve with the factor takes about as long as two more products.
+        let cost = if factor.is_some() { 3 } else { 1 };
+        let goal =
+            Goal { accuracy, most_products: most_products / cost, resources: &self.resources };
+        let outcome = self.cg.solve::<R>(schur, factor, (matrix, columns), goal)?;
+        log::trace!("{:?}: {outcome:?}", self.stage);
+        self.products += outcome.products;
+        self.spent += cost * outcome.products;
+        Ok(outcome)
+    }
+
+    /// While all curvatures are positive, conjugate gradients cannot shrink the residual along a negative
+    /// eigenvector. So a scrambled right-hand side either shows one, or converges and rules them out.
+    fn seek_negative_curvature(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
+        let rhs: Vec<f64> =
+            matrix.h.iter().enumerate().map(|(j, h)| (scrambled(j) - 0.5) * h.sqrt()).collect();
+        let outcome = self.iterate::<1>(matrix, &rhs, f64::EPSILON.sqrt(), 3 * MOST_PRODUCTS)?;
+        if outcome.indefinite { Err(BackendError::BadPivot) } else { Ok(()) }
+    }
+
+    /// Goes on to a stronger stage, and factors for it. Returns whether there was one.
+    fn escalate(&mut self, matrix: &NewtonMatrix<'_>) -> Result<bool, BackendError> {
+        let from = self.stage;
+        let budget = match (self.role, from) {
+            (Role::Chosen, _) => Budget::Predicted(10.0 * flops_of(MOST_PRODUCTS, matrix)),
+            (_, Stage::Diagonal) if self.spent == 0 => {
+                Budget::Predicted(flops_of(MOST_PRODUCTS, matrix))
+            }
+            (_, Stage::Diagonal) => Budget::Exact(3.0 * flops_of(self.spent, matrix)),
+            _ => Budget::Exact(f64::INFINITY),
+        };
+        self.try_complete(matrix, budget)?;
+        let factored = match self.stage {
+            Stage::Complete => self.factor_complete(matrix),
+            Stage::Partial => return Ok(false),
+            Stage::Diagonal => {
+                self.stage = Stage::Partial;
+                self.factor_partial(matrix)
+            }
+        };
+        log::debug!(
+            "conjugate gradients are slow after {} products: {:?} factor",
+            self.spent,
+            self.stage
+        );
+        match factored {
+            Err(BackendError::BadPivot | BackendError::TooLarge { .. }) => {
+                self.stage = from;
+                Ok(false)
+            }
+            result => result.map(|()| true),
+        }
+    }
+
+    /// The resources of a factor that must not outgrow the data.
+    fn frugal(&self, matrix: &NewtonMatrix<'_>) -> Resources {
+        let (mut resources, bytes) = (self.resources, 12.0 * entries(matrix));
+        let budget = (FACTOR_BYTES[0] * bytes).max(FACTOR_BYTES[1]) as u64;
+        resources.memory_limit = Some(budget.min(resources.memory_limit.unwrap_or(u64::MAX)));
+        resources
+    }
+
+    fn factor_partial(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
+        let schur = self.schur.as_ref().ok_or_else(not_analyzed)?;
+        self.partial.factor(schur, flops_of(MOST_PRODUCTS, matrix), &self.frugal(matrix))
+    }
+
+    fn factor_complete(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
+        let mut matrix = *matrix;
+        matrix.values_changed = std::mem::take(&mut self.stale[1]);
+        self.sparse.factor(&matrix)
+    }
+
+    fn try_complete(
+        &mut self,
+        matrix: &NewtonMatrix<'_>,
+        budget: Budget,
+    ) -> Result<(), BackendError> {
+        if self.analyze_complete(matrix, budget)?.is_some() {
+            (self.stage, self.partial) = (Stage::Complete, PartialFactor::default());
+        }
+        Ok(())
+    }
+
+    /// The complete factor's analysis, if it fits in memory and in the `budget`.
+    fn analyze_complete(
+        &mut self,
+        matrix: &NewtonMatrix<'_>,
+        budget: Budget,
+    ) -> Result<Option<Analysis>, BackendError> {
+        let worth_trying = match self.complete {
+            Complete::Unknown => true,
+            Complete::Costly(flops) => flops <= budget.flops(),
+            _ => false,
+        };
+        if worth_trying {
+            let resources =
+                if self.role == Role::Chosen { self.frugal(matrix) } else { self.resources };
+            self.complete = match self.sparse.analyze_within(matrix, &resources, budget) {
+                Ok(Ok(analysis)) => Complete::Analyzed(analysis),
+                Ok(Err(cost)) if cost.is_exact => Complete::Costly(cost.analysis.flops),
+                Ok(Err(_)) => Complete::Unknown,
+                Err(BackendError::Stopped) => return Err(BackendError::Stopped),
+                Err(error) => Complete::Refused(error),
+            };
+        }
+        Ok(match self.complete {
+            Complete::Analyzed(analysis) if analysis.flops <= budget.flops() => Some(analysis),
+            _ => None,
+        })
+    }
+
+    fn check_failures(&self) -> Result<(), BackendError> {
+        if self.failures < MOST_FAILURES || self.role == Role::Checker {
+            return Ok(());
+        }
+        let factor = match &self.complete {
+            Complete::Refused(error) => error.to_string(),
+            Complete::Analyzed(_) => "the matrix has no stable factor".into(),
+            _ => "the complete factor is beyond the iterative backend's budget".into(),
+        };
+        Err(BackendError::Failed(format!(
+            "conjugate gradients do not converge within {MOST_PRODUCTS} products, and {factor}"
+        )))
+    }
+}

@@ -1,0 +1,216 @@
+//! The Newton system, reduced to a positive definite one that is never formed.
+//!
+//! A column with at most one entry in A and none in U, such as a slack, is eliminated into its row's g.
+//! Then either the rows or the remaining columns are eliminated, which leaves the Schur complement
+//!
+//! ```text
+//!     S = diag(d) + U + Uᵀ + Bᵀ·diag(e)·B        on the columns:  d = h, e = 1/g, B = A
+//!                                                on the rows:     d = g, e = 1/h, B = Aᵀ, if U = 0
+//! ```
+//!
+//! Each row of B, with its weight in e, is called a *term* of S.
+
+use logqp_core::NewtonMatrix;
+
+use super::csr::{Csr, Loops, each};
+
+const NONE: u32 = u32::MAX;
+
+#[derive(Debug, Default)]
+pub(super) struct Schur {
+    /// The columns that are not eliminated into g, and each column's place among them, or `NONE`.
+    columns: Vec<u32>,
+    place: Vec<u32>,
+    /// B, Bᵀ and U + Uᵀ.
+    pub b: Csr,
+    pub transposed: Csr,
+    coupling: Csr,
+    on_rows: bool,
+    pub d: Vec<f64>,
+    pub e: Vec<f64>,
+    /// The inverse of S's diagonal.
+    pub inverse_diagonal: Vec<f64>,
+}
+
+impl Schur {
+    pub(super) fn new(matrix: &NewtonMatrix<'_>) -> Self {
+        let (n, NewtonMatrix { a, upper, .. }) = (matrix.h.len(), matrix);
+        let mut place: Vec<u32> =
+            (0..n).map(|j| if a.column(j).len() > 1 { 0 } else { NONE }).collect();
+        upper.entries().for_each(|(i, j, _)| (place[i], place[j]) = (0, 0));
+        let columns: Vec<u32> = (0..n as u32).filter(|&j| place[j as usize] == 0).collect();
+        columns.iter().zip(0..).for_each(|(&j, p)| place[j as usize] = p);
+        let longest = columns.len().max(matrix.g.len());
+        let [d, e, inverse_diagonal] = [(); 3].map(|()| Vec::with_capacity(longest));
+        Self { columns, place, d, e, inverse_diagonal, ..Self::default() }
+    }
+
+    /// The most unknowns or terms that S can have.
+    pub(super) fn longest(&self, matrix: &NewtonMatrix<'_>) -> usize {
+        self.columns.len().max(matrix.g.len())
+    }
+
+    /// Goes back to the columns, where each solve begins.
+    pub(super) fn restart(&mut self) {
+        if std::mem::take(&mut self.on_rows) {
+            std::mem::swap(&mut self.b, &mut self.transposed);
+        }
+    }
+
+    pub(super) fn is_coupled(&self) -> bool {
+        !self.coupling.is_empty()
+    }
+
+    /// Copies the values of A and U.
+    pub(super) fn load(&mut self, matrix: &NewtonMatrix<'_>) {
+        let Self { columns, place, b, transposed, coupling, .. } = self;
+        let (n, m) = (columns.len(), matrix.g.len());
+        let entries = columns.iter().zip(0..).flat_map(|(&j, p)| {
+            matrix.a.column(j as usize).map(move |(i, value)| (i as u32, p, value))
+        });
+        let (by_row, by_column) = if self.on_rows { (transposed, b) } else { (b, transposed) };
+        by_row.load(m, entries.clone());
+        by_column.load(n, entries.map(|(i, j, value)| (j, i, value)));
+        let upper = matrix.upper.entries().map(|(i, j, value)| (place[i], place[j], value));
+        coupling.load(n, upper.clone().chain(upper.map(|(i, j, value)| (j, i, value))));
+    }
+
+    /// The columns that are eliminated into g, each with its row and its entry.
+    fn singletons<'a>(
+        &'a self,
+        matrix: &'a NewtonMatrix<'_>,
+    ) -> impl Iterator<Item = (usize, Option<(usize, f64)>)> {
+        let lone = self.place.iter().enumerate().filter(|entry| *entry.1 == NONE);
+        lone.map(|(j, _)| (j, matrix.a.column(j).next()))
+    }
+
+    /// Takes h and g, and chooses the side. Returns whether S's diagonal is positive.
+    ///
+    /// An unknown is *loose* as far as the terms, and not d, make up its diagonal. S is well conditioned where
+    /// the terms outnumber the loose unknowns, so the side with fewer of those is chosen.
+    pub(super) fn weigh(&mut self, matrix: &NewtonMatrix<'_>, loops: &mut Loops) -> bool {
+        let (mut h, mut g) = (std::mem::take(&mut self.d), std::mem::take(&mut self.e));
+        h.clear();
+        h.extend(self.columns.iter().map(|&j| matrix.h[j as usize]));
+        g.clear();
+        g.extend_from_slice(matrix.g);
+        for (j, (i, a)) in self.singletons(matrix).filter_map(|(j, entry)| Some((j, entry?))) {
+            g[i] += a * a / matrix.h[j];
+        }
+        (self.d, self.e) = if self.on_rows { (g, h) } else { (h, g) };
+        // The other side's diagonal needs 1/d where this side's needs e.
+        self.inverse_diagonal.clear();
+        self.inverse_diagonal.extend(self.d.iter().map(|d| 1.0 / d));
+        let Self { b, e, inverse_diagonal, .. } = self;
+        let [on_the_other] = loops.sum(e, |t, e| {
+            let terms = b.weighted_square(t, inverse_diagonal);
+            let loose = terms / (terms + *e);
+            *e = 1.0 / *e;
+            [loose]
+        });
+        if self.find_diagonal(loops) > on_the_other && !self.is_coupled() {
+            self.on_rows = !self.on_rows;
+            std::mem::swap(&mut self.b, &mut self.transposed);
+            std::mem::swap(&mut self.d, &mut self.e);
+            self.d.iter_mut().chain(&mut self.e).for_each(|entry| *entry = 1.0 / *entry);
+            self.find_diagonal(loops);
+        }
+        let Self { e, inverse_diagonal, .. } = &*self;
+        let positive = |value: &f64| (f64::MIN_POSITIVE..f64::INFINITY).contains(value);
+        inverse_diagonal.iter().chain(&*e).all(positive)
+            && self.singletons(matrix).all(|(j, _)| positive(&matrix.h[j]))
+    }
+
+    /// Sets `inverse_diagonal`, and returns the number of loose unknowns.
+    fn find_diagonal(&mut self, loops: &mut Loops) -> f64 {
+        let Self { d, e, transposed, inverse_diagonal, .. } = self;
+        inverse_diagonal.resize(d.len(), 0.0);
+        loops.sum(inverse_diagonal, |j, inverse| {
+            let terms = transposed.weighted_square(j, e);
+            *inverse = 1.0 / (d[j] + terms);
+            [terms * *inverse]
+        })[0]
+    }
+
+    /// Sets `out` to S·v, and returns vᵀSv. `shares` is room for each thread's part of the terms.
+    #[inline]
+    pub(super) fn multiply<const R: usize>(
+        &self,
+        loops: &mut Loops,
+        v: &[[f64; R]],
+        shares: &mut [Vec<f64>],
+        out: &mut [[f64; R]],
+    ) -> [f64; R] {
+        let shares = if self.e.is_empty() { &mut [] } else { shares };
+        self.b.gram(&self.e, v, shares);
+        let (shares, coupled) = (&*shares, self.is_coupled());
+        loops.sum(
+            out,
+            #[inline(always)]
+            |j, out| {
+                let (d, v_j) = (self.d[j], v[j]);
+                let mut sum = if coupled { self.coupling.times(j, v) } else { [0.0; R] };
+                for share in shares {
+                    let terms = share.as_chunks::<R>().0[2 * j + 1];
+                    sum = each(|r| sum[r] + terms[r]);
+                }
+                *out = each(|r| d * v_j[r] + sum[r]);
+                each(|r| v_j[r] * out[r])
+            },
+        )
+    }
+
+    /// Writes S's right-hand sides for K's `columns` to `rhs`, and to `offsets` what `expand` needs.
+    pub(super) fn reduce<const R: usize>(
+        &self,
+        loops: &mut Loops,
+        (matrix, columns): (&NewtonMatrix<'_>, &[f64]),
+        rhs: &mut [[f64; R]],
+        offsets: &mut [[f64; R]],
+    ) {
+        let (n, order, sign) = (matrix.h.len(), matrix.order(), self.sign());
+        let given = |e: usize| -> [f64; R] { each(|r| columns[r * order + e]) };
+        let (of_columns, of_rows) =
+            if self.on_rows { (&mut *offsets, &mut *rhs) } else { (&mut *rhs, &mut *offsets) };
+        loops.set(of_columns, |p, _| given(self.columns[p] as usize).map(|r| sign * r));
+        loops.set(of_rows, |i, _| given(n + i));
+        for (j, (i, a)) in self.singletons(matrix).filter_map(|(j, entry)| Some((j, entry?))) {
+            let (ratio, given) = (a / matrix.h[j], given(j));
+            of_rows[i] = each(|r| of_rows[i][r] - ratio * given[r]);
+        }
+        loops.set(offsets, |t, offset| offset.map(|offset| self.e[t] * offset));
+        let offsets = &*offsets;
+        loops.set(rhs, |j, own| {
+            let sum = self.transposed.times(j, offsets);
+            each(|r| own[r] + sum[r])
+        });
+    }
+
+    /// Overwrites K's right-hand sides in `columns` with its solutions, given S's solutions `v`.
+    pub(super) fn expand<const R: usize>(
+        &self,
+        loops: &mut Loops,
+        (matrix, columns): (&NewtonMatrix<'_>, &mut [f64]),
+        v: &[[f64; R]],
+        offsets: &mut [[f64; R]],
+    ) {
+        loops.set(offsets, |t, offset| {
+            let sum = self.b.times(t, v);
+            each(|r| self.e[t] * sum[r] - offset[r])
+        });
+        let (of_columns, of_rows) = if self.on_rows { (&*offsets, v) } else { (v, &*offsets) };
+        for (r, column) in columns.chunks_mut(matrix.order()).enumerate() {
+            let (x, y) = column.split_at_mut(matrix.h.len());
+            y.iter_mut().zip(of_rows).for_each(|(y, found)| *y = self.sign() * found[r]);
+            self.columns.iter().zip(of_columns).for_each(|(&j, found)| x[j as usize] = found[r]);
+            for (j, entry) in self.singletons(matrix) {
+                x[j] = (x[j] - entry.map_or(0.0, |(i, a)| a * y[i])) / matrix.h[j];
+            }
+        }
+    }
+
+    /// On the rows, S's unknown is −y.
+    fn sign(&self) -> f64 {
+        if self.on_rows { -1.0 } else { 1.0 }
+    }
+}

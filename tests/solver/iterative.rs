@@ -1,0 +1,141 @@
+//! The iterative backend, and `auto`'s choice of it.
+
+use std::ops::ControlFlow;
+
+use logqp::{Backend, Problem, Settings, Solution, Solver, Status, Update};
+use rand::Rng;
+
+use crate::check::*;
+use crate::generate::{self, Sheet, for_each_seed, seeds};
+
+fn forced() -> Settings {
+    settings(|s| s.backend = Backend::Iterative)
+}
+
+/// A random graph's edges, about `degree` at each node.
+fn edges(nodes: usize, degree: usize) -> Vec<(usize, usize)> {
+    let mut rng = generate::rng(1);
+    let mut edge = |i: usize| (i, (i + rng.random_range(1..nodes)) % nodes);
+    (0..nodes * degree / 2).map(|k| edge(k % nodes)).collect()
+}
+
+/// Flows on a random graph whose optimum is planted, and its value. A third of the arcs carry nothing.
+fn flow(nodes: usize, curvature: f64) -> (Sheet, f64) {
+    let (mut sheet, mut rng, mut value) = (Sheet::default(), generate::rng(2), 0.0);
+    let price: Vec<f64> = (0..nodes).map(|_| rng.random_range(-1.0..1.0)).collect();
+    let (mut rows, mut supply) = (vec![Vec::new(); nodes], vec![0.0; nodes]);
+    for (from, to) in edges(nodes, 10) {
+        let (x, reduced) =
+            if rng.random_bool(0.33) { (0.0, 0.5) } else { (rng.random_range(0.5..1.5), 0.0) };
+        let cost = price[from] - price[to] - curvature * x + reduced;
+        let j = sheet.column(cost, 0.0, 2.0);
+        sheet.p.push((j, j, curvature));
+        for (node, sign) in [(from, 1.0), (to, -1.0)] {
+            rows[node].push((j, sign));
+            supply[node] += sign * x;
+        }
+        value += x * (cost + 0.5 * curvature * x);
+    }
+    rows.into_iter().zip(supply).for_each(|(row, supply)| sheet.row(row, supply, supply));
+    (sheet, value)
+}
+
+/// P is a random graph's Laplacian with random signs, plus `shift` on the diagonal. The optimum is 0.5.
+fn laplacian(nodes: usize, shift: f64) -> Problem {
+    let (mut sheet, mut diagonal, mut q) =
+        (Sheet::default(), vec![shift; nodes], vec![-0.5 * shift; nodes]);
+    for (i, j) in edges(nodes, 12) {
+        let sign = if (i + j) % 3 == 0 { 1.0 } else { -1.0 };
+        sheet.p.push((i.min(j), i.max(j), sign));
+        for node in [i, j] {
+            (diagonal[node], q[node]) = (diagonal[node] + 1.0, q[node] - 0.5 * (1.0 + sign));
+        }
+    }
+    for (j, (d, q)) in diagonal.into_iter().zip(q).enumerate() {
+        sheet.column(q, 0.0, 1.0);
+        sheet.p.push((j, j, d.max(1e-3)));
+    }
+    sheet.build()
+}
+
+#[test]
+fn planted_answers_are_found() {
+    for_each_seed(seeds(150), |seed| {
+        let ((problem, value), context) = (generate::optimal(seed), format!("seed {seed}"));
+        let solve = |problem: &Problem| logqp::solve(problem, &forced()).unwrap();
+        assert_optimal(&problem, &solve(&problem), value, &context);
+        let (infeasible, unbounded) = (generate::infeasible(seed), generate::unbounded(seed));
+        assert_infeasible(&infeasible, &solve(&infeasible), &context);
+        assert_unbounded(&unbounded, &solve(&unbounded), &context);
+    });
+}
+
+#[test]
+fn auto_iterates_on_a_random_graph_and_says_how_much() {
+    let ((sheet, value), mut products) = (flow(6000, 1.0), 0);
+    let problem = sheet.build();
+    let solution = logqp::solve_with(&problem, &Settings::default(), |progress| {
+        products = progress.products;
+        ControlFlow::Continue(())
+    })
+    .unwrap();
+    assert_optimal(&problem, &solution, value, "flow");
+    assert!(solution.backend == "iterative" && (10..2000).contains(&products), "{products}");
+    assert!(solve(&problem).x == solution.x);
+}
+
+#[test]
+fn a_memory_limit_that_no_factor_meets_is_no_refusal() {
+    for curvature in [1.0, 0.0] {
+        let (sheet, value) = flow(2000, curvature);
+        let (problem, mut limited) =
+            (sheet.build(), settings(|s| s.memory_limit = Some(3_000_000)));
+        let solution = logqp::solve(&problem, &limited).unwrap();
+        assert_optimal(&problem, &solution, value, "limited");
+        assert_eq!(solution.backend, "iterative");
+        limited.backend = Backend::Sparse;
+        assert!(logqp::solve(&problem, &limited).is_err());
+    }
+}
+
+#[test]
+fn an_infeasible_copy_gets_its_certificate() {
+    let (mut sheet, _) = flow(6000, 1.0);
+    sheet.rows[0] = (sheet.rows[0].0 + 1.0, sheet.rows[0].1 + 1.0);
+    let problem = sheet.build();
+    assert_infeasible(&problem, &solve(&problem), "unbalanced");
+}
+
+#[test]
+fn convexity_is_checked_without_a_factor() {
+    let limited = settings(|s| s.memory_limit = Some(10_000_000));
+    let convex = logqp::solve(&laplacian(8000, -0.5), &limited).unwrap();
+    assert_eq!(convex.status, Status::Optimal);
+    assert_close(&convex.x, &[0.5; 8000], 1e-4);
+    let problem = laplacian(8000, -5.0);
+    let found = logqp::solve(&problem, &limited).unwrap().non_convexity.unwrap();
+    assert!(dot(&found.direction, &p_times(&problem, &found.direction)) < 0.0);
+}
+
+#[test]
+fn updates_warm_starts_and_derivatives_agree_with_the_sparse_backend() {
+    let [ours, direct] = [Backend::Iterative, Backend::Sparse].map(|backend| {
+        let (problem, settings) =
+            (flow(300, 1.0).0.build(), settings(|s| (s.backend, s.warm_start) = (backend, true)));
+        let q: Vec<f64> = problem.q().iter().map(|q| 1.01 * q).collect();
+        let mut solver = Solver::new(problem, settings).unwrap();
+        solver.solve().unwrap();
+        solver.update(Update::new().q(&q)).unwrap();
+        let x = solver.solve().unwrap().x.clone();
+        (x, solver.vjp(&q, &[], &[], 0.0).unwrap().q)
+    });
+    assert_close(&ours.0, &direct.0, 1e-4);
+    assert_close(&ours.1, &direct.1, 1e-5);
+}
+
+#[test]
+fn the_backend_stops_when_told_to() {
+    let stopping = settings(|s| (s.backend, s.time_limit) = (Backend::Iterative, 0.05));
+    let Solution { status, .. } = logqp::solve(&flow(30_000, 0.0).0.build(), &stopping).unwrap();
+    assert_eq!(status, Status::TimeLimit);
+}
