@@ -30,6 +30,8 @@ mod linux {
 
     /// No thread ever waits for this lock, so a fork while it is held does no harm.
     static FREED: Mutex<Freed> = Mutex::new(Freed { spans: [(0, 0); _], count: 0, bytes: 0 });
+    /// The bytes of the spans in use.
+    static IN_USE: AtomicUsize = AtomicUsize::new(0);
     static BLOCKS: AtomicUsize = AtomicUsize::new(0);
 
     /// The addresses and lengths of the freed spans, oldest first.
@@ -64,10 +66,16 @@ mod linux {
     /// A block in a span of `len` bytes, or null, and whether it is known to hold zeros.
     fn take(len: usize) -> (*mut u8, bool) {
         let offset = BLOCKS.fetch_add(9, Relaxed).wrapping_mul(LINE) % PAGE;
-        if let Ok(mut freed) = FREED.try_lock()
-            && let Some(at) = freed.spans[..freed.count].iter().rposition(|span| span.1 == len)
-        {
-            return (with_exposed_provenance_mut(freed.remove(at).0 + offset), false);
+        let in_use = IN_USE.fetch_add(len, Relaxed);
+        if let Ok(mut freed) = FREED.try_lock() {
+            if let Some(at) = freed.spans[..freed.count].iter().rposition(|span| span.1 == len) {
+                return (with_exposed_provenance_mut(freed.remove(at).0 + offset), false);
+            }
+            // A solve this large gains little from the kept spans, and they would add to its peak.
+            while in_use > 2 * KEPT && freed.count > 0 {
+                // SAFETY: a freed span is not in use, and is no longer listed.
+                unsafe { free(freed.remove(0)) }
+            }
         }
         pages::allow_huge();
         let (access, kind) =
@@ -80,8 +88,23 @@ mod linux {
             }
         };
         match start.is_null() || start == libc::MAP_FAILED {
-            true => (null_mut(), false),
+            true => {
+                IN_USE.fetch_sub(len, Relaxed);
+                (null_mut(), false)
+            }
             false => (start.cast::<u8>().wrapping_add(offset), len >= HUGE_PAGE),
+        }
+    }
+
+    /// # Safety
+    /// The span came from `take`, and is neither in use nor listed as freed.
+    unsafe fn free((start, len): (usize, usize)) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            match len {
+                ..HUGE_PAGE => libc::free(with_exposed_provenance_mut(start)),
+                _ => _ = libc::munmap(with_exposed_provenance_mut(start), len),
+            }
         }
     }
 
@@ -90,22 +113,19 @@ mod linux {
     /// # Safety
     /// The block came from `take(len)`, and is no longer in use.
     unsafe fn put_back(block: *mut u8, len: usize) {
-        // SAFETY: it is given only this span and freed ones, each for the last time.
-        let free = |(start, len): (usize, usize)| unsafe {
-            match len {
-                ..HUGE_PAGE => libc::free(with_exposed_provenance_mut(start)),
-                _ => _ = libc::munmap(with_exposed_provenance_mut(start), len),
-            }
-        };
+        IN_USE.fetch_sub(len, Relaxed);
         let span = (block.expose_provenance() / PAGE * PAGE, len);
-        let Some(mut freed) = FREED.try_lock().ok().filter(|_| len <= KEPT / 2) else {
-            return free(span);
-        };
-        while freed.count == freed.spans.len() || freed.bytes + len > KEPT {
-            free(freed.remove(0));
+        // SAFETY: the caller's promise, and a span leaves the list before it is freed.
+        unsafe {
+            let Some(mut freed) = FREED.try_lock().ok().filter(|_| len <= KEPT / 2) else {
+                return free(span);
+            };
+            while freed.count == freed.spans.len() || freed.bytes + len > KEPT {
+                free(freed.remove(0));
+            }
+            let at = freed.count;
+            (freed.spans[at], freed.count, freed.bytes) = (span, at + 1, freed.bytes + len);
         }
-        let at = freed.count;
-        (freed.spans[at], freed.count, freed.bytes) = (span, at + 1, freed.bytes + len);
     }
 
     // SAFETY: `span_for` sends a layout the same way each time. A span has room for its block after
