@@ -75,7 +75,7 @@ def main() -> None:
     cli.add_argument(
         "--solvers",
         default="auto,piqp,clarabel",
-        help="peers, and logqp's backends auto, sparse, dense or cholmod (default: %(default)s)",
+        help="peers, and logqp's backends such as auto or sparse (default: %(default)s)",
     )
     cli.add_argument("--threads", type=int, default=0, help="logqp's threads; 0 means one a core")
     cli.add_argument(

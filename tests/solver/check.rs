@@ -90,7 +90,8 @@ fn support(problem: &Problem, solution: &Solution) -> (f64, f64) {
     (times(&Matrix::from_rows(&[bounds]).unwrap(), &multipliers)[0], stray)
 }
 
-/// Asserts the optimality conditions to 1e-7, each row by its own terms, and the objective to 1e-6, both relative.
+/// Asserts the optimality conditions to 1e-7, each row by its own terms, and the objective to 1e-6,
+/// both relative.
 #[track_caller]
 pub fn assert_optimal(problem: &Problem, solution: &Solution, expected: f64, context: &str) {
     assert_eq!(solution.status, Status::Optimal, "{context}");

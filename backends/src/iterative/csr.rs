@@ -76,7 +76,8 @@ impl Csr {
         sum
     }
 
-    /// Adds Σ weightsᵢ·aᵢaᵢᵀx over `rows` to the sums in `share`. Each row is read once, for both of its products.
+    /// Adds Σ weightsᵢ·aᵢaᵢᵀx over `rows` to the sums in `share`. Each row is read once, for both
+    /// of its products.
     #[inline(always)]
     fn add_gram<const R: usize>(
         &self,

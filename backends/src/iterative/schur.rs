@@ -86,7 +86,8 @@ impl Schur {
 
     /// Takes h and g, and chooses the side. Returns whether S's diagonal is positive.
     ///
-    /// An unknown is *loose* as far as the terms, and not d, make up its diagonal. S is well conditioned where
+    /// An unknown is *loose* as far as the terms, and not d, make up its diagonal. S is well
+    /// conditioned where
     /// the terms outnumber the loose unknowns, so the side with fewer of those is chosen.
     pub(super) fn weigh(&mut self, matrix: &NewtonMatrix<'_>, loops: &mut Loops) -> bool {
         let (mut h, mut g) = (std::mem::take(&mut self.d), std::mem::take(&mut self.e));
@@ -117,7 +118,7 @@ impl Schur {
         }
         let Self { e, inverse_diagonal, .. } = &*self;
         let positive = |value: &f64| (f64::MIN_POSITIVE..f64::INFINITY).contains(value);
-        inverse_diagonal.iter().chain(&*e).all(positive)
+        inverse_diagonal.iter().chain(e).all(positive)
             && self.singletons(matrix).all(|(j, _)| positive(&matrix.h[j]))
     }
 

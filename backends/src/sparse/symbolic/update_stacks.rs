@@ -61,7 +61,8 @@ impl Structure {
         total
     }
 
-    /// Sets the accumulators of one thread's `fronts`. `waiting` is room for each parent's updates and accumulator.
+    /// Sets the accumulators of one thread's `fronts`. `waiting` is room for each parent's updates
+    /// and accumulator.
     fn choose_accumulators(&mut self, fronts: Range<usize>, waiting: &mut [(u64, u32)]) {
         let parent_of = |this: &Self, f: usize| {
             Some(this.fronts[f].parent as usize).filter(|&parent| parent != NONE as usize)

@@ -154,7 +154,8 @@ impl Presolve {
         }
     }
 
-    /// Applies every rule but `fold_absolute_values`. A row that is violated by a `negligible` amount counts as met.
+    /// Applies every rule but `fold_absolute_values`. A row that is violated by a `negligible`
+    /// amount counts as met.
     /// After a conflict the state still undoes what came before it.
     pub(crate) fn run(
         &mut self,
