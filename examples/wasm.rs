@@ -1,7 +1,7 @@
 //! A solve in WebAssembly without any imports, for a browser or Node.js.
 //!
 //!     cargo build --example wasm --target wasm32-unknown-unknown \
-//!         --no-default-features --features dense,sparse
+//!         --no-default-features --features dense,iterative
 //!     node examples/wasm.mjs target/wasm32-unknown-unknown/debug/examples/wasm.wasm
 
 use logqp::{Backend, Error, Matrix, Problem, Settings, Status};
