@@ -56,7 +56,7 @@ try:
 except MemoryError as error:
     print("MemoryError", error)
 """
-    outputs = [python(GRID + capped.format(room)) for room in (8, 16, 24, 40, 64, 100, 600)]
+    outputs = [python(GRID + capped.format(room)) for room in (8, 16, 24, 40, 48, 64, 600)]
     assert [run.returncode for run in outputs] == [0] * 7, outputs
     assert "MB" in outputs[0].stdout and outputs[-1].stdout == "optimal\n"
 

@@ -57,25 +57,42 @@ mod linux {
     /// up, so that a freed span suits other blocks.
     fn span_for(layout: Layout) -> Option<usize> {
         let len = layout.size() + PAGE;
-        (layout.size() >= LEAST && layout.align() <= LINE).then(|| match len {
-            ..HUGE_PAGE => len.next_multiple_of(len.next_power_of_two() / 8),
-            _ => len.next_multiple_of(HUGE_PAGE),
+        (layout.size() >= LEAST && layout.align() <= LINE).then(|| {
+            len.checked_next_power_of_two().map_or(len, |power| len.next_multiple_of(power / 16))
         })
+    }
+
+    /// Frees the kept spans, and returns whether there were any.
+    fn free_kept() -> bool {
+        let Ok(mut freed) = FREED.try_lock() else { return false };
+        let any = freed.count > 0;
+        while freed.count > 0 {
+            // SAFETY: a freed span is not in use, and is no longer listed.
+            unsafe { free(freed.remove(0)) }
+        }
+        any
+    }
+
+    /// Calls `allocate`, and again if it fails for want of what is kept.
+    fn retried(allocate: impl Fn() -> *mut u8) -> *mut u8 {
+        match allocate() {
+            block if block.is_null() && free_kept() => allocate(),
+            block => block,
+        }
     }
 
     /// A block in a span of `len` bytes, or null, and whether it is known to hold zeros.
     fn take(len: usize) -> (*mut u8, bool) {
         let offset = BLOCKS.fetch_add(9, Relaxed).wrapping_mul(LINE) % PAGE;
         let in_use = IN_USE.fetch_add(len, Relaxed);
-        if let Ok(mut freed) = FREED.try_lock() {
-            if let Some(at) = freed.spans[..freed.count].iter().rposition(|span| span.1 == len) {
-                return (with_exposed_provenance_mut(freed.remove(at).0 + offset), false);
-            }
-            // A solve this large gains little from the kept spans, and they would add to its peak.
-            while in_use > 2 * KEPT && freed.count > 0 {
-                // SAFETY: a freed span is not in use, and is no longer listed.
-                unsafe { free(freed.remove(0)) }
-            }
+        if let Ok(mut freed) = FREED.try_lock()
+            && let Some(at) = freed.spans[..freed.count].iter().rposition(|span| span.1 == len)
+        {
+            return (with_exposed_provenance_mut(freed.remove(at).0 + offset), false);
+        }
+        // A solve this large gains little from the kept spans, and they would add to its peak.
+        if in_use > 2 * KEPT {
+            free_kept();
         }
         pages::allow_huge();
         let (access, kind) =
@@ -133,19 +150,20 @@ mod linux {
     unsafe impl GlobalAlloc for Allocator {
         unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
             // SAFETY: the caller's promises.
-            span_for(layout).map_or_else(|| unsafe { System.alloc(layout) }, |len| take(len).0)
+            let small = || unsafe { System.alloc(layout) };
+            retried(|| span_for(layout).map_or_else(small, |len| take(len).0))
         }
 
         unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
             // SAFETY: the caller's promises, and a block that is not null has the layout's size.
-            unsafe {
+            retried(|| unsafe {
                 let Some(len) = span_for(layout) else { return System.alloc_zeroed(layout) };
                 let (block, fresh) = take(len);
                 if !fresh && !block.is_null() {
                     block.write_bytes(0, layout.size());
                 }
                 block
-            }
+            })
         }
 
         unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
@@ -163,7 +181,7 @@ mod linux {
             unsafe {
                 let new = Layout::from_size_align_unchecked(size, layout.align());
                 match (span_for(layout), span_for(new)) {
-                    (None, None) => System.realloc(block, layout, size),
+                    (None, None) => retried(|| System.realloc(block, layout, size)),
                     (before, after) if before == after => block,
                     _ => {
                         let moved = self.alloc(new);

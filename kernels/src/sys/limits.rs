@@ -9,6 +9,8 @@ const SMALL: f64 = 1e6;
 pub(super) const LARGE: f64 = 32e6;
 /// Room for the allocations that no estimate counts: messages, stacks, and the heap's own slack.
 const SPARE: f64 = 3e6;
+/// An allocator may round a block's size up by this factor.
+const ROUNDING: f64 = 1.125;
 
 /// Bytes that were needed, and the bytes that could be had.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -23,7 +25,7 @@ pub fn check(bytes: f64) -> Result<(), Shortage> {
     if bytes < SMALL {
         return Ok(());
     }
-    let needed = (bytes + SPARE) as u64;
+    let needed = (ROUNDING * bytes + SPARE) as u64;
     let limit = if bytes < LARGE { None } else { resident_room() };
     if limit.is_none_or(|limit| needed <= limit) && can_allocate(needed) {
         return Ok(());
@@ -44,8 +46,12 @@ pub(super) fn has_room_for_a_thread() -> bool {
 
 /// Asks the allocator, which knows every limit on address space. No page is touched.
 pub fn can_allocate(bytes: u64) -> bool {
-    let mut probe = Vec::<u8>::new();
-    let granted = usize::try_from(bytes).is_ok_and(|bytes| probe.try_reserve_exact(bytes).is_ok());
+    /// The bindings' allocator passes this alignment on, and so does not keep the probe.
+    #[repr(align(128))]
+    struct Unit(#[allow(dead_code)] [u8; 128]);
+    let mut probe = Vec::<Unit>::new();
+    let granted =
+        usize::try_from(bytes.div_ceil(128)).is_ok_and(|len| probe.try_reserve_exact(len).is_ok());
     std::hint::black_box(&mut probe);
     granted
 }
