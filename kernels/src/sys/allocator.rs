@@ -62,23 +62,28 @@ mod linux {
         })
     }
 
-    /// Frees the kept spans, and returns whether there were any.
-    fn free_kept() -> bool {
-        let Ok(mut freed) = FREED.try_lock() else { return false };
-        let any = freed.count > 0;
+    fn free_kept() {
+        let Ok(mut freed) = FREED.try_lock() else { return };
         while freed.count > 0 {
             // SAFETY: a freed span is not in use, and is no longer listed.
             unsafe { free(freed.remove(0)) }
         }
-        any
     }
 
-    /// Calls `allocate`, and again if it fails for want of what is kept.
+    /// Calls `allocate`, and again if it fails for want of what is kept. Under a limit on addresses, a
+    /// mapping may also need those of the heap's free end.
     fn retried(allocate: impl Fn() -> *mut u8) -> *mut u8 {
-        match allocate() {
-            block if block.is_null() && free_kept() => allocate(),
-            block => block,
+        let block = allocate();
+        if !block.is_null() {
+            return block;
         }
+        free_kept();
+        #[cfg(target_env = "gnu")]
+        // SAFETY: it touches no memory that is in use.
+        unsafe {
+            libc::malloc_trim(0);
+        }
+        allocate()
     }
 
     /// A block in a span of `len` bytes, or null, and whether it is known to hold zeros.
