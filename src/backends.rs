@@ -32,7 +32,7 @@ pub fn create(backend: Backend) -> Result<Box<dyn LinearBackend>, BackendError> 
 }
 
 /// The backend that [`Backend::Auto`] picks for `problem` in this build, from its sizes alone. Where
-/// that is `Sparse`, the iterative backend still replaces it if the factor turns out too costly.
+/// that is `Sparse`, the iterative backend still replaces it if a QP's factor is too costly.
 pub fn choose(problem: &Problem) -> Backend {
     if cfg!(feature = "dense") && is_dense(problem) { Backend::Dense } else { general() }
 }
@@ -48,7 +48,10 @@ pub(crate) fn forecast(problem: &Problem) -> (Backend, Option<logqp_core::Analys
             && let Ok((cost, direct)) =
                 Iterative::forecast(&logqp_core::NewtonMatrix::new(&upper, problem.a(), &h, &g))
         {
-            return (if direct { Backend::Sparse } else { Backend::Iterative }, Some(cost));
+            return (
+                if direct || !may_iterate(problem) { Backend::Sparse } else { Backend::Iterative },
+                Some(cost),
+            );
         }
     }
     (choose(problem), None)
@@ -60,7 +63,9 @@ pub(crate) fn parts(problem: &Problem, backend: Backend) -> Result<Parts, Backen
     let mut parts = Parts {
         backend: match (backend, choose(problem)) {
             #[cfg(feature = "iterative")]
-            (Backend::Auto, Backend::Sparse) => Box::new(Iterative::new(Role::Automatic)),
+            (Backend::Auto, Backend::Sparse) if may_iterate(problem) => {
+                Box::new(Iterative::new(Role::Automatic))
+            }
             (Backend::Auto, chosen) | (chosen, _) => create(chosen)?,
         },
         checker: checker(problem, backend),
@@ -83,6 +88,12 @@ pub(crate) fn checker(problem: &Problem, backend: Backend) -> Option<Box<dyn Lin
         }
         (_, chosen) => create(chosen).ok(),
     }
+}
+
+/// On a linear program, inexact steps can cost several times the iterations that they speed up.
+#[cfg(feature = "iterative")]
+fn may_iterate(problem: &Problem) -> bool {
+    problem.p().nnz() > 0
 }
 
 fn general() -> Backend {
