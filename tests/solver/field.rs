@@ -67,7 +67,8 @@ fn a_large_row_does_not_excuse_the_others() {
 
 #[test]
 fn a_huge_cost_does_not_excuse_the_other_columns() {
-    for_each_seed(seeds(120), |seed| {
+    // In the last one, the cost's size sends x far out along an optimal face.
+    for_each_seed(seeds(120).chain([1078]), |seed| {
         let cost = power(&mut generate::rng(seed), 10.0, 7..=12);
         let with_cost = |problem: &Problem| {
             let mut sheet = Sheet::from(problem);

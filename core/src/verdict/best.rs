@@ -13,7 +13,7 @@ pub(crate) struct Rank {
     pub acceptable: bool,
     /// Whether its objective is near enough to the optimal one for that, as far as estimates tell.
     pub plausible: bool,
-    /// Whether it lies so far out that its objective is lost in rounding.
+    /// Whether it lies so far out that its objective, or the value of a row, is lost in rounding.
     pub far_out: bool,
     /// The ratio by which it misses the goal.
     pub merit: f64,

@@ -161,8 +161,8 @@ impl Monitor<'_> {
         let imbalance =
             ratio(residuals.dual, self.standing.cost_tolerance + settings.eps_rel * sizes.dual);
         // Without a feasible point, x can run out until its own size excuses the conflict.
-        let excused = estimate.norms[0] > RUNAWAY * self.scaled.typical_x
-            && residuals.primal > PLAIN_SUM_REACH * sizes.primal;
+        let ran_away = estimate.norms[0] > RUNAWAY * self.scaled.typical_x;
+        let excused = ran_away && residuals.primal > PLAIN_SUM_REACH * sizes.primal;
         let conflict = if excused { infeasibility / OBJECTIVE_LEEWAY } else { 0.0 };
         let shortfall = ratio(objective_error, objective_tolerance)
             .max(self.indecision())
@@ -193,6 +193,7 @@ impl Monitor<'_> {
             let (terms, size) = (quality.objective_terms, quality.gap_size);
             far_out = terms > FAR_OUT[0] * (1.0 + size.min(quality.objective.abs()))
                 && terms > FAR_OUT[1] * size;
+            far_out |= ran_away && infeasibility > OBJECTIVE_LEEWAY * OBJECTIVE_LEEWAY;
             self.standing.refuted |= excess > 1.0 && stuck;
         }
         let largest = sizes.primal.max(sizes.dual).max(sizes.gap);
