@@ -193,7 +193,7 @@ impl Monitor<'_> {
             let (terms, size) = (quality.objective_terms, quality.gap_size);
             far_out = terms > FAR_OUT[0] * (1.0 + size.min(quality.objective.abs()))
                 && terms > FAR_OUT[1] * size;
-            far_out |= ran_away && infeasibility > OBJECTIVE_LEEWAY * OBJECTIVE_LEEWAY;
+            far_out |= ran_away && infeasibility > OBJECTIVE_LEEWAY;
             self.standing.refuted |= excess > 1.0 && stuck;
         }
         let largest = sizes.primal.max(sizes.dual).max(sizes.gap);
