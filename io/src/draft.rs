@@ -1,4 +1,4 @@
-//! What both parsers collect, and its conversion to a checked model.
+//! What the parsers collect, and its conversion to a checked model.
 
 use logqp_core::{Error, Matrix, Problem, Sense};
 
@@ -97,28 +97,31 @@ impl Draft {
         Err(fault(FileErrorKind::Unsupported, message))
     }
 
+    /// Fails if the bounds of a row or a column leave it no value.
+    pub(crate) fn check_bounds(&self) -> Parsed<()> {
+        let empty = |b: &Bounds| {
+            logqp_core::internal::cross(b.lower, b.upper)
+                || !(b.lower < f64::INFINITY && b.upper > f64::NEG_INFINITY)
+        };
+        let row = self.row_bounds.iter().position(empty);
+        let row = row.map(|i| ("row", self.row_names[i].as_bytes(), self.row_bounds[i]));
+        let column = self.column_bounds.iter().position(empty);
+        let column = column.map(|j| ("column", self.columns.get(j), self.column_bounds[j]));
+        let Some((kind, name, Bounds { lower, upper, line })) = row.or(column) else {
+            return Ok(());
+        };
+        let message = format!(
+            "the bounds of {kind} {} cross or leave no finite value: lower {lower}, upper {upper}",
+            quoted(name)
+        );
+        Err(fault(FileErrorKind::Invalid, message).at(line))
+    }
+
     pub(crate) fn finish(self) -> Parsed<Model> {
         let (n, m) = (self.q.len(), self.row_bounds.len());
         check_memory(100.0 * (n + m) as f64)?;
+        self.check_bounds()?;
         let column_names = self.columns.to_strings();
-        for (kind, bounds, names) in [
-            ("row", &self.row_bounds, &self.row_names),
-            ("column", &self.column_bounds, &column_names),
-        ] {
-            let empty = |b: &Bounds| {
-                logqp_core::internal::cross(b.lower, b.upper)
-                    || !(b.lower < f64::INFINITY && b.upper > f64::NEG_INFINITY)
-            };
-            if let Some((b, name)) = bounds.iter().zip(names).find(|(bounds, _)| empty(bounds)) {
-                let message = format!(
-                    "the bounds of {kind} {} cross or leave no finite value: lower {}, upper {}",
-                    quoted(name.as_bytes()),
-                    b.lower,
-                    b.upper
-                );
-                return Err(fault(FileErrorKind::Invalid, message).at(b.line));
-            }
-        }
         // A model keeps no zeros, whether they were written or are sums that cancel.
         let matrix = |rows: usize, entries: Vec<Entry>| {
             let summed = Matrix::from_triplets(

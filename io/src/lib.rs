@@ -1,4 +1,4 @@
-//! Problem files (MPS, QPS and CPLEX LP) and solution files.
+//! Problem files (MPS, QPS, CPLEX LP and AMPL's NL) and solution files.
 //!
 //! This crate is a part of `logqp`, which re-exports it as `logqp::io`. Depend on that one.
 
@@ -10,6 +10,7 @@ mod lp;
 mod model;
 mod mps;
 mod names;
+mod nl;
 mod notes;
 mod number;
 mod read;
@@ -24,6 +25,8 @@ pub use error::{FileError, FileErrorKind, Warning};
 pub use lp::write::write_lp;
 pub use model::Model;
 pub use mps::write::write_qps;
+#[doc(hidden)]
+pub use nl::stub::Stub;
 pub use read::{ReadOptions, read, read_from};
 pub use save::{save, save_qps};
 pub use solution::{StoredSolution, csv_text, load_solution, save_solution, write_solution};

@@ -10,7 +10,8 @@ use logqp_core::{Interrupt, Sense};
 use crate::draft::Draft;
 use crate::error::{Fault, Parsed, syntax};
 use crate::lines::Lines;
-use crate::{FileError, Model, lp, mps};
+use crate::nl::header::Header;
+use crate::{FileError, Model, lp, mps, nl};
 
 /// How to read. Start from `ReadOptions::default()` and assign fields.
 #[derive(Debug, Clone, PartialEq)]
@@ -51,7 +52,7 @@ impl Default for ReadOptions {
     }
 }
 
-/// Reads an MPS, QPS or CPLEX LP file, compressed or not, whatever its extension.
+/// Reads an MPS, QPS, CPLEX LP or NL file, compressed or not, whatever its extension.
 pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Model, FileError> {
     let path = path.as_ref();
     let file = File::open(path).map_err(|error| Box::<Fault>::from(error).in_file(path))?;
@@ -64,14 +65,21 @@ pub fn read_from(
     name: &str,
     options: &ReadOptions,
 ) -> Result<Model, FileError> {
-    let model = parse(&mut reader, options).map_err(|fault| fault.in_file(name))?;
+    let model = draft(&mut reader, options).and_then(|(draft, _)| draft.finish());
+    model.map_err(|fault| fault.in_file(name)).inspect(|model| warn(name, model))
+}
+
+pub(crate) fn warn(name: &str, model: &Model) {
     for warning in &model.warnings {
         log::warn!("{name}: line {}: {}", warning.line, warning.message);
     }
-    Ok(model)
 }
 
-fn parse(reader: &mut dyn Read, options: &ReadOptions) -> Parsed<Model> {
+/// What the text says, with its header if it is an `.nl` file.
+pub(crate) fn draft(
+    reader: &mut dyn Read,
+    options: &ReadOptions,
+) -> Parsed<(Draft, Option<Header>)> {
     let mut lines = Lines::open(reader, options)?;
     while crate::names::decode(lines.current()).trim().is_empty() {
         if !lines.advance()? {
@@ -83,12 +91,12 @@ fn parse(reader: &mut dyn Read, options: &ReadOptions) -> Parsed<Model> {
         forced_sense: options.sense,
         ..Draft::default()
     };
-    let parsed = if lp::begins(lines.current()) {
-        lp::parse(&mut lines, &mut draft)
-    } else {
-        mps::parse(&mut lines, &mut draft)
+    let parsed = match lines.current() {
+        line if lp::begins(line) => lp::parse(&mut lines, &mut draft).map(|()| None),
+        line if nl::begins(line) => nl::parse(&mut lines, &mut draft, options).map(Some),
+        _ => mps::parse(&mut lines, &mut draft).map(|()| None),
     };
-    parsed.map_err(|fault| fault.at(lines.number))?;
+    let header = parsed.map_err(|fault| fault.at(lines.number))?;
     draft.sense = options.sense.unwrap_or(draft.sense);
-    draft.finish()
+    Ok((draft, header))
 }

@@ -18,7 +18,7 @@ const EXIT_CODES: &str =
 #[derive(Debug, Parser)]
 #[command(name = "logqp", version, after_help = EXIT_CODES)]
 #[command(
-    override_usage = "logqp <COMMAND>\n       logqp [OPTIONS] <FILES>...   (the same as `logqp solve`)"
+    override_usage = "logqp <COMMAND>\n       logqp [OPTIONS] <FILES>...   (the same as `logqp solve`)\n       logqp <STUB> -AMPL [SETTING=VALUE]...   (for modelling tools)"
 )]
 struct Cli {
     #[command(subcommand)]
@@ -27,6 +27,10 @@ struct Cli {
 
 /// Exits with a message if the arguments are wrong. Without a command's name, they are `solve`'s.
 pub fn parse(mut arguments: Vec<OsString>) -> Command {
+    // This is how modelling tools ask for a solver's version.
+    if arguments.len() == 2 && arguments[1] == "-v" {
+        arguments[1] = "--version".into();
+    }
     if let Some(at) = misplaced_command(&arguments) {
         arguments[1..=at].rotate_right(1);
     }
@@ -76,14 +80,14 @@ pub enum Command {
     Repair(Box<RepairArgs>),
     /// Print a problem's sizes, its coefficient ranges and the backend that would be chosen
     Info {
-        /// An MPS, QPS or LP file, or - for standard input
+        /// An MPS, QPS, LP or NL file, or - for standard input
         file: PathBuf,
         #[command(flatten)]
         reading: Reading,
     },
     /// Write a problem as LP or as free-format QPS
     Convert {
-        /// An MPS, QPS or LP file, or - for standard input
+        /// An MPS, QPS, LP or NL file, or - for standard input
         input: PathBuf,
         /// LP if it ends in .lp, otherwise QPS; .gz, .bz2 or .xz compresses; - is standard output
         output: PathBuf,
@@ -114,7 +118,7 @@ pub struct Reading {
 
 #[derive(Debug, Args)]
 pub struct SolveArgs {
-    /// MPS, QPS or LP files (compressed or not), folders of them, or - for standard input
+    /// MPS, QPS, LP or NL files (compressed or not), folders of them, or - for standard input
     #[arg(required = true)]
     pub files: Vec<PathBuf>,
     /// Write the solution to a .json, .csv or .sol file, to - (JSON), or one each into FOLDER/
@@ -140,7 +144,7 @@ pub struct SolveArgs {
 
 #[derive(Debug, Args)]
 pub struct ExplainArgs {
-    /// An MPS, QPS or LP file, or - for standard input
+    /// An MPS, QPS, LP or NL file, or - for standard input
     pub file: PathBuf,
     /// Save the conflict as a model, in the format that the name says
     #[arg(short, long, value_name = "FILE")]
@@ -156,7 +160,7 @@ pub struct ExplainArgs {
 
 #[derive(Debug, Args)]
 pub struct RepairArgs {
-    /// An MPS, QPS or LP file, or - for standard input
+    /// An MPS, QPS, LP or NL file, or - for standard input
     pub file: PathBuf,
     /// Save the repaired model, in the format that the name says
     #[arg(short, long, value_name = "FILE")]

@@ -10,7 +10,7 @@ use super::{Failure, interrupt, output};
 use crate::io::{self, FileError, FileErrorKind, Model, ReadOptions};
 use crate::{Settings, Solution, Status};
 
-const EXTENSIONS: [&str; 4] = [".qps", ".mps", ".sif", ".lp"];
+const EXTENSIONS: [&str; 5] = [".qps", ".mps", ".sif", ".lp", ".nl"];
 const COMPRESSIONS: [&str; 3] = [".gz", ".bz2", ".xz"];
 
 pub fn is_standard(path: &Path) -> bool {

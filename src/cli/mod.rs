@@ -1,5 +1,6 @@
 //! The `logqp` command. It lives in the library so that the Python package can install it too.
 
+mod ampl;
 mod args;
 mod batch;
 mod diagnose;
@@ -48,7 +49,6 @@ impl From<Status> for Exit {
 /// Runs the command and returns its exit code. It takes over the process's signals, log and heap.
 pub fn run(arguments: Vec<OsString>) -> u8 {
     heap::tune();
-    let command = args::parse(arguments);
     let mut logger =
         env_logger::Builder::from_env(env_logger::Env::default().default_filter_or("warn"));
     logger.format(|out, record| {
@@ -62,7 +62,21 @@ pub fn run(arguments: Vec<OsString>) -> u8 {
     });
     // A host that already has a logger keeps it.
     logger.try_init().ok();
-    let result = match command {
+    let result = if ampl::is_asked(&arguments) {
+        ampl::run(&arguments)
+    } else {
+        perform(args::parse(arguments))
+    };
+    output::erase_bar();
+    let exit = result.and_then(|exit| output::finish().map(|()| exit)).unwrap_or_else(|failure| {
+        complain(&failure);
+        Exit::BadInput
+    });
+    exit as u8
+}
+
+fn perform(command: Command) -> Result<Exit, Failure> {
+    match command {
         Command::Solve(args) => solve_files(&args),
         Command::Explain(args) => diagnose::explain(&args),
         Command::Repair(args) => diagnose::repair(&args),
@@ -74,13 +88,7 @@ pub fn run(arguments: Vec<OsString>) -> u8 {
                 files::save_model(&output, &files::read(&input, &reading.options())?)
                     .map(|()| Exit::Success)
             }),
-    };
-    output::erase_bar();
-    let exit = result.and_then(|exit| output::finish().map(|()| exit)).unwrap_or_else(|failure| {
-        complain(&failure);
-        Exit::BadInput
-    });
-    exit as u8
+    }
 }
 
 fn solve_files(args: &SolveArgs) -> Result<Exit, Failure> {

@@ -1,5 +1,6 @@
 //! The `logqp` command.
 
+mod ampl;
 mod diagnose;
 mod habits;
 mod others;

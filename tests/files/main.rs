@@ -3,6 +3,7 @@
 mod encodings;
 mod lp;
 mod mps;
+mod nl;
 mod odd;
 mod refusals;
 mod round_trip;
