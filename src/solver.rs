@@ -2,10 +2,10 @@
 
 use std::ops::ControlFlow;
 
-use logqp_core::internal::Parts;
+use logqp_core::internal::{Parts, Resize};
 use logqp_core::{
-    Direction, Engine, Error, Gradients, LinearBackend, Problem, Progress, Settings, Solution,
-    Tangent, Update,
+    Direction, Engine, Error, Gradients, LinearBackend, Matrix, Problem, Progress, Settings,
+    Solution, Tangent, Update,
 };
 
 use crate::backends;
@@ -44,13 +44,15 @@ fn engine(problem: &Problem, settings: Settings, expect_updates: bool) -> Result
 pub struct Solver {
     problem: Problem,
     engine: Engine,
+    /// Whether the backend is the user's, and so is never chosen anew.
+    own_backend: bool,
 }
 
 impl Solver {
     /// Sets up with the backend that `settings` names.
     pub fn new(problem: Problem, settings: Settings) -> Result<Self, Error> {
         let engine = engine(&problem, settings, true)?;
-        Self::set_up(problem, engine)
+        Self::set_up(problem, engine, false)
     }
 
     /// Sets up with a backend of your own.
@@ -62,12 +64,12 @@ impl Solver {
         let checker = backends::checker(&problem, settings.backend);
         let parts = Parts { backend, checker, make_precise: None, active_set: false };
         let engine = Engine::new(&problem, settings, parts, true)?;
-        Self::set_up(problem, engine)
+        Self::set_up(problem, engine, true)
     }
 
-    fn set_up(problem: Problem, mut engine: Engine) -> Result<Self, Error> {
+    fn set_up(problem: Problem, mut engine: Engine, own_backend: bool) -> Result<Self, Error> {
         engine.set_up(&problem)?;
-        Ok(Self { problem, engine })
+        Ok(Self { problem, engine, own_backend })
     }
 
     /// The problem, with all updates.
@@ -85,12 +87,54 @@ impl Solver {
         let changed = settings.backend != self.settings().backend;
         let parts =
             changed.then(|| backends::parts(&self.problem, settings.backend)).transpose()?;
-        self.engine.set_settings(settings, parts)
+        self.engine.set_settings(settings, parts)?;
+        self.own_backend &= !changed;
+        Ok(())
     }
 
     /// Changes the problem's data. If the update is refused, nothing changes.
     pub fn update(&mut self, update: Update<'_>) -> Result<(), Error> {
         self.engine.update(&mut self.problem, &update)
+    }
+
+    /// Appends the rows l ≤ Ax ≤ u.
+    ///
+    /// This and the next three methods set the solver up anew, and clear its solution. The warm start
+    /// carries over, with zeros for what is new. If a change is refused, nothing changes.
+    pub fn add_rows(&mut self, a: &Matrix, l: &[f64], u: &[f64]) -> Result<(), Error> {
+        self.resize(Resize::AddRows { a, l, u })
+    }
+
+    /// Appends variables, with their costs `q`, their columns `a` of A, and their bounds.
+    ///
+    /// `p` holds their columns of P, with a row for each old and then each new variable. It may also
+    /// be just the square block among the new variables. That block is full or one triangle.
+    pub fn add_columns(
+        &mut self,
+        q: &[f64],
+        a: &Matrix,
+        lb: &[f64],
+        ub: &[f64],
+        p: Option<&Matrix>,
+    ) -> Result<(), Error> {
+        self.resize(Resize::AddColumns { q, a, lb, ub, p })
+    }
+
+    /// Removes these rows, given in any order. The others keep their order.
+    pub fn remove_rows(&mut self, rows: &[usize]) -> Result<(), Error> {
+        self.resize(Resize::RemoveRows(rows))
+    }
+
+    /// Removes these variables, as if they were zero. The others keep their order.
+    pub fn remove_columns(&mut self, columns: &[usize]) -> Result<(), Error> {
+        self.resize(Resize::RemoveColumns(columns))
+    }
+
+    fn resize(&mut self, resize: Resize<'_>) -> Result<(), Error> {
+        let backend = Some(self.settings().backend).filter(|_| !self.own_backend);
+        self.engine.resize(&mut self.problem, resize, |problem| {
+            Ok(backend.map(|backend| backends::parts(problem, backend)).transpose()?)
+        })
     }
 
     /// Starts the next solve from the given point, in the terms of [`Solution`]. A poor point
@@ -149,7 +193,7 @@ impl Solver {
 
 impl std::fmt::Debug for Solver {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Self { problem, engine } = self;
+        let Self { problem, engine, .. } = self;
         f.debug_struct("Solver")
             .field("problem", problem)
             .field("settings", engine.settings())

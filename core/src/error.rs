@@ -38,6 +38,16 @@ pub enum Error {
         /// The refused value.
         value: f64,
     },
+    /// An index names no row or column.
+    #[error("there is no {kind} {index}: the problem has {len}")]
+    Index {
+        /// "row" or "column".
+        kind: &'static str,
+        /// The refused index.
+        index: usize,
+        /// How many the problem has.
+        len: usize,
+    },
     /// The arrays of a sparse matrix do not describe one.
     #[error("malformed sparse matrix: {0}")]
     Structure(String),

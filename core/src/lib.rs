@@ -38,4 +38,5 @@ pub mod internal {
     pub use crate::engine::Parts;
     pub use crate::linalg::vector::scrambled;
     pub use crate::model::problem::{cross, widen};
+    pub use crate::model::resize::Resize;
 }

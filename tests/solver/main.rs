@@ -21,6 +21,7 @@ mod noise;
 mod paper;
 mod presolve;
 mod properties;
+mod resize;
 mod threads;
 mod updates;
 mod verdicts;

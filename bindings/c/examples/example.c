@@ -47,6 +47,22 @@ int main(int argc, char **argv) {
     CHECK(logqp_solve(NULL) == LOGQP_ERROR_INPUT && logqp_x(NULL) == NULL);
     solve_and_expect(solver, 0.5, 1.5);
 
+    /* The cut x1 <= 1, and a third variable that helps with the first row. Then both go again. */
+    const double cut[] = {0, 1}, helps[] = {1, 0};
+    const logqp_matrix row = {LOGQP_ROW_MAJOR, 1, 2, cut, NULL, NULL};
+    const logqp_matrix column = {LOGQP_ROW_MAJOR, 2, 1, helps, NULL, NULL};
+    const size_t second = 1, third = 2;
+    CHECK(logqp_add_rows(solver, &row, NULL, ones) == LOGQP_OK);
+    solve_and_expect(solver, 1, 1);
+    CHECK(logqp_add_columns(solver, 1, NULL, NULL, &column, zeros, helps) == LOGQP_OK);
+    CHECK(logqp_set(solver, "polish=on") == LOGQP_OK && logqp_x(solver)[2] == 0);
+    solve_and_expect(solver, 0, 1);
+    CHECK(logqp_remove_rows(solver, 1, &third) == LOGQP_ERROR_INPUT);
+    CHECK(logqp_remove_rows(solver, 1, NULL) == LOGQP_ERROR_INPUT);
+    CHECK(logqp_remove_rows(solver, 1, &second) == LOGQP_OK);
+    CHECK(logqp_remove_columns(solver, 1, &third) == LOGQP_OK);
+    solve_and_expect(solver, 0.5, 1.5);
+
     const double ub[] = {0.5, 0.5};
     CHECK(logqp_update(solver, NULL, NULL, NULL, NULL, NULL, NULL, ub) == LOGQP_OK);
     CHECK(logqp_solve(solver) == LOGQP_OK && logqp_status(solver) == LOGQP_PRIMAL_INFEASIBLE);

@@ -87,6 +87,15 @@ int logqp_update_matrices(logqp_solver *solver, const logqp_matrix *P, const dou
                           const logqp_matrix *A, const double *l, const double *u,
                           const double *lb, const double *ub);
 
+/* These four change the problem's size, and clear the last result. The warm start carries over.
+ * New rows and columns go last, and the others keep their order. NULL is as for logqp_setup.
+ * The P of new columns has a row for each old and then each new variable, or only for the new. */
+int logqp_add_rows(logqp_solver *solver, const logqp_matrix *A, const double *l, const double *u);
+int logqp_add_columns(logqp_solver *solver, size_t count, const logqp_matrix *P, const double *q,
+                      const logqp_matrix *A, const double *lb, const double *ub);
+int logqp_remove_rows(logqp_solver *solver, size_t count, const size_t *rows);
+int logqp_remove_columns(logqp_solver *solver, size_t count, const size_t *columns);
+
 /* Has every later solve call back after each iteration. NULL removes the callback. */
 int logqp_set_callback(logqp_solver *solver, logqp_callback callback, void *context);
 

@@ -6,6 +6,7 @@
 mod boundary;
 mod derivatives;
 mod matrices;
+mod resize;
 
 use std::ffi::{c_char, c_int, c_void};
 use std::ops::ControlFlow;

@@ -56,6 +56,11 @@ pub(crate) fn optional_vector(
     (!value.is_none()).then(|| vector(name, value, Some(size))).transpose()
 }
 
+/// The same for bounds, where Python's `None` is the infinity of this `sign`.
+pub(crate) fn bound(name: &str, value: &Object<'_>, size: usize, sign: f64) -> PyResult<Vec<f64>> {
+    Ok(optional_vector(name, value, size)?.unwrap_or_else(|| vec![sign * f64::INFINITY; size]))
+}
+
 /// `name` is "P" or "A". An empty list has `columns` columns.
 pub(crate) fn matrix(name: &str, value: &Object<'_>, columns: usize) -> PyResult<Option<Matrix>> {
     if value.is_none() {

@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyString, PyType};
 
-use crate::arrays::{Object, matrix, optional_vector, vector};
+use crate::arrays::{Object, bound, matrix, optional_vector, vector};
 use crate::errors::exception;
 
 /// P, q, A, l, u, lb and ub, as the user gave them.
@@ -36,13 +36,10 @@ pub(crate) fn problem(
     let n = q.len();
     let (p, a) = (matrix("P", p, n)?, matrix("A", a, n)?);
     let a = a.map_or_else(|| Matrix::from_triplets(0, n, []), Ok).map_err(exception)?;
-    let bound = |name: &str, value: &Object<'_>, size: usize, absent: f64| -> PyResult<Vec<f64>> {
-        Ok(optional_vector(name, value, size)?.unwrap_or_else(|| vec![absent; size]))
-    };
-    let (m, most) = (a.nrows(), f64::INFINITY);
+    let m = a.nrows();
     let builder = Problem::builder(q)
-        .rows(a, bound("l", l, m, -most)?, bound("u", u, m, most)?)
-        .bounds(bound("lb", lb, n, -most)?, bound("ub", ub, n, most)?)
+        .rows(a, bound("l", l, m, -1.0)?, bound("u", u, m, 1.0)?)
+        .bounds(bound("lb", lb, n, -1.0)?, bound("ub", ub, n, 1.0)?)
         .constant(*constant)
         .sense(sense(maximize)?);
     p.into_iter().fold(builder, |builder, p| builder.quadratic(p)).build().map_err(exception)

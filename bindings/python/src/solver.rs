@@ -2,13 +2,13 @@
 
 use std::sync::Mutex;
 
-use logqp::Settings;
+use logqp::{Matrix, Settings};
 use numpy::ToPyArray;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::arrays::{Object, vector};
+use crate::arrays::{Object, bound, matrix, vector};
 use crate::convert::{self, Arguments, Changes, Whole, configure};
 use crate::errors::exception;
 use crate::watch::Watch;
@@ -49,6 +49,39 @@ impl Solver {
                 .update(constant.into_iter().fold(changes.update(), logqp::Update::constant))
                 .map_err(exception)
         })
+    }
+
+    fn add_rows(&self, a: Object<'_>, l: Object<'_>, u: Object<'_>) -> PyResult<()> {
+        self.with(|solver| {
+            let a = matrix("A", &a, solver.problem().ncols())?.unwrap_or_default();
+            let (l, u) = (bound("l", &l, a.nrows(), -1.0)?, bound("u", &u, a.nrows(), 1.0)?);
+            solver.add_rows(&a, &l, &u).map_err(exception)
+        })
+    }
+
+    fn add_columns(&self, data: [Object<'_>; 5]) -> PyResult<()> {
+        self.with(|solver| {
+            let [q, a, lb, ub, p] = &data;
+            let q = vector("q", q, None)?;
+            let (m, k) = (solver.problem().nrows(), q.len());
+            let a = matrix("A", a, k)?.map_or_else(|| Matrix::from_triplets(m, k, []), Ok);
+            let (lb, ub, p) =
+                (bound("lb", lb, k, -1.0)?, bound("ub", ub, k, 1.0)?, matrix("P", p, k)?);
+            a.and_then(|a| solver.add_columns(&q, &a, &lb, &ub, p.as_ref())).map_err(exception)
+        })
+    }
+
+    fn remove_rows(&self, rows: Vec<usize>) -> PyResult<()> {
+        self.with(|solver| solver.remove_rows(&rows).map_err(exception))
+    }
+
+    fn remove_columns(&self, columns: Vec<usize>) -> PyResult<()> {
+        self.with(|solver| solver.remove_columns(&columns).map_err(exception))
+    }
+
+    /// The numbers of rows and of columns.
+    fn shape(&self) -> PyResult<(usize, usize)> {
+        self.with(|solver| Ok((solver.problem().nrows(), solver.problem().ncols())))
     }
 
     fn configure(&self, settings: &Bound<'_, PyDict>) -> PyResult<()> {

@@ -3,6 +3,7 @@
 mod active_set;
 mod derivative;
 mod linearization;
+mod resize;
 mod retry;
 mod set_up;
 mod settle;
@@ -122,13 +123,17 @@ impl Engine {
         if parts.is_some() || layout(&settings) != layout(&self.settings) {
             self.prepared.forget_layout();
         }
-        if let Some(parts) = parts {
-            let linear = &mut self.workspace.newton.linear;
-            (linear.backend, linear.make_precise) = (parts.backend, parts.make_precise);
-            self.active_set = parts.active_set.then(CachedActiveSet::default);
-        }
+        parts.into_iter().for_each(|parts| self.install(parts));
         (self.settings, self.prepared.stage, self.linearization) = (settings, Stage::Stale, None);
         Ok(())
+    }
+
+    fn install(&mut self, parts: Parts) {
+        let linear = &mut self.workspace.newton.linear;
+        (linear.backend, linear.make_precise) = (parts.backend, parts.make_precise);
+        (self.checker, self.active_set) =
+            (parts.checker, parts.active_set.then(CachedActiveSet::default));
+        self.prepared.forget_checker();
     }
 
     /// The last solve's result.

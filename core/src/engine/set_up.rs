@@ -113,6 +113,10 @@ impl Prepared {
         self.presolve.note(changed);
     }
 
+    pub(super) fn forget_checker(&mut self) {
+        self.convexity.analyzed = false;
+    }
+
     pub(super) fn forget_layout(&mut self) {
         self.scaled.forget_layout();
         self.sized = false;

@@ -2,6 +2,7 @@
 
 pub(crate) mod derivative;
 pub(crate) mod problem;
+pub(crate) mod resize;
 pub(crate) mod settings;
 pub(crate) mod solution;
 pub(crate) mod update;

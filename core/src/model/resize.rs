@@ -1,0 +1,123 @@
+//! Rows and columns that join or leave a problem.
+
+use crate::error::{Error, check_size};
+use crate::{Matrix, Problem};
+
+/// A change of a problem's size.
+#[derive(Debug, Clone, Copy)]
+#[allow(missing_docs)]
+pub enum Resize<'a> {
+    AddRows {
+        a: &'a Matrix,
+        l: &'a [f64],
+        u: &'a [f64],
+    },
+    /// `p` holds the new columns of P, or else only its block among the new variables.
+    AddColumns {
+        q: &'a [f64],
+        a: &'a Matrix,
+        lb: &'a [f64],
+        ub: &'a [f64],
+        p: Option<&'a Matrix>,
+    },
+    RemoveRows(&'a [usize]),
+    RemoveColumns(&'a [usize]),
+}
+
+/// The new number of each old row or column, if it stays, and how many there are in all.
+pub(crate) struct Numbering {
+    places: Vec<Option<usize>>,
+    len: usize,
+}
+
+impl Numbering {
+    fn new(kind: &'static str, len: usize, removed: &[usize], added: usize) -> Result<Self, Error> {
+        let mut places = vec![Some(0); len];
+        for &index in removed {
+            *places.get_mut(index).ok_or(Error::Index { kind, index, len })? = None;
+        }
+        let kept = places.iter_mut().flatten().zip(0..).map(|(place, new)| *place = new).count();
+        Ok(Self { places, len: kept + added })
+    }
+
+    /// The entries of `old` that stay, and then `new`.
+    fn join(&self, old: &[f64], new: &[f64]) -> Vec<f64> {
+        let kept = old.iter().zip(&self.places).filter(|entry| entry.1.is_some());
+        kept.map(|entry| entry.0).chain(new).copied().collect()
+    }
+
+    /// Keeps the entries that stay, and adds zeros for the new ones.
+    pub(crate) fn carry(&self, vector: &mut Vec<f64>) {
+        *vector = self.join(vector, &[]);
+        vector.resize(self.len, 0.0);
+    }
+}
+
+/// The entries of `old` that stay, with the `new` ones.
+fn rebuild(
+    old: &Matrix,
+    [rows, columns]: [&Numbering; 2],
+    new: impl Iterator<Item = (usize, usize, f64)> + Clone,
+) -> Result<Matrix, Error> {
+    let kept = old
+        .entries()
+        .filter_map(|(i, j, value)| Some((rows.places[i]?, columns.places[j]?, value)));
+    Matrix::from_triplets(rows.len, columns.len, kept.chain(new))
+}
+
+/// The entries that `k` new columns add to the upper triangle of a P of order `n`.
+fn new_curvature(p: &Matrix, n: usize, k: usize) -> Result<Vec<(usize, usize, f64)>, Error> {
+    let above = if p.nrows() == k { 0 } else { n };
+    check_size("the number of rows of P", above + k, p.nrows())?;
+    check_size("the number of columns of P", k, p.ncols())?;
+    p.check_finite("P")?;
+    let own = p.entries().filter_map(|(i, j, value)| Some((i.checked_sub(above)?, j, value)));
+    let block =
+        Problem::builder(vec![0.0; k]).quadratic(Matrix::from_triplets(k, k, own)?).build()?;
+    let coupling =
+        p.entries().filter(|entry| entry.0 < above).map(|(i, j, value)| (i, n + j, value));
+    Ok(coupling.chain(block.p.entries().map(|(i, j, value)| (n + i, n + j, value))).collect())
+}
+
+impl Resize<'_> {
+    /// The changed problem, with the numbering of its rows and of its columns. An error counts the new
+    /// rows or columns from zero.
+    pub(crate) fn applied_to(self, old: &Problem) -> Result<(Problem, [Numbering; 2]), Error> {
+        let (n, m, none) = (old.ncols(), old.nrows(), Matrix::default());
+        let (mut added, mut curvature, mut corner) = (Problem::builder([]), Vec::new(), (0, 0));
+        let (mut removed, mut new_a): ([&[usize]; 2], _) = ([&[]; 2], &none);
+        match self {
+            Self::AddRows { a, l, u } => {
+                check_size("the number of columns of A", n, a.ncols())?;
+                added = added.rows(Matrix::zeros(a.nrows(), 0), l, u);
+                (new_a, corner) = (a, (m, 0));
+            }
+            Self::AddColumns { q, a, lb, ub, p } => {
+                check_size("the number of rows of A", m, a.nrows())?;
+                check_size("the number of columns of A", q.len(), a.ncols())?;
+                curvature =
+                    p.map(|p| new_curvature(p, n, q.len())).transpose()?.unwrap_or_default();
+                (added, new_a, corner) = (Problem::builder(q).bounds(lb, ub), a, (0, n));
+            }
+            Self::RemoveRows(rows) => removed[0] = rows,
+            Self::RemoveColumns(columns) => removed[1] = columns,
+        }
+        new_a.check_finite("A")?;
+        let added = added.build()?;
+        let rows = Numbering::new("row", m, removed[0], added.nrows())?;
+        let columns = Numbering::new("column", n, removed[1], added.ncols())?;
+        let entries = new_a.entries().map(|(i, j, value)| (corner.0 + i, corner.1 + j, value));
+        let problem = Problem::builder(columns.join(&old.q, &added.q))
+            .quadratic(rebuild(&old.p, [&columns; 2], curvature.iter().copied())?)
+            .rows(
+                rebuild(&old.a, [&rows, &columns], entries)?,
+                rows.join(&old.l, &added.l),
+                rows.join(&old.u, &added.u),
+            )
+            .bounds(columns.join(&old.lb, &added.lb), columns.join(&old.ub, &added.ub))
+            .constant(old.r)
+            .sense(old.sense)
+            .build()?;
+        Ok((problem, [rows, columns]))
+    }
+}
