@@ -9,6 +9,7 @@ from typing import Any
 from ._batch import solve_batch
 from ._diagnosis import explain, repair
 from ._files import read, write
+from ._linprog import linprog
 from ._logqp import VERSION
 from ._settings import Settings
 from ._solver import Solver, solve
@@ -26,6 +27,7 @@ __all__ = [
     "Solver",
     "Tangent",
     "explain",
+    "linprog",
     "read",
     "repair",
     "solve",
@@ -33,11 +35,12 @@ __all__ = [
     "write",
 ]
 __version__ = VERSION
+_ADAPTERS = ("cvxpy", "cvxpylayers", "jax", "linopy", "pulp", "pyomo", "qpsolvers", "torch")
 
 
 def __getattr__(name: str) -> Any:
     """Imports the module for another package on first use, so that the package stays optional."""
-    if name not in ("cvxpy", "cvxpylayers", "jax", "qpsolvers", "torch"):
+    if name not in _ADAPTERS:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     try:
         return import_module(f".{name}", __name__)

@@ -69,6 +69,32 @@ def matrix(name: str, value: Any, columns: int) -> Any:
     return np.require(dense, requirements=("C", "A"))
 
 
+def columns(name: str, value: Any, count: int) -> Any:
+    """A matrix of `count` columns, or None. A flat array stands for the only column."""
+    if value is None or count != 1 or np.ndim(value) != 1:
+        return value
+    return vector(name, value)[:, None]
+
+
+def indices(name: str, value: Any, size: int) -> list[int]:
+    """Some of `size` places, by their indices or by a mask. A negative index counts from the end."""
+    given = np.atleast_1d(sorted(value) if isinstance(value, set | frozenset) else value)
+    if given.size and (given.dtype.kind not in "biu" or given.ndim > 1):
+        raise TypeError(f"{name} must be a list of integers, or a mask")
+    try:
+        return [int(index) for index in np.arange(size)[given]] if given.size else []
+    except IndexError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+def leaves_no_value(lower: Any, upper: Any) -> bool:
+    """Whether some bounds cross, or are infinite on the wrong side."""
+    l, u = (real(name, bound).ravel() for name, bound in (("lb", lower), ("ub", upper)))
+    if np.any(l >= 1e20) or np.any(u <= -1e20):
+        return True
+    return l.size * u.size > 0 and bool(np.any(l - u > 1e-12 * np.maximum(1, np.abs(l))))
+
+
 def sense(maximize: Any, members: int = 1) -> bool:
     """Whether to maximize. A batch may say so for each of its `members`, if all agree."""
     given = np.asarray(False if maximize is None else maximize)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TextIO, TypeAlias
 
@@ -15,29 +15,34 @@ HEADING = "iter         objective    primal      dual       gap        mu       
 
 
 def watched(
-    solve: Callable[[NativeCallback], Result], verbose: bool, callback: Callback | None
+    solve: Callable[[NativeCallback | None], Result],
+    logs: Sequence[TextIO],
+    callback: Callback | None,
 ) -> Result:
-    """Runs `solve` with the table on `sys.stdout` if it is `verbose`, and with the callback."""
+    """Runs `solve` with the table of iterations on each of the `logs`, and with the callback."""
+    if not logs and callback is None:
+        return solve(None)
+
+    def show(line: str) -> None:
+        for log in logs:
+            print(line, file=log, flush=True)
 
     def each(*fields: Any) -> bool:
         p = Progress(*fields)
-        if verbose:
+        if logs:
             figures = (p.primal_residual, p.dual_residual, p.gap, p.mu, p.direction_norm)
             cells = " ".join(f"{figure:9.1e}" for figure in figures)
             cells += f" {p.time:9.4f}" + (f"  {p.products} products" if p.products else "")
-            print(f"{p.iterations:4} {p.objective:17.9e} {cells}", flush=True)
+            show(f"{p.iterations:4} {p.objective:17.9e} {cells}")
         return callback is not None and bool(callback(p))
 
-    if verbose:
-        print(HEADING)
+    show(HEADING)
     result = solve(each)
-    if verbose:
-        print(
-            f"logqp: {result.status} after {result.iterations} factorizations and "
-            f"{result.time:.6f} s, objective {result.objective:.10g}"
-            + (f"\n{result.message}" if result.message else ""),
-            flush=True,
-        )
+    show(
+        f"logqp: {result.status} after {result.iterations} factorizations and "
+        f"{result.time:.6f} s, objective {result.objective:.10g}"
+        + (f"\n{result.message}" if result.message else "")
+    )
     return result
 
 

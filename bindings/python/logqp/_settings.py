@@ -25,7 +25,7 @@ class Settings(TypedDict, total=False):
     max_iter: int | None
     time_limit: float | None
     method: Literal["accelerated", "longstep", "shortstep", "primal-barrier", "dual-barrier"] | None
-    backend: Literal["auto", "dense", "sparse", "cholmod", "iterative"] | None
+    backend: Literal["auto", "dense", "sparse", "cholmod", "iterative", "mumps"] | None
     threads: int | None
     memory_limit: int | None
     presolve: bool | None

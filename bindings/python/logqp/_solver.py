@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from . import _data, _gradients, _logqp
 from ._progress import Callback, watched
 from ._settings import Settings, Unpack, lists_settings
 from ._types import Gradients, MatrixLike, Problem, Result, Tangent
+
+#: Stands for a matrix whose size has changed since the user gave it.
+_RESIZED = object()
 
 
 @lists_settings
@@ -42,7 +46,8 @@ def solve(
     """
     data = _data.whole((P, q, A, l, u, lb, ub), constant, maximize)
     if verbose or callback is not None:
-        return watched(lambda each: _logqp.solve(data, settings, each), verbose, callback)
+        logs = [sys.stdout] if verbose else []
+        return watched(lambda each: _logqp.solve(data, settings, each), logs, callback)
     return _logqp.solve(data, settings, None)
 
 
@@ -95,6 +100,55 @@ class Solver:
         self._native.update((P, q, A, l, u, lb, ub), constant)
         self._P, self._A = self._P if P is None else P, self._A if A is None else A
 
+    def add_rows(
+        self, A: MatrixLike, l: ArrayLike | None = None, u: ArrayLike | None = None
+    ) -> None:
+        """Appends the rows l <= Ax <= u.
+
+        As with the next three methods, the warm start carries over, and a refused change changes
+        nothing. After any of them, the gradients of P and A have the forms that `problem()` gives.
+        """
+        if A is None:
+            raise TypeError("A is required")
+        self._native.add_rows(A, l, u)
+        self._P = self._A = _RESIZED
+
+    def add_columns(
+        self,
+        q: ArrayLike,
+        A: MatrixLike | None = None,
+        lb: ArrayLike | None = None,
+        ub: ArrayLike | None = None,
+        *,
+        P: MatrixLike | None = None,
+    ) -> None:
+        """Appends variables, with their costs, their columns of A and their bounds.
+
+        P holds their columns of the whole P, or just its square block among the new variables.
+        """
+        count = _data.vector("q", q).size
+        A, P = (_data.columns(name, given, count) for name, given in (("A", A), ("P", P)))
+        self._native.add_columns((q, A, lb, ub, P))
+        self._P = self._A = _RESIZED
+
+    def remove_rows(self, rows: ArrayLike) -> None:
+        """Removes the rows with these indices, or those that a mask marks."""
+        self._native.remove_rows(_data.indices("rows", rows, self._native.shape()[0]))
+        self._P = self._A = _RESIZED
+
+    def remove_columns(self, columns: ArrayLike) -> None:
+        """The same for variables, which go as if they were zero."""
+        self._native.remove_columns(_data.indices("columns", columns, self._native.shape()[1]))
+        self._P = self._A = _RESIZED
+
+    def _forms(self) -> tuple[Any, Any]:
+        """P and A in the forms that their gradients take."""
+        if self._P is _RESIZED or self._A is _RESIZED:
+            problem = self.problem()
+            self._P = problem.P if self._P is _RESIZED else self._P
+            self._A = problem.A if self._A is _RESIZED else self._A
+        return self._P, self._A
+
     @lists_settings
     def update_settings(self, *, verbose: bool | None = None, **settings: Unpack[Settings]) -> None:
         """Changes the given settings."""
@@ -111,7 +165,7 @@ class Solver:
         verbose = self._verbose if verbose is None else verbose
         callback = self._callback if callback is None else callback
         if verbose or callback is not None:
-            return watched(self._native.solve, verbose, callback)
+            return watched(self._native.solve, [sys.stdout] if verbose else [], callback)
         return self._native.solve(None)
 
     def vjp(
@@ -129,7 +183,10 @@ class Solver:
         """
         x, y, z = (0.0 if seed is None else seed for seed in (x, y, z))
         parts = self._native.vjp(x, y, z, smoothing or 0.0)
-        P, A = _gradients.of_matrix("P", parts, self._P), _gradients.of_matrix("A", parts, self._A)
+        P, A = (
+            _gradients.of_matrix(k, parts, form)
+            for k, form in zip("PA", self._forms(), strict=True)
+        )
         return Gradients(P=P, q=parts[0], A=A, l=parts[1], u=parts[2], lb=parts[3], ub=parts[4])
 
     def jvp(
@@ -153,7 +210,7 @@ class Solver:
                 *(rate if np.count_nonzero(np.asarray(rate)) else None for rate in (l, u))
             )
         if P is not None:
-            P = _gradients.change_of_p(P, self._P)
+            P = _gradients.change_of_p(P, self._forms()[0])
         x, y, z = self._native.jvp((P, q, A, l, u, lb, ub), smoothing or 0.0)
         return Tangent(x=x, y=y, z=z)
 
@@ -163,7 +220,7 @@ class Solver:
 
     def __reduce__(self) -> tuple[Any, ...]:
         settings = self._settings | ({"verbose": True} if self._verbose else {})
-        return _restore, (self.problem(), settings, (self._P, self._A))
+        return _restore, (self.problem(), settings, self._forms())
 
 
 def _restore(

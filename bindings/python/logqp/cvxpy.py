@@ -1,8 +1,9 @@
-"""logqp as a CVXPY solver: `problem.solve(solver=logqp.cvxpy.LOGQP())`."""
+"""logqp in CVXPY: after `import logqp.cvxpy`, `problem.solve(solver="LOGQP")` works."""
 
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from typing import Any
 
 import cvxpy.settings as s
@@ -11,7 +12,7 @@ import scipy.sparse as sp
 from cvxpy import Constraint, Problem
 from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
-from cvxpy.reductions.solvers import utilities
+from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
 
 from . import _diagnosis
@@ -93,6 +94,8 @@ class LOGQP(QpSolver):
         solver_opts: dict[str, Any],
         solver_cache: dict[str, Any] | None = None,
     ) -> Result:
+        # CVXPY 1.6 files each solver object under its name, with that object's settings.
+        _register()
         problem = _problem(data)
         A = problem["A"]
         given = {key.removeprefix("logqp_"): value for key, value in solver_opts.items()}
@@ -151,3 +154,23 @@ def explain(problem: Problem, **settings: Any) -> list[Constraint]:
     marked = dataclasses.replace(solve(None, arguments["q"]), y=members)
     duals = chain.invert(marked, inverse).dual_vars
     return [c for c in problem.constraints if np.any(duals.get(c.id, 0))]
+
+
+def _register() -> bool:
+    """Adds the name last, after every solver that CVXPY would pick. Returns whether it could."""
+    by_name = getattr(defines, "SOLVER_MAP_QP", None)
+    lists = [getattr(defines, name, None) for name in ("QP_SOLVERS", "INSTALLED_SOLVERS")]
+    if not isinstance(by_name, dict) or not all(isinstance(names, list) for names in lists):
+        return False
+    by_name["LOGQP"] = LOGQP()
+    for names in lists:
+        if names is not None and "LOGQP" not in names:
+            names.append("LOGQP")
+    return True
+
+
+if not _register():
+    warnings.warn(
+        'solver="LOGQP" works in CVXPY 1.6 to 1.9; with this one, pass solver=logqp.cvxpy.LOGQP()',
+        stacklevel=2,
+    )

@@ -26,14 +26,6 @@ def register() -> None:
             names.append("logqp")
 
 
-def _leaves_no_value(lower: Any, upper: Any) -> bool:
-    """Whether some bounds cross, or are infinite on the wrong side."""
-    l, u = (_data.real(name, bound).ravel() for name, bound in (("lb", lower), ("ub", upper)))
-    if np.any(l >= 1e20) or np.any(u <= -1e20):
-        return True
-    return l.size * u.size > 0 and bool(np.any(l - u > 1e-12 * np.maximum(1, np.abs(l))))
-
-
 def solve_problem(
     problem: qpsolvers.Problem, initvals: Any = None, verbose: bool = False, **settings: Any
 ) -> qpsolvers.Solution:
@@ -53,7 +45,7 @@ def solve_problem(
     data = P, q, rows, np.concatenate([b, np.full(h.size, -np.inf)]), np.concatenate([b, h]), lb, ub
     solution = qpsolvers.Solution(problem)
     solution.build_time = time.perf_counter() - began
-    if _leaves_no_value(data[3], data[4]) or _leaves_no_value(lb, ub):
+    if _data.leaves_no_value(data[3], data[4]) or _data.leaves_no_value(lb, ub):
         # qpsolvers' users expect no solution here, not an exception.
         solution.found = False
         return solution

@@ -108,3 +108,25 @@ def test_explain_returns_the_users_constraints():
     conflict = logqp.cvxpy.explain(cp.Problem(cp.Minimize(cp.sum_squares(x)), constraints))
     assert [c.id for c in conflict] == [constraints[1].id, constraints[3].id]
     assert logqp.cvxpy.explain(cp.Problem(cp.Minimize(0), constraints[:3])) == []
+
+
+def test_by_name_and_never_by_default():
+    named = logqp.cvxpy.LOGQP().name()
+    assert named in cp.installed_solvers()
+    for make in (portfolio, linear):
+        problem = make(np.random.default_rng(0))
+        expected = problem.solve()
+        assert problem.solver_stats.solver_name != named
+        make(np.random.default_rng(0)).solve(solver=logqp.cvxpy.LOGQP(verbose=False, max_iter=99))
+        assert problem.solve(solver="LOGQP") == pytest.approx(expected, abs=1e-4)
+        assert problem.solver_stats.solver_name == named
+    with pytest.raises(cp.SolverError):
+        cp.Problem(cp.Minimize(cp.abs(cp.Variable(integer=True)))).solve(solver="LOGQP")
+
+
+def test_the_name_keeps_no_settings_of_a_solver_object():
+    with pytest.warns(UserWarning, match="inaccurate"):
+        linear(np.random.default_rng(0)).solve(solver=logqp.cvxpy.LOGQP(max_iter=1))
+    problem = linear(np.random.default_rng(0))
+    problem.solve(solver="LOGQP")
+    assert problem.status == "optimal"
