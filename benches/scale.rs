@@ -7,24 +7,14 @@
 
 #[path = "common/families.rs"]
 mod families;
+#[path = "common/memory.rs"]
+mod memory;
 
 use std::error::Error;
 use std::process::Command;
 
 use families::FAMILIES;
 use logqp::Settings;
-
-fn peak_megabytes() -> Option<f64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kilobytes: f64 = status
-        .lines()
-        .find_map(|line| line.strip_prefix("VmHWM:"))?
-        .split_whitespace()
-        .next()?
-        .parse()
-        .ok()?;
-    Some(kilobytes * 1024.0 / 1e6)
-}
 
 /// Prints a row of the table.
 fn measure(name: &str, size: usize) -> Result<(), Box<dyn Error>> {
@@ -37,7 +27,7 @@ fn measure(name: &str, size: usize) -> Result<(), Box<dyn Error>> {
         solution.backend,
         solution.iterations,
         solution.time,
-        peak_megabytes().unwrap_or(f64::NAN),
+        memory::peak_megabytes().unwrap_or(f64::NAN),
         100.0 * solution.factor_time / solution.time,
         100.0 * solution.solve_time / solution.time,
     );

@@ -1,5 +1,7 @@
 //! The built-in backends, and the choice among them.
 
+#[cfg(feature = "mumps")]
+pub use logqp_backends::Ranks;
 #[cfg(feature = "iterative")]
 use logqp_backends::{Iterative, Role};
 use logqp_core::internal::{Parts, suits_active_set};
@@ -26,6 +28,8 @@ pub fn create(backend: Backend) -> Result<Box<dyn LinearBackend>, BackendError> 
         Backend::Cholmod => Ok(Box::new(logqp_backends::Cholmod::default())),
         #[cfg(feature = "iterative")]
         Backend::Iterative => Ok(Box::new(Iterative::new(Role::Chosen))),
+        #[cfg(feature = "mumps")]
+        Backend::Mumps => Ok(Box::new(logqp_backends::Mumps::default())),
         Backend::Auto => create(general()),
         missing => Err(BackendError::NotCompiled { feature: missing.as_str() }),
     }
@@ -86,6 +90,7 @@ pub(crate) fn checker(problem: &Problem, backend: Backend) -> Option<Box<dyn Lin
         (Backend::Auto | Backend::Iterative, Backend::Sparse) => {
             Some(Box::new(Iterative::new(Role::Checker)))
         }
+        (Backend::Mumps, _) => create(backend).ok(),
         (_, chosen) => create(chosen).ok(),
     }
 }

@@ -26,6 +26,7 @@
 //! |---|---|
 //! | `sparse`, `dense`, `iterative` (default) | the pure-Rust backends |
 //! | `cholmod`, `cholmod-vendored` | SuiteSparse's CHOLMOD, part of which is under the GPL |
+//! | `mumps` | MUMPS, which spreads one factor over MPI ranks |
 //! | `io` | the module `io`: problem and solution files |
 //! | `cli` (default) | `io`, and the `logqp` command |
 

@@ -14,6 +14,8 @@ mod dense;
 mod iterative;
 #[cfg(any(feature = "dense", feature = "sparse", feature = "cholmod"))]
 mod memory;
+#[cfg(feature = "mumps")]
+mod mumps;
 #[cfg(feature = "sparse")]
 mod sparse;
 
@@ -23,6 +25,8 @@ pub use cholmod::Cholmod;
 pub use dense::Dense;
 #[cfg(feature = "iterative")]
 pub use iterative::{Iterative, Role};
+#[cfg(feature = "mumps")]
+pub use mumps::{Mumps, Ranks};
 #[cfg(feature = "sparse")]
 pub use sparse::{Budget, DoubleDoubleLu, Excess, Sparse};
 

@@ -25,8 +25,8 @@ struct Cli {
     command: Command,
 }
 
-/// Exits with a message if the arguments are wrong. Without a command's name, they are `solve`'s.
-pub fn parse(mut arguments: Vec<OsString>) -> Command {
+/// The error is also how help and the version come back. Without a command's name, they are `solve`'s.
+pub fn parse(mut arguments: Vec<OsString>) -> Result<Command, clap::Error> {
     // This is how modelling tools ask for a solver's version.
     if arguments.len() == 2 && arguments[1] == "-v" {
         arguments[1] = "--version".into();
@@ -43,7 +43,7 @@ pub fn parse(mut arguments: Vec<OsString>) -> Command {
             arguments.insert(1, "solve".into());
         }
     }
-    Cli::parse_from(arguments).command
+    Cli::try_parse_from(arguments).map(|cli| cli.command)
 }
 
 /// The place of a command's name that follows flags, unless a file has that name.

@@ -9,6 +9,8 @@ mod heap;
 mod info;
 mod interrupt;
 mod output;
+#[cfg(feature = "mumps")]
+mod ranks;
 mod report;
 mod solve;
 mod start;
@@ -48,7 +50,16 @@ impl From<Status> for Exit {
 
 /// Runs the command and returns its exit code. It takes over the process's signals, log and heap.
 pub fn run(arguments: Vec<OsString>) -> u8 {
+    #[cfg(feature = "mumps")]
+    if ranks::are_asked(&arguments) {
+        return ranks::run(|| lead(arguments));
+    }
     heap::tune();
+    lead(arguments)
+}
+
+/// The whole command, as the one process that reads and writes.
+fn lead(arguments: Vec<OsString>) -> u8 {
     let mut logger =
         env_logger::Builder::from_env(env_logger::Env::default().default_filter_or("warn"));
     logger.format(|out, record| {
@@ -62,10 +73,9 @@ pub fn run(arguments: Vec<OsString>) -> u8 {
     });
     // A host that already has a logger keeps it.
     logger.try_init().ok();
-    let result = if ampl::is_asked(&arguments) {
-        ampl::run(&arguments)
-    } else {
-        perform(args::parse(arguments))
+    let result = match ampl::is_asked(&arguments) {
+        true => ampl::run(&arguments),
+        false => args::parse(arguments).map_or_else(explain_usage, perform),
     };
     output::erase_bar();
     let exit = result.and_then(|exit| output::finish().map(|()| exit)).unwrap_or_else(|failure| {
@@ -73,6 +83,12 @@ pub fn run(arguments: Vec<OsString>) -> u8 {
         Exit::BadInput
     });
     exit as u8
+}
+
+/// Prints the help, the version, or what is wrong with the arguments.
+fn explain_usage(message: clap::Error) -> Result<Exit, Failure> {
+    message.print().unwrap_or_default();
+    Ok(if message.use_stderr() { Exit::BadInput } else { Exit::Success })
 }
 
 fn perform(command: Command) -> Result<Exit, Failure> {

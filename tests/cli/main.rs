@@ -3,7 +3,12 @@
 mod ampl;
 mod diagnose;
 mod habits;
+#[cfg(feature = "mumps")]
+#[path = "../common/mpirun.rs"]
+mod mpirun;
 mod others;
+#[cfg(all(feature = "mumps", target_os = "linux"))]
+mod ranks;
 #[cfg(target_os = "linux")]
 mod system;
 

@@ -91,9 +91,13 @@ impl System {
     }
 }
 
+fn direct() -> impl Iterator<Item = Backend> {
+    backends().chain(cfg!(feature = "mumps").then_some(Backend::Mumps))
+}
+
 /// The iterative backend reports a bad pivot only on the diagonal, and has no factor to size.
 fn with_iterative() -> impl Iterator<Item = Backend> {
-    backends().chain(cfg!(feature = "iterative").then_some(Backend::Iterative))
+    direct().chain(cfg!(feature = "iterative").then_some(Backend::Iterative))
 }
 
 fn analyzed(kind: Backend, system: &System, threads: usize) -> Box<dyn LinearBackend> {
@@ -261,7 +265,7 @@ fn refuses_a_factor_beyond_the_memory_limit() {
 #[test]
 fn dense_rows_do_not_fill_a_sparse_factor() {
     let system = System::new((6000, 5, 0, 5), 1);
-    for kind in backends().filter(|&kind| kind != Backend::Dense) {
+    for kind in direct().filter(|&kind| kind != Backend::Dense) {
         let analysis = logqp::backends::create(kind)
             .unwrap()
             .analyze(&system.matrix(), &Resources::default())
@@ -285,4 +289,35 @@ fn the_dense_backend_refuses_a_large_problem() {
 fn a_missing_backend_names_its_feature() {
     let error = logqp::backends::create(Backend::Cholmod).err().unwrap();
     assert!(error.to_string().contains("feature `cholmod`"));
+}
+
+#[test]
+#[cfg(feature = "mumps")]
+#[ignore = "`mumps_conforms_on_two_ranks` runs it"]
+fn as_one_of_several_ranks() {
+    use logqp::backends::Ranks;
+
+    let (system, mut late) = (System::new(SHAPES[3], 1), None);
+    let code = Ranks::world().run(|| {
+        solves_several_right_hand_sides_and_refactors();
+        reports_a_bad_pivot_and_recovers();
+        refuses_a_factor_beyond_the_memory_limit();
+        dense_rows_do_not_fill_a_sparse_factor();
+        assert!(Ranks::world().run(|| 0).is_err());
+        late = Some(analyzed(Backend::Mumps, &system, 0));
+        7
+    });
+    assert_eq!(code, Ok(7));
+    assert!(late.is_none_or(|mut backend| backend.factor(&system.matrix()).is_err()));
+    let panicked = std::panic::catch_unwind(|| Ranks::world().run(|| panic!("on purpose")));
+    assert!(matches!(panicked, Err(_) | Ok(Ok(101))));
+}
+
+#[test]
+#[cfg(feature = "mumps")]
+fn mumps_conforms_on_two_ranks() {
+    let mut command = crate::mpirun::mpirun(2, std::env::current_exe().unwrap());
+    let output = command.args(["--ignored", "as_one_of_several_ranks"]).output().unwrap();
+    let text = String::from_utf8_lossy(&output.stdout);
+    assert!(output.status.success() && text.matches("1 passed").count() == 2, "{output:?}");
 }

@@ -17,6 +17,9 @@ mod invariance;
 #[cfg(feature = "iterative")]
 mod iterative;
 mod kinks;
+#[cfg(feature = "mumps")]
+#[path = "../common/mpirun.rs"]
+mod mpirun;
 mod noise;
 mod paper;
 mod presolve;

@@ -202,6 +202,17 @@ fn order_within(
     })
 }
 
+/// The elimination order of `matrix`, and the cost of its factor, for another library to factor.
+#[cfg(feature = "mumps")]
+pub(crate) fn ordered(
+    matrix: &NewtonMatrix<'_>,
+    resources: &Resources,
+) -> Result<(Vec<u32>, Analysis), BackendError> {
+    let tree = ordering::choose(&Graph::new(matrix, resources)?, resources)?;
+    let cost = tree.cost();
+    Ok((tree.order, cost))
+}
+
 impl Sparse {
     /// Like `analyze`, but gives up on a factor beyond `budget` before it takes any memory.
     pub fn analyze_within(

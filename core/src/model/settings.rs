@@ -88,6 +88,8 @@ named_enum! {
         Cholmod = "cholmod",
         /// Conjugate gradients, for problems whose factor is too large.
         Iterative = "iterative",
+        /// MUMPS, which spreads the factor over MPI ranks.
+        Mumps = "mumps",
     }
 }
 
