@@ -4,8 +4,8 @@
 pub use logqp_backends::Ranks;
 #[cfg(feature = "iterative")]
 use logqp_backends::{Iterative, Role};
-use logqp_core::internal::{Parts, suits_active_set};
-use logqp_core::{Backend, BackendError, LinearBackend, Problem};
+use logqp_core::internal::{Parts, least_flops, suits_active_set};
+use logqp_core::{Backend, BackendError, LinearBackend, Problem, Settings};
 
 /// With more columns than this, the dense backend might refuse the problem.
 const DENSE_COLUMNS: f64 = 5_000.0;
@@ -61,18 +61,27 @@ pub(crate) fn forecast(problem: &Problem) -> (Backend, Option<logqp_core::Analys
     (choose(problem), None)
 }
 
+/// The backend that the settings call for.
+pub(crate) fn wanted(settings: &Settings) -> Backend {
+    match settings.backend {
+        Backend::Auto if settings.ordering.is_some() => Backend::Sparse,
+        named => named,
+    }
+}
+
 /// The linear algebra for `problem` under the setting `backend`.
 pub(crate) fn parts(problem: &Problem, backend: Backend) -> Result<Parts, BackendError> {
+    let chosen = choose(problem);
     #[cfg_attr(not(feature = "sparse"), allow(unused_mut))]
     let mut parts = Parts {
-        backend: match (backend, choose(problem)) {
+        backend: match (backend, chosen) {
             #[cfg(feature = "iterative")]
             (Backend::Auto, Backend::Sparse) if may_iterate(problem) => {
                 Box::new(Iterative::new(Role::Automatic))
             }
             (Backend::Auto, chosen) | (chosen, _) => create(chosen)?,
         },
-        checker: checker(problem, backend),
+        checker: checker(backend, chosen),
         make_precise: None,
         active_set: backend == Backend::Auto && suits_active_set(problem),
     };
@@ -83,9 +92,9 @@ pub(crate) fn parts(problem: &Problem, backend: Backend) -> Result<Parts, Backen
     Ok(parts)
 }
 
-/// A backend for telling whether P alone is definite.
-pub(crate) fn checker(problem: &Problem, backend: Backend) -> Option<Box<dyn LinearBackend>> {
-    match (backend, choose(problem)) {
+/// A backend for telling whether P alone is definite, under the setting `backend`, where `Auto` has `chosen`.
+pub(crate) fn checker(backend: Backend, chosen: Backend) -> Option<Box<dyn LinearBackend>> {
+    match (backend, chosen) {
         #[cfg(feature = "iterative")]
         (Backend::Auto | Backend::Iterative, Backend::Sparse) => {
             Some(Box::new(Iterative::new(Role::Checker)))
@@ -110,14 +119,9 @@ fn general() -> Backend {
     compiled.into_iter().find(|entry| entry.0).map_or(Backend::Sparse, |entry| entry.1)
 }
 
-/// Compares the dense backend's operations with those that entries as many as P's and A's take
-/// when they are packed as tightly as they can be.
+/// Compares the dense backend's operations with the fewest that any factorization could take.
 fn is_dense(problem: &Problem) -> bool {
     let (n, m) = (problem.ncols() as f64, problem.nrows() as f64);
-    let (p, a) = (2.0 * problem.p().nnz() as f64, problem.a().nnz() as f64);
-    let (by_rows, by_columns) = (a * a / m.max(1.0), a * a / n);
-    let forced =
-        p * p / (3.0 * n) + if 2.0 * p > n * n { by_rows } else { by_rows.min(by_columns) };
     let tiny = problem.ncols() <= TINY_COLUMNS && problem.nrows() <= 8 * TINY_COLUMNS;
-    tiny || (n <= DENSE_COLUMNS && n * n * (n / 3.0 + m) <= DENSE_OVERHEAD * forced)
+    tiny || (n <= DENSE_COLUMNS && n * n * (n / 3.0 + m) <= DENSE_OVERHEAD * least_flops(problem))
 }

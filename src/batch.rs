@@ -11,8 +11,6 @@ use logqp_core::{
 };
 use logqp_kernels::sys::threads;
 
-use crate::backends;
-
 /// How often the calling thread polls once it has run out of members.
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
@@ -105,12 +103,7 @@ impl Worker<'_> {
         ) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let engine = |problem: &Problem, again: bool| {
-            Engine::new(
-                problem,
-                self.settings.clone(),
-                backends::parts(problem, self.settings.backend)?,
-                again,
-            )
+            crate::solver::engine(problem, self.settings.clone(), again)
         };
         match member {
             Member::Own(problem) => work(problem, &mut engine(problem, false)?, self.poll),

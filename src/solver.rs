@@ -31,9 +31,17 @@ pub fn solve_with(
     Ok(engine.take_solution())
 }
 
-fn engine(problem: &Problem, settings: Settings, expect_updates: bool) -> Result<Engine, Error> {
-    let parts = backends::parts(problem, settings.backend)?;
-    Engine::new(problem, settings, parts, expect_updates)
+pub(crate) fn engine(
+    problem: &Problem,
+    settings: Settings,
+    expect_updates: bool,
+) -> Result<Engine, Error> {
+    let parts = backends::parts(problem, backends::wanted(&settings))?;
+    #[cfg_attr(not(feature = "dense"), expect(unused_mut))]
+    let mut engine = Engine::new(problem, settings, parts, expect_updates)?;
+    #[cfg(feature = "dense")]
+    engine.set_dense_ldlt(logqp_backends::Dense::ldlt);
+    Ok(engine)
 }
 
 /// A problem that is set up once and solved many times.
@@ -61,7 +69,7 @@ impl Solver {
         settings: Settings,
         backend: Box<dyn LinearBackend>,
     ) -> Result<Self, Error> {
-        let checker = backends::checker(&problem, settings.backend);
+        let checker = backends::checker(settings.backend, backends::choose(&problem));
         let parts = Parts { backend, checker, make_precise: None, active_set: false };
         let engine = Engine::new(&problem, settings, parts, true)?;
         Self::set_up(problem, engine, true)
@@ -84,9 +92,13 @@ impl Solver {
 
     /// Replaces the settings. If they are refused, the old ones stay.
     pub fn set_settings(&mut self, settings: Settings) -> Result<(), Error> {
-        let changed = settings.backend != self.settings().backend;
-        let parts =
-            changed.then(|| backends::parts(&self.problem, settings.backend)).transpose()?;
+        let backend = backends::wanted(&settings);
+        let changed = if self.own_backend {
+            settings.backend != self.settings().backend
+        } else {
+            backend != backends::wanted(self.settings())
+        };
+        let parts = changed.then(|| backends::parts(&self.problem, backend)).transpose()?;
         self.engine.set_settings(settings, parts)?;
         self.own_backend &= !changed;
         Ok(())

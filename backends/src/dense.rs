@@ -4,7 +4,9 @@
 //! triangle that is factored, so P is copied and never transposed.
 
 use logqp_core::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources};
-use logqp_kernels::dense::{Block, Weights, add_columns, backward, dot_columns, forward};
+use logqp_kernels::dense::{
+    Block, Weights, add_columns, backward, dot_columns, eliminate_slice, forward,
+};
 use logqp_kernels::simd::{Simd, wide};
 use logqp_kernels::sys::memory::zeros;
 use logqp_kernels::sys::threads;
@@ -132,6 +134,18 @@ impl LinearBackend for Dense {
 }
 
 impl Dense {
+    /// Overwrites the lower triangle of a `square` of order `n` with L and D, under a setting of `threads`.
+    pub fn ldlt(square: &mut [f64], n: usize, threads: usize) {
+        let wanted = threads::count_for(threads, (n as f64).powi(3) / 3.0 / PARALLEL_FLOPS);
+        let threads = threads::affordable(wanted, 0.0, Workspace::bytes(n));
+        if threads == 1 {
+            return eliminate_slice(square, n);
+        }
+        let mut workspaces: Vec<_> = (0..threads).map(|_| Workspace::new(n)).collect();
+        // SAFETY: the block is the slice.
+        unsafe { eliminate(Block::new(square, n, n), &mut workspaces) }
+    }
+
     fn transpose(&mut self, matrix: &NewtonMatrix<'_>) {
         /// Rows of A taken at a time, so that their part of Aᵀ stays in cache.
         const ROWS: usize = 256;

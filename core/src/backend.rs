@@ -28,6 +28,8 @@ pub struct NewtonMatrix<'a> {
     pub g: &'a [f64],
     /// False if U and A hold the same values as at the last call of `factor`.
     pub values_changed: bool,
+    /// In `analyze`: the order in which the user wants the rows of K eliminated, if any.
+    pub ordering: Option<&'a [u32]>,
 }
 
 impl<'a> NewtonMatrix<'a> {
@@ -41,7 +43,7 @@ impl<'a> NewtonMatrix<'a> {
         assert_eq!(shapes, [(n, n), (m, n)], "U and A must have the sizes of h and g");
         let is_above = |j: usize| upper.slices(j).0.last().is_none_or(|&i| (i as usize) < j);
         assert!((0..n).all(is_above), "U must be strictly upper triangular");
-        Self { upper, a, h, g, values_changed: true }
+        Self { upper, a, h, g, values_changed: true, ordering: None }
     }
 
     /// The order of K, n + m.
@@ -60,9 +62,15 @@ pub struct Resources {
     pub memory_limit: Option<u64>,
     pub(crate) deadline: Option<Instant>,
     pub(crate) interrupt: Option<Interrupt>,
+    pub(crate) is_linear: bool,
 }
 
 impl Resources {
+    /// How many factorizations a solve usually takes, to weigh a better analysis against its cost.
+    pub fn expected_factorizations(&self) -> f64 {
+        if self.is_linear { 20.0 } else { 6.0 }
+    }
+
     /// Whether the time limit has run out, or the solve was interrupted. A long analysis should ask
     /// now and then, and return [`BackendError::Stopped`].
     pub fn must_stop(&self) -> bool {

@@ -213,6 +213,9 @@ pub struct Solving {
     /// Refuse a factorization larger than this, such as 4G [default: the available memory]
     #[arg(long, value_name = "SIZE", value_parser = size)]
     memory_limit: Option<u64>,
+    /// Eliminate in the order that this file lists: the n columns from 0, and the rows from n
+    #[arg(long, value_name = "FILE")]
+    ordering: Option<PathBuf>,
     /// When to finish by solving on the active set
     #[arg(long, default_value_t, value_parser = named::<Polish>(Polish::NAMES))]
     polish: Polish,
@@ -315,6 +318,15 @@ impl Solving {
         settings.method = self.method;
         settings.threads = self.threads;
         settings.memory_limit = self.memory_limit;
+        if let Some(path) = &self.ordering {
+            let text = std::fs::read_to_string(path).map_err(|cause| crate::Error::Setting {
+                name: "ordering".into(),
+                reason: format!("cannot read {path:?}: {cause}"),
+            })?;
+            let is_gap = |c: char| c.is_whitespace() || matches!(c, ',' | '\u{feff}');
+            let words: Vec<&str> = text.split(is_gap).filter(|word| !word.is_empty()).collect();
+            settings.set("ordering", &words.join(","))?;
+        }
         settings.polish = self.polish;
         settings.active_set = !self.no_active_set;
         settings.vertex = self.vertex;

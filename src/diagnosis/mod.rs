@@ -40,6 +40,10 @@ impl<'a> Budget<'a> {
         let mut settings = settings.clone();
         // The auxiliary problems have no strict interior, which the paper's methods need.
         (settings.method, settings.warm_start) = (Method::Accelerated, false);
+        if settings.ordering.is_some() {
+            let reason = "a diagnosis solves problems of other sizes, and takes none".into();
+            return Err(Error::Setting { name: "ordering".into(), reason });
+        }
         Ok(Self {
             vertex: std::mem::take(&mut settings.vertex),
             settings,

@@ -1,6 +1,8 @@
 //! The library as its users see it, one behaviour a module.
 
 mod accuracy;
+#[cfg(feature = "dense")]
+mod active_set;
 mod batch;
 mod changes;
 mod check;
@@ -21,10 +23,13 @@ mod kinks;
 #[path = "../common/mpirun.rs"]
 mod mpirun;
 mod noise;
+#[cfg(feature = "sparse")]
+mod ordering;
 mod paper;
 mod presolve;
 mod properties;
 mod resize;
+mod rewriting;
 mod threads;
 mod updates;
 mod verdicts;

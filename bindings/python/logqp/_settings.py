@@ -28,6 +28,7 @@ class Settings(TypedDict, total=False):
     backend: Literal["auto", "dense", "sparse", "cholmod", "iterative", "mumps"] | None
     threads: int | None
     memory_limit: int | None
+    ordering: Sequence[int] | None
     presolve: bool | None
     scaling: bool | None
     check_convexity: bool | None

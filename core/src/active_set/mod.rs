@@ -1,208 +1,284 @@
-//! Goldfarb and Idnani's dual method, for a small problem with a definite P.
+//! A dual active-set method, for a dense problem with a definite P.
 //!
-//! It starts from the minimum without inequalities, and makes violated constraints active one by
-//! one. With N holding the active normals, it keeps J and a triangle R such that JJᵀ = P⁻¹ and
-//! JᵀN = [R; 0]. The first columns of J then move the active constraints, and the others span the
-//! face on which they hold.
+//! As in Goldfarb and Idnani's, it starts from the minimum without inequalities, and makes violated
+//! constraints hold one by one while every multiplier keeps its sign. It works on the multipliers y
+//! alone, since x = −P⁻¹(q + Aᵀy), and the activities then move by the Gram matrix A·P⁻¹·Aᵀ. Only the part of
+//! that matrix for a *pool* of constraints is formed. Each round measures all constraints at x, admits the most
+//! violated ones to the pool, and enforces those.
+//!
+//! Each module uses only those before it: `cost`, `hessian` with `semidefinite`, `pool`, `working_set`,
+//! and this one with `search` and `pricing`.
 
+pub(crate) mod cost;
+mod hessian;
+mod pool;
+mod pricing;
 mod search;
 mod semidefinite;
-mod state;
+mod working_set;
 
-use logqp_kernels::dense::eliminate_slice;
+use logqp_kernels::simd::dot;
+use logqp_kernels::sys::memory::make_room;
 use logqp_kernels::vectorized;
 
 use crate::Problem;
-use semidefinite::Penalty;
-use state::{Side, State, sign};
+use crate::linalg::products::Products;
+use crate::linalg::vector::{assign, refill};
+pub use hessian::DenseLdlt;
+use hessian::Hessian;
+use pool::{Pool, Standing};
+use working_set::WorkingSet;
 
-/// A pivot below this share of its diagonal entry leaves J too few digits.
-const LEAST_PIVOT: f64 = 1e-8;
-/// The method suits a dense problem with at most this many columns and entries of A: its matrices
-/// then stay in cache, and its steps cost less than factorizations.
-const LARGEST_DENSE: [usize; 2] = [256, 131_072];
-/// It suits a sparse one with at most this many columns.
-const LARGEST_SPARSE: usize = 48;
+/// The working set is corrected while it is off by more than this share of its size, but at most this often.
+const EXACT: f64 = 2e-12;
+const CORRECTIONS: usize = 2;
+/// This share of the violated bounds, and of the violated rows, is expected to end in the working set. Fixing
+/// one variable drives others to their bounds, and rows often hold together.
+const EXPECTED: [f64; 2] = [1.3, 0.3];
 
-/// Whether the method is worth trying on `problem` before the iteration.
-pub fn suits_active_set(problem: &Problem) -> bool {
-    let (n, m) = (problem.ncols(), problem.nrows());
-    let small = (1..=LARGEST_DENSE[0]).contains(&n) && n.saturating_mul(m) <= LARGEST_DENSE[1];
-    let filled = || 8 * (2 * problem.p().nnz() + problem.a().nnz()) >= n * (n + m);
-    let equalities = || problem.l().iter().zip(problem.u()).filter(|(l, u)| l == u).count();
-    small && problem.p().nnz() + equalities() >= n && (n <= LARGEST_SPARSE || filled())
-}
-
-/// The dual active-set method on dense copies of P and A.
+/// The method, with all that it keeps from one solve to the next.
 #[derive(Default)]
 pub(crate) struct ActiveSet {
-    n: usize,
-    /// P's factors, above the J of an empty active set.
-    first: Vec<f64>,
-    a: Vec<f64>,
-    /// What was added to P.
-    penalties: Vec<Penalty>,
-    active: Vec<Side>,
-    /// The vectors of [`State`], end to end.
-    space: Vec<f64>,
-    /// The side that is violated the most, as `start` found it.
-    worst: Option<Side>,
+    hessian: Hessian,
+    pool: Pool,
+    working: WorkingSet,
+    /// The members of the pool that this round may add to the working set.
+    waiting: Vec<usize>,
+    /// The violation over the norm, and the entity, of each constraint that `measure` found violated.
+    violated: Vec<(f64, usize)>,
+    /// (x, Ax), and the 1-norm of each of their normals.
+    activity: Vec<f64>,
+    norms: Vec<f64>,
+    /// The whitened change of q + Aᵀy that x has yet to follow.
+    pull: Vec<f64>,
+    /// ‖x‖∞, and the working set's largest residual over its size.
+    size: f64,
+    inexactness: f64,
+    /// A violation that is noise in the data.
+    negligible: f64,
+    /// The cost of this solve so far.
+    spent: f64,
 }
 
-impl ActiveSet {
-    #[inline(always)]
-    fn state<'a, S>(&'a mut self, simd: S, problem: &'a Problem) -> State<'a, S> {
-        let (n, mut space) = (self.n, &mut self.space[..]);
-        let mut take = |len: usize| space.split_off_mut(..len).unwrap_or_default();
-        let (j, r, score, weight) =
-            (take(n * n), take(n * n), take(n + problem.nrows()), take(n + problem.nrows()));
-        let (x, lambda, d, z, shift) = (take(n), take(n), take(n), take(n), take(n));
-        State {
-            simd,
-            problem,
-            n,
-            a: &self.a,
-            active: &mut self.active,
-            j,
-            r,
-            x,
-            lambda,
-            d,
-            z,
-            shift,
-            score,
-            weight,
-        }
-    }
-
-    /// In reverse order, P's columns are those of a lower triangle. The reversed identity goes below.
-    fn copy_p(&mut self, problem: &Problem) {
-        let (n, sign) = (self.n, sign(problem));
-        self.first.clear();
-        self.first.resize(2 * n * n, 0.0);
-        for (j, column) in self.first.chunks_exact_mut(2 * n).rev().enumerate() {
-            problem.p().column(j).for_each(|(i, value)| column[n - 1 - i] = sign * value);
-            column[n + j] = 1.0;
-        }
-    }
-
-    /// Eliminates that triangle, which leaves L⁻ᵀD⁻¹ below it in the order of x, and scales that to J.
-    /// Returns whether the pivots are safe.
-    fn invert(&mut self) -> bool {
-        let n = self.n;
-        let diagonal = &mut self.space[..n];
-        diagonal.iter_mut().zip(self.first.iter().step_by(2 * n + 1)).for_each(|(to, d)| *to = *d);
-        eliminate_slice(&mut self.first, n);
-        self.first.chunks_exact_mut(2 * n).enumerate().all(|(j, column)| {
-            let pivot = column[j];
-            let root = pivot.sqrt();
-            column[n..].iter_mut().for_each(|value| *value *= root);
-            pivot > LEAST_PIVOT * diagonal[j].abs()
-        })
-    }
-
-    fn copy_a(&mut self, problem: &Problem) {
-        let (m, a) = (problem.nrows(), problem.a());
-        self.a.clear();
-        self.a.resize(self.n * m, 0.0);
-        for (j, column) in self.a.chunks_exact_mut(m.max(1)).enumerate() {
-            match a.consecutive_rows(j) {
-                Some(rows) => column[rows].copy_from_slice(a.slices(j).1),
-                None => a.column(j).for_each(|(i, value)| column[i] = value),
-            }
-        }
+#[inline(always)]
+fn interval(problem: &Problem, entity: usize) -> [f64; 2] {
+    match entity.checked_sub(problem.ncols()) {
+        None => [problem.lb[entity], problem.ub[entity]],
+        Some(i) => [problem.l[i], problem.u[i]],
     }
 }
 
 impl ActiveSet {
-    /// Factors P, and returns whether it is safely positive definite. If the `rows_stay` as they are,
-    /// a semidefinite P need only be so where the equalities hold.
-    pub(crate) fn factor(&mut self, problem: &Problem, rows_stay: bool) -> bool {
-        let (n, sign) = (problem.ncols(), sign(problem));
-        self.n = n;
-        self.first.clear();
-        self.first.reserve(2 * n * n);
-        self.penalties.clear();
-        self.active.reserve(n.saturating_sub(self.active.len()));
-        self.space.resize(2 * n * n + 7 * n + 2 * problem.nrows(), 0.0);
-        self.a.reserve((n * problem.nrows()).saturating_sub(self.a.len()));
-        if (0..n).all(|j| sign * problem.p().last_on_diagonal(j) > 0.0) {
-            self.copy_p(problem);
-            if self.invert() {
-                return true;
-            }
-        }
-        rows_stay && self.factor_with_equalities(problem)
+    /// The most memory that it takes on `problem`.
+    pub(crate) fn bytes(problem: &Problem) -> f64 {
+        let (n, m) = (problem.ncols(), problem.nrows());
+        let (order, pool) = (n as f64, Pool::capacity_for(n, m) as f64);
+        8.0 * (2.0 * order * order + pool * (order + pool) + 5.0 * (n + m) as f64)
     }
 
-    /// Takes the values of A.
+    /// Factors P, and returns whether the method can use it. If the `rows_stay` as they are, a
+    /// semidefinite P need only be definite where the equalities hold.
+    pub(crate) fn factor(
+        &mut self,
+        problem: &Problem,
+        (ldlt, threads): (Option<DenseLdlt>, usize),
+        rows_stay: bool,
+    ) -> bool {
+        self.hessian.ldlt = ldlt;
+        self.hessian.factor(problem, threads, rows_stay)
+    }
+
+    /// Estimates P's least eigenvalue at a unit diagonal.
+    pub(crate) fn least_curvature(&mut self, problem: &Problem) -> f64 {
+        if self.hessian.penalties.is_empty() {
+            self.hessian.least_curvature(problem, &mut self.pull)
+        } else {
+            0.0
+        }
+    }
+
+    /// Forgets what was derived from an earlier A or P.
     pub(crate) fn load(&mut self, problem: &Problem) {
-        let (n, m) = (self.n, problem.nrows());
-        self.copy_a(problem);
-        vectorized!(simd => {
-            let State { a, weight, .. } = self.state(simd, problem);
-            weight[..n].fill(1.0);
-            weight[n..].fill(f64::MIN_POSITIVE);
-            for column in a.chunks_exact(m.max(1)) {
-                weight[n..].iter_mut().zip(column).for_each(|(sum, value)| *sum += value * value);
-            }
-            weight[n..].iter_mut().for_each(|weight| *weight = 1.0 / weight.sqrt());
-        });
-    }
-
-    /// Replaces the active set: by the equalities, and what a guess (x, y, z) has active.
-    pub(crate) fn choose(&mut self, problem: &Problem, guess: Option<[&[f64]; 3]>) {
-        let n = self.n;
-        for (j, first) in self.space.chunks_exact_mut(n).zip(self.first.chunks_exact(2 * n)) {
-            j.copy_from_slice(&first[n..]);
+        let (n, m) = (problem.ncols(), problem.nrows());
+        self.pool.reset(n, m);
+        self.working.reset(n);
+        make_room(&mut self.waiting, Pool::capacity_for(n, m));
+        make_room(&mut self.violated, n + m);
+        refill(&mut self.activity, n + m, 0.0);
+        refill(&mut self.pull, n, 0.0);
+        refill(&mut self.norms, n + m, 1.0);
+        if m > 0 {
+            let (ones, of_rows) = self.norms.split_at_mut(n);
+            Products::default().forward::<true>(problem.a(), (ones, of_rows));
         }
-        self.active.clear();
-        vectorized!(simd => self.state(simd, problem).choose(guess));
     }
 
-    /// Moves to the minimum on the active set, and returns its objective and its largest violation.
+    /// Begins a solve, in which a violation of this size is `negligible`.
+    pub(crate) fn restart(&mut self, negligible: f64) {
+        (self.negligible, self.spent) = (negligible, 0.0);
+        self.pool.moved.fill(0.0);
+        self.waiting.clear();
+    }
+
+    /// Replaces the working set: by the equalities, and the sides whose multiplier outweighs their slack in a
+    /// guess (x, y, z). Returns false if that alone would exceed the `budget`.
+    pub(crate) fn choose(
+        &mut self,
+        problem: &Problem,
+        guess: Option<[&[f64]; 3]>,
+        budget: f64,
+    ) -> bool {
+        let (n, entities) = (problem.ncols(), (0..self.activity.len()).rev());
+        self.pool.members.iter_mut().for_each(|member| member.standing = Standing::Loose);
+        self.working.reset(n);
+        let is_equality =
+            |e: &usize| matches!(interval(problem, *e), [lower, upper] if lower == upper);
+        let multiplier =
+            |e: usize| guess.map_or(0.0, |[_, y, z]| if e < n { z[e] } else { y[e - n] });
+        self.violated.clear();
+        self.violated.extend(entities.clone().filter(is_equality).map(|e| (0.0, e)));
+        if let Some([x, ..]) = guess {
+            self.activity[..n].copy_from_slice(x);
+            Products::default().forward::<false>(problem.a(), (x, &mut self.activity[n..]));
+            let slack = |e: usize| {
+                (self.activity[e] - interval(problem, e)[usize::from(multiplier(e) > 0.0)]).abs()
+            };
+            let active = entities.filter(|e| multiplier(*e).abs() > slack(*e) && !is_equality(e));
+            self.violated.extend(active.map(|e| (0.0, e)));
+        }
+        let (count, rows) =
+            (self.violated.len(), self.violated.iter().filter(|entry| entry.1 >= n).count());
+        if count > 0
+            && cost::of_growth(n, [0.0, count.min(n) as f64], rows as f64 / count as f64) > budget
+        {
+            return false;
+        }
+        let mut done = 0;
+        while done < count && self.working.len() < n {
+            let room = self.pool.room() + self.pool.members.len() - self.working.len();
+            let part = done..count.min(done + room.min(n));
+            done = part.end;
+            vectorized!(simd => {
+                self.admit(simd, problem, part);
+                self.hold_waiting(simd, |e| if multiplier(e) > 0.0 { 1.0 } else { -1.0 });
+            });
+        }
+        true
+    }
+
+    /// Moves to the minimum on the working set, and returns its objective and its largest violation.
     pub(crate) fn start(&mut self, problem: &Problem) -> [f64; 2] {
-        let (objective, worst) = vectorized!(simd => {
-            let mut state = self.state(simd, problem);
-            (state.minimize(), state.most_violated())
+        let (n, sign) = (problem.ncols(), problem.sign());
+        for place in (0..self.working.len()).rev() {
+            let held = &mut self.working.held[place];
+            let [lower, upper] =
+                interval(problem, self.pool.members[self.working.slots[place]].entity);
+            (held.multiplier, held.is_equality) = (0.0, lower == upper);
+            if (if held.side > 0.0 { upper } else { lower }).is_infinite() {
+                self.release(place);
+            }
+        }
+        let excused =
+            self.pool.members.iter_mut().filter(|member| member.standing == Standing::Excused);
+        excused.for_each(|member| member.standing = Standing::Loose);
+        self.activity[..n].fill(0.0);
+        assign(&mut self.pull, problem.q().iter().rev().map(|q| sign * q));
+        let objective = vectorized!(simd => {
+            self.hessian.whiten(simd, 0, [&mut self.pull]);
+            for &slot in &self.working.slots {
+                let first = self.pool.members[slot].first;
+                self.pool.members[slot].measured = -dot(simd, self.pool.normal(slot), &self.pull[first..]);
+            }
+            self.settle(simd, problem);
+            self.collect_pull(simd);
+            let bending = dot(simd, &self.pull, &self.pull);
+            self.measure(simd, problem);
+            0.5 * bending + sign * dot(simd, problem.q(), &self.activity)
         });
-        self.worst = worst.map(|worst| worst.0);
-        let added: f64 = self
+        let added = self
+            .hessian
             .penalties
             .iter()
-            .map(|term| 0.5 * term.sigma * problem.l()[term.row].powi(2))
-            .sum();
+            .map(|term| 0.5 * term.sigma * problem.l()[term.row].powi(2));
+        let violations = self.violated.iter().map(|&(_, e)| {
+            let [lower, upper] = interval(problem, e);
+            (lower - self.activity[e]).max(self.activity[e] - upper)
+        });
         [
-            sign(problem) * (objective - added) + problem.constant(),
-            worst.map_or(0.0, |worst| worst.1),
+            sign * (objective - added.sum::<f64>()) + problem.constant(),
+            violations.fold(0.0, f64::max),
         ]
     }
 
-    /// Writes (x, y, z) after at most `changes` of the active set. Returns whether it found an
-    /// optimum, and otherwise leaves a point on the way to one.
-    pub(crate) fn finish(
+    /// What the rest of the search is expected to cost.
+    fn outlook(&self, n: usize) -> f64 {
+        let rows = self.violated.iter().filter(|violated| violated.1 >= n).count();
+        let [bounds, rows] =
+            [EXPECTED[0] * (self.violated.len() - rows) as f64, EXPECTED[1] * rows as f64];
+        let now = self.working.len() as f64;
+        cost::of_growth(n, [now, (now + bounds + rows).min(n as f64)], rows / (bounds + rows + 1.0))
+    }
+
+    /// Goes on to the optimum, and returns whether it got there. It gives up once the rest is expected to
+    /// cost more than the `budget`, once that much has been spent twice, or if it `must_stop`.
+    pub(crate) fn search(
         &mut self,
         problem: &Problem,
-        changes: usize,
-        [x, y, z]: [&mut [f64]; 3],
+        budget: f64,
+        must_stop: impl Fn() -> bool,
     ) -> bool {
-        let mut worst = self.worst.take();
-        vectorized!(simd => {
-            let (mut state, mut changes) = (self.state(simd, problem), changes);
-            while let Some(side) = worst && state.enforce(side, &mut changes) {
-                worst = state.most_violated().map(|worst| worst.0);
-            }
-            x.copy_from_slice(state.x);
-            y.fill(0.0);
-            z.fill(0.0);
-            for (&(e, sign), &lambda) in state.active.iter().zip(&*state.lambda) {
-                match e.checked_sub(state.n) {
-                    None => (x[e], z[e]) = (state.bound((e, sign)), -sign * lambda),
-                    Some(i) => y[i] = -sign * lambda,
+        let mut corrections = 0;
+        loop {
+            if self.violated.is_empty() {
+                if self.inexactness <= EXACT || corrections == CORRECTIONS {
+                    return true;
                 }
+                corrections += 1;
+            } else if self.spent > 2.0 * budget
+                || self.outlook(problem.ncols()) > budget
+                || must_stop()
+            {
+                return false;
             }
-        });
-        self.penalties.iter().for_each(|term| y[term.row] += term.sigma * problem.l()[term.row]);
-        worst.is_none()
+            let met = vectorized!(simd => {
+                self.admit_violated(simd, problem);
+                if self.inexactness > EXACT {
+                    self.settle(simd, problem);
+                }
+                let met = self.enforce_waiting(simd, problem, 2.0 * budget);
+                self.collect_pull(simd);
+                self.measure(simd, problem);
+                met
+            });
+            if !met {
+                return false;
+            }
+        }
+    }
+
+    /// Makes the next `search` correct the working set, however exact that seems.
+    pub(crate) fn doubt(&mut self) {
+        self.inexactness = f64::INFINITY;
+    }
+
+    /// Writes the present point.
+    pub(crate) fn deliver(&self, problem: &Problem, [x, y, z]: [&mut [f64]; 3]) {
+        x.copy_from_slice(&self.activity[..x.len()]);
+        y.fill(0.0);
+        z.fill(0.0);
+        for (&slot, held) in self.working.slots.iter().zip(&self.working.held) {
+            let entity = self.pool.members[slot].entity;
+            match entity.checked_sub(x.len()) {
+                None => {
+                    (x[entity], z[entity]) =
+                        (interval(problem, entity)[usize::from(held.side > 0.0)], held.multiplier)
+                }
+                Some(i) => y[i] = held.multiplier,
+            }
+        }
+        self.hessian
+            .penalties
+            .iter()
+            .for_each(|term| y[term.row] += term.sigma * problem.l()[term.row]);
     }
 }

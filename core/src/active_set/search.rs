@@ -1,176 +1,162 @@
-//! The steps of the method: a first active set, its minimum, and one violated constraint at a time.
+//! The steps of the method, which change the multipliers and the working set but not x.
 
-use logqp_kernels::dense::{add_columns, dot_columns};
-use logqp_kernels::simd::{Simd, axpy, dot};
+use logqp_kernels::simd::{Simd, dot};
 
-use super::state::{Side, State, sign};
+use super::pool::Standing;
+use super::{ActiveSet, cost, interval};
+use crate::Problem;
 
-/// A violation within this share of ‖x‖∞ is rounding.
-const ROUNDING: f64 = 2e-13;
+/// A constraint that depends on the working set is met if it is off by at most this share of its size.
+const SLIGHT: f64 = 1e-9;
 
-impl<S: Simd> State<'_, S> {
-    /// Makes the equalities active, and the sides whose multiplier in `guess` outweighs their slack.
+impl ActiveSet {
+    /// Adds the `waiting` members to the working set, where they are independent. Their multipliers are
+    /// left to `settle`. `side` tells the bound of an entity.
     #[inline(always)]
-    pub(super) fn choose(&mut self, guess: Option<[&[f64]; 3]>) {
-        let (n, entities) = (self.n, self.weight.len());
-        self.weight.iter_mut().for_each(|weight| *weight = weight.abs());
-        if let Some([x, ..]) = guess {
-            self.x.copy_from_slice(x);
-            self.measure_activities();
-        }
-        for turn in 0..entities * (1 + usize::from(guess.is_some())) {
-            let e = turn % entities;
-            let side = match guess.filter(|_| turn >= entities) {
-                None => self.is_equality(e).then_some((e, 1.0)),
-                Some([_, y, z]) => {
-                    let multiplier = if e < n { z[e] } else { y[e - n] };
-                    let side = (e, -multiplier.signum());
-                    (self.weight[e] > 0.0
-                        && multiplier.abs() > (self.score[e] - self.bound(side)).abs())
-                    .then_some(side)
-                }
-            };
-            if let Some(side) = side {
-                self.project(side);
-                if self.free_part() > 0.0 {
-                    self.add(side, 0.0);
-                }
+    pub(super) fn hold_waiting<S: Simd>(&mut self, simd: S, side: impl Fn(usize) -> f64) {
+        for &slot in &self.waiting {
+            let pivot = self.working.project(simd, self.pool.products(slot), slot);
+            if pivot > 0.0 {
+                let member = &mut self.pool.members[slot];
+                member.standing = Standing::Working;
+                self.working.push(slot, pivot, (side(member.entity), false), 0.0);
             }
+            self.spent += (self.working.len().pow(2) / 2) as f64;
         }
+        self.waiting.clear();
     }
 
-    /// Sets x and λ to the minimum on the active set, after dropping the sides that pull the wrong
-    /// way. Returns the objective without its constant.
+    /// Moves the multipliers until the working set holds, and lets go of each side that then pulls the
+    /// wrong way. It starts from the measured activities.
     #[inline(always)]
-    pub(super) fn minimize(&mut self) -> f64 {
-        let (simd, n, q_sign) = (self.simd, self.n, sign(self.problem));
-        dot_columns(
-            simd,
-            (self.j, n),
-            n,
-            [self.problem.q()],
-            #[inline(always)]
-            |_, c, sum| self.d[c] = q_sign * sum,
-        );
+    pub(super) fn settle<S: Simd>(&mut self, simd: S, problem: &Problem) {
+        let Self { pool, working, .. } = self;
+        working.shift.clear();
+        working.shift.extend(working.slots.iter().zip(&working.held).map(|(&slot, held)| {
+            let member = &pool.members[slot];
+            member.measured - interval(problem, member.entity)[usize::from(held.side > 0.0)]
+        }));
         loop {
-            let k = self.active.len();
-            let mut wrong = self.active.iter().position(|&side| !self.bound(side).is_finite());
-            if wrong.is_none() {
-                for (c, &side) in self.active.iter().enumerate() {
-                    let column = &self.r[c * n..][..=c];
-                    self.z[c] =
-                        (side.1 * self.bound(side) - dot(simd, &self.z[..c], column)) * column[c];
-                    self.shift[c] = self.z[c] + self.d[c];
+            self.working.solve(simd);
+            self.move_multipliers(1.0);
+            self.spent += self.working.len().pow(2) as f64;
+            let (mut wrong, mut most) = (None, 0.0);
+            for (place, held) in self.working.held.iter().enumerate() {
+                if held.side * held.multiplier < most && !held.is_equality {
+                    (wrong, most) = (Some(place), held.side * held.multiplier);
                 }
-                self.solve_triangle();
-                self.lambda[..k].copy_from_slice(&self.shift[..k]);
-                let pulling =
-                    (0..k).filter(|&c| self.lambda[c] < 0.0 && !self.is_equality(self.active[c].0));
-                wrong = pulling.min_by(|&a, &b| self.lambda[a].total_cmp(&self.lambda[b]));
             }
-            let Some(wrong) = wrong else { break };
-            self.drop(wrong);
-        }
-        (self.active.len()..n).for_each(|c| self.z[c] = -self.d[c]);
-        self.x.fill(0.0);
-        add_columns(
-            simd,
-            (self.j, n),
-            n,
-            #[inline(always)]
-            |_, c| self.z[c],
-            [&mut *self.x],
-        );
-        0.5 * dot(simd, self.z, self.z) + dot(simd, self.z, self.d)
-    }
-
-    /// Writes (x, Ax) to `score`.
-    #[inline(always)]
-    pub(super) fn measure_activities(&mut self) {
-        let (x, ax) = self.score.split_at_mut(self.n);
-        x.copy_from_slice(self.x);
-        if !ax.is_empty() {
-            ax.fill(0.0);
-            add_columns(
-                self.simd,
-                (self.a, ax.len()),
-                self.n,
-                #[inline(always)]
-                |_, j| self.x[j],
-                [ax],
-            );
+            let Some(wrong) = wrong else { return };
+            let (slot, multiplier) = self.release(wrong);
+            let (products, working) = (self.pool.products(slot), &mut self.working);
+            working.shift.clear();
+            working.shift.extend(working.slots.iter().map(|&other| multiplier * products[other]));
         }
     }
 
-    /// The inactive side whose violation is the largest for its norm, and that violation.
     #[inline(always)]
-    pub(super) fn most_violated(&mut self) -> Option<(Side, f64)> {
-        self.measure_activities();
-        // The bits of a number that is not negative rise with it, and integers vectorize freely.
-        let size = self.x.iter().map(|x| x.abs().to_bits()).max().unwrap_or(0);
-        let (problem, mut most) = (self.problem, 0i64);
-        let ((x, ax), (on_x, on_ax)) =
-            (self.score.split_at_mut(self.n), self.weight.split_at(self.n));
-        for (scores, weight, lower, upper) in
-            [(x, on_x, problem.lb(), problem.ub()), (ax, on_ax, problem.l(), problem.u())]
+    fn move_multipliers(&mut self, length: f64) {
+        let working = &mut self.working;
+        for ((held, &slot), shift) in
+            working.held.iter_mut().zip(&working.slots).zip(&working.shift)
         {
-            for (((score, &weight), lower), upper) in
-                scores.iter_mut().zip(weight).zip(lower).zip(upper)
-            {
-                let (below, above) = (lower - *score, *score - upper);
-                let violation = if below > 0.0 {
-                    below
-                } else if above > 0.0 {
-                    -above
-                } else {
-                    0.0
-                };
-                *score = if weight > 0.0 { violation * weight } else { 0.0 };
-                most = most.max(score.abs().to_bits() as i64);
-            }
+            held.multiplier += length * shift;
+            self.pool.moved[slot] += length * shift;
         }
-        let most = f64::from_bits(most as u64);
-        let e = (most > ROUNDING * f64::from_bits(size))
-            .then(|| self.score.iter().position(|score| score.abs() == most))??;
-        Some(((e, self.score[e].signum()), most / self.weight[e]))
     }
 
-    /// Makes a violated side active, dropping those whose multipliers reach zero on the way.
-    /// Fails if nothing can give way, or the `changes` run out.
+    /// Takes a member out of the working set, and returns its slot and the multiplier that it loses.
     #[inline(always)]
-    pub(super) fn enforce(&mut self, side: Side, changes: &mut usize) -> bool {
-        let mut violation = side.1 * (self.bound(side) - self.project(side));
-        let mut multiplier = 0.0;
-        while let Some(left) = changes.checked_sub(1) {
-            *changes = left;
-            let (k, free) = (self.active.len(), self.free_part());
-            self.shift[..k].copy_from_slice(&self.d[..k]);
-            self.solve_triangle();
-            let (mut length, mut blocking) =
-                (if free > 0.0 { violation / free } else { f64::MAX }, None);
-            for c in 0..k {
-                if self.lambda[c] < length * self.shift[c]
-                    && self.shift[c] > 0.0
-                    && !self.is_equality(self.active[c].0)
+    pub(super) fn release(&mut self, place: usize) -> (usize, f64) {
+        let (slot, held) = self.working.remove(place);
+        self.pool.moved[slot] -= held.multiplier;
+        self.pool.members[slot].standing = Standing::Loose;
+        self.waiting.push(slot);
+        self.spent += cost::CHANGE + (self.working.len() * (self.working.len() - place)) as f64;
+        (slot, held.multiplier)
+    }
+
+    /// Enforces the most violated of the waiting members, until none is violated or the `budget` is spent.
+    /// Returns false if one cannot be met.
+    #[inline(always)]
+    pub(super) fn enforce_waiting<S: Simd>(
+        &mut self,
+        simd: S,
+        problem: &Problem,
+        budget: f64,
+    ) -> bool {
+        while self.spent <= budget {
+            let (mut worst, mut most) = (None, 0.0);
+            for (place, &slot) in self.waiting.iter().enumerate() {
+                let (member, products) = (&self.pool.members[slot], self.pool.products(slot));
+                let activity = member.measured - dot(simd, products, &self.pool.moved);
+                let [lower, upper] = interval(problem, member.entity);
+                let (side, violation) = if activity > upper {
+                    (1.0, activity - upper)
+                } else {
+                    (-1.0, lower - activity)
+                };
+                if violation > self.rounding(member.entity)
+                    && violation * violation > most * products[slot]
                 {
-                    (length, blocking) = (self.lambda[c].max(0.0) / self.shift[c], Some(c));
+                    (worst, most) = (
+                        Some((place, (side, lower == upper), violation)),
+                        violation * violation / products[slot],
+                    );
                 }
             }
-            if length.is_nan() || length == f64::MAX {
-                break;
+            self.spent += (self.waiting.len() * self.pool.members.len()) as f64;
+            let Some((place, side, violation)) = worst else { break };
+            let slot = self.waiting.swap_remove(place);
+            if !self.enforce(simd, slot, side, violation) {
+                return false;
             }
-            if free > 0.0 {
-                axpy(self.simd, self.x, length, self.z);
+        }
+        true
+    }
+
+    /// Raises a violated member's multiplier until it holds. Working sides whose multipliers reach zero on
+    /// the way are let go. Fails if nothing can give way.
+    #[inline(always)]
+    fn enforce<S: Simd>(
+        &mut self,
+        simd: S,
+        slot: usize,
+        side: (f64, bool),
+        mut violation: f64,
+    ) -> bool {
+        let (sign, mut multiplier) = (side.0, 0.0);
+        loop {
+            let pivot = self.working.project(simd, self.pool.products(slot), slot);
+            let size = self.size * self.norms[self.pool.members[slot].entity];
+            if pivot == 0.0 && multiplier == 0.0 && violation <= SLIGHT * size + self.negligible {
+                self.pool.members[slot].standing = Standing::Excused;
+                return true;
             }
-            axpy(self.simd, &mut self.lambda[..k], -length, self.shift);
-            (violation, multiplier) = (violation - length * free, multiplier + length);
+            self.working.express(simd);
+            self.spent += cost::CHANGE + self.working.len().pow(2) as f64;
+            let (mut length, mut blocking) =
+                (if pivot > 0.0 { violation / pivot } else { f64::MAX }, None);
+            for (place, (held, shift)) in
+                self.working.held.iter().zip(&self.working.shift).enumerate()
+            {
+                let (pressure, rate) = (held.side * held.multiplier, held.side * sign * shift);
+                if pressure < length * rate && rate > 0.0 && !held.is_equality {
+                    (length, blocking) = (pressure.max(0.0) / rate, Some(place));
+                }
+            }
+            if length.is_nan() || length >= f64::MAX {
+                return false;
+            }
+            self.move_multipliers(-sign * length);
+            self.pool.moved[slot] += sign * length;
+            (violation, multiplier) = (violation - length * pivot, multiplier + sign * length);
             let Some(blocking) = blocking else {
-                self.add(side, multiplier);
+                self.working.push(slot, pivot, side, multiplier);
+                self.pool.members[slot].standing = Standing::Working;
                 return true;
             };
-            self.drop(blocking);
-            axpy(self.simd, self.z, self.d[k - 1], &self.j[(k - 1) * self.n..]);
+            self.release(blocking);
         }
-        false
     }
 }

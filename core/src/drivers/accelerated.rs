@@ -13,12 +13,26 @@ use crate::verdict::monitor::Monitor;
 /// A cold start's step knows nothing of which sides are active, so it moves v as if k were this much
 /// larger.
 const FIRST_DAMPING: f64 = 1.25;
-/// The safeguard takes over after more misses of the bound than this, or after `PATIENCE` iterations
-/// without progress.
-const MISSES: usize = 4;
+/// The safeguard takes over after this many iterations without progress.
 const PATIENCE: usize = 6;
+/// It also does after more misses of the bound than this. One counts half if μ has fallen since the last.
+const MISSES: f64 = 4.0;
 /// This many more chord steps may make the point feasible, which often saves an iteration.
 const FURTHER_CHORDS: usize = 3;
+
+/// The directions that were too long. Each shows that the step before it ended far from the central path.
+struct Misses {
+    count: usize,
+    weight: f64,
+    last_k: f64,
+}
+
+impl Misses {
+    fn note(&mut self, k: f64) {
+        self.count += 1;
+        self.weight += if k < std::mem::replace(&mut self.last_k, k) { 0.5 } else { 1.0 };
+    }
+}
 
 /// Iterates from the workspace's point and weights, and the attempt's k.
 pub(super) fn run(
@@ -28,7 +42,8 @@ pub(super) fn run(
     pace: Pace,
 ) -> Result<End, Stop> {
     let (problem, Workspace { newton, point, .. }) = (monitor.scaled, work);
-    let (mut mu, mut misses, mut first) = (Mu::new(pace, newton.len()), 0, pace.cold);
+    let (mut mu, mut first) = (Mu::new(pace, newton.len()), pace.cold);
+    let mut misses = Misses { count: 0, weight: 0.0, last_k: f64::INFINITY };
     loop {
         // Factor, solve for d₀ and d₁, and search for the least μ. A cold start has solved at k = 0.
         let k = attempt.k;
@@ -46,9 +61,11 @@ pub(super) fn run(
         }
         log::trace!("{step:?}, {attempt:?}");
 
-        // A direction that is too long raises μ, and too many of them call the safeguard.
-        misses += usize::from(step.d_norm > MARGIN * BOUND);
-        if misses > MISSES || !step.d_norm.is_finite() || attempt.idle >= PATIENCE {
+        // A direction that is too long raises μ and adds a chord step. Too many call the safeguard.
+        if step.d_norm > MARGIN * BOUND {
+            misses.note(k);
+        }
+        if misses.weight > MISSES || !step.d_norm.is_finite() || attempt.idle >= PATIENCE {
             attempt.factored = true;
             return Ok(End::Stalled);
         }
@@ -59,7 +76,8 @@ pub(super) fn run(
         // Choose the next μ, and correct the step towards it.
         let proximal_floor = attempt.regularize(newton, point, monitor, step.k);
         let target = mu.target(monitor, k, step, proximal_floor);
-        let reached = correct(newton, monitor, &mut mu, (step, target), pace.chords, refinement)?;
+        let chords = pace.chords + misses.count;
+        let reached = correct(newton, monitor, &mut mu, (step, target), chords, refinement)?;
         attempt.k = reached.max(proximal_floor);
 
         // Update x, y and v, and check the new point.

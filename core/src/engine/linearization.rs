@@ -119,6 +119,7 @@ impl Engine {
     ) -> Result<Linearization, Error> {
         // What presolve removed moves with the data too, so the whole problem is loaded.
         self.prepared.stage = Stage::Stale;
+        self.settings.check_ordering(problem.ncols() + problem.nrows())?;
         self.prepared.sift(problem, &self.settings);
         self.prepared.presolve.run_minimal(&self.prepared.noise.view(problem));
         let mut resources = self.resources(Instant::now());

@@ -14,6 +14,7 @@ use std::time::Duration;
 use logqp_kernels::sys::clock::Instant;
 use logqp_kernels::sys::threads;
 
+use crate::active_set::DenseLdlt;
 use crate::backend::LinearBackend;
 use crate::drivers::{self, Guess, Workspace};
 use crate::error::{check_finite, check_size};
@@ -49,8 +50,11 @@ pub struct Parts {
 pub struct Engine {
     settings: Settings,
     expect_updates: bool,
+    /// Whether P was zero at first.
+    is_linear: bool,
     checker: Option<Box<dyn LinearBackend>>,
     active_set: Option<CachedActiveSet>,
+    dense_ldlt: Option<DenseLdlt>,
     prepared: Prepared,
     workspace: Workspace,
     verifier: Verifier,
@@ -89,8 +93,10 @@ impl Engine {
         Ok(Self {
             settings,
             expect_updates,
+            is_linear: problem.p.nnz() == 0,
             checker: parts.checker,
             active_set: parts.active_set.then(CachedActiveSet::default),
+            dense_ldlt: None,
             prepared: Prepared::default(),
             workspace,
             verifier: Verifier::default(),
@@ -111,6 +117,11 @@ impl Engine {
         self
     }
 
+    /// Gives the active-set method a factorization that is quicker on large matrices than its own.
+    pub fn set_dense_ldlt(&mut self, ldlt: DenseLdlt) {
+        self.dense_ldlt = Some(ldlt);
+    }
+
     /// The settings in force.
     pub fn settings(&self) -> &Settings {
         &self.settings
@@ -120,7 +131,10 @@ impl Engine {
     pub fn set_settings(&mut self, settings: Settings, parts: Option<Parts>) -> Result<(), Error> {
         settings.validate()?;
         let layout = |s: &Settings| (s.threads, s.memory_limit, s.presolve, s.method, s.scaling);
-        if parts.is_some() || layout(&settings) != layout(&self.settings) {
+        if parts.is_some()
+            || layout(&settings) != layout(&self.settings)
+            || settings.ordering != self.settings.ordering
+        {
             self.prepared.forget_layout();
         }
         parts.into_iter().for_each(|parts| self.install(parts));
@@ -172,6 +186,9 @@ impl Engine {
         check_finite("z", z)?;
         self.guess.set(x, y, z);
         self.guess.requested = true;
+        if self.prepared.presolve.is_rewritten() {
+            self.prepared.stage = Stage::Stale;
+        }
         Ok(())
     }
 

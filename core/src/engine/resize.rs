@@ -14,6 +14,7 @@ impl Engine {
         parts: impl FnOnce(&Problem) -> Result<Option<Parts>, Error>,
     ) -> Result<(), Error> {
         let (resized, [rows, columns]) = resize.applied_to(problem)?;
+        self.settings.check_ordering(resized.ncols() + resized.nrows())?;
         let parts = parts(&resized)?;
         self.keep_guess();
         if self.guess.exists {

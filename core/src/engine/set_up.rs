@@ -132,6 +132,7 @@ impl Engine {
             memory_limit: self.settings.memory_limit,
             deadline,
             interrupt: self.settings.interrupt,
+            is_linear: self.is_linear,
         }
     }
 
@@ -150,6 +151,7 @@ impl Engine {
     fn run_stages(&mut self, problem: &Problem, resources: &Resources) -> Result<Stage, Error> {
         let (entities, entries) =
             (problem.ncols() + problem.nrows(), problem.a.nnz() + problem.p.nnz());
+        self.settings.check_ordering(entities)?;
         if !self.prepared.sized {
             let work = (entities + entries) as f64 / LEAST_SHARED_SIZE as f64;
             // The solution, presolve with its transposes, and the scaled copy.
@@ -179,11 +181,16 @@ impl Engine {
         self.prepared.sift(problem, &self.settings);
         let Prepared { presolve, noise, preparation, .. } = &mut self.prepared;
         let (sifted, preparation) = (&noise.view(problem), *preparation);
+        let negligible = self.settings.negligible_violation();
+        // Updates, warm starts and orderings need the user's rows and columns, as does noise that may count.
+        let rewrites = problem.p.nnz() == 0
+            && !(self.expect_updates || self.guess.exists || self.settings.ordering.is_some())
+            && noise.with_all_of_a(problem).is_none();
         if !(accelerated && self.settings.presolve && preparation == Preparation::Full) {
             presolve.run_minimal(sifted);
-        } else if let Err(conflict) =
-            presolve.run(sifted, self.settings.negligible_violation(), resources)
-        {
+        } else if let Err(conflict) = presolve.run(sifted, negligible, resources).and_then(|()| {
+            if rewrites { presolve.rewrite(sifted, negligible, resources) } else { Ok(()) }
+        }) {
             let Solution { y, z, .. } = &mut self.solution;
             presolve.certify(sifted, conflict, y, z);
             if proves_infeasible(problem, &self.settings, y, z) {
@@ -226,7 +233,10 @@ impl Engine {
     ) -> Result<(), Error> {
         let Prepared { noise, presolve, scaling, scaled, matrices_loaded, .. } = &mut self.prepared;
         scaling.faint = self.settings.faint();
-        let sifted = &noise.view(problem);
+        if std::mem::take(&mut presolve.new_pattern) {
+            scaled.forget_layout();
+        }
+        let sifted = &presolve.view(&noise.view(problem));
         let linear = &mut self.workspace.newton.linear;
         let new_pattern = scaled.lay_out(problem, presolve, self.expect_updates);
         let reused = *matrices_loaded == Some(scale)
@@ -292,6 +302,12 @@ impl Engine {
             self.make_workspace(true)?;
         }
         let Prepared { presolve, scaling, scaled, .. } = &mut self.prepared;
+        let ordering = self
+            .settings
+            .ordering
+            .as_ref()
+            .filter(|_| new_pattern)
+            .map(|given| scaled.places_of(given));
         let (linear, vectors) = self.workspace.split();
         let vectors =
             vectors.chain([&self.best.x[..], &self.best.multiplier, &self.verifier.space]);
@@ -305,7 +321,13 @@ impl Engine {
                     vectors.for_each(pages::populate);
                 }
             },
-            || if new_pattern { linear.analyze(scaled, resources) } else { Ok(()) },
+            || {
+                if new_pattern {
+                    linear.analyze(scaled, ordering.as_deref(), resources)
+                } else {
+                    Ok(())
+                }
+            },
         )?;
         if !early {
             self.make_workspace(new_pattern)?;

@@ -153,6 +153,10 @@ pub struct Settings {
     pub threads: usize,
     /// The most bytes for the factorization. By default, what the machine has available.
     pub memory_limit: Option<u64>,
+    /// The order in which the factorization eliminates the n variables, numbered from 0, and the rows,
+    /// numbered from n. By default the backend finds one. Only `sparse` and `mumps` take it, and `Auto`
+    /// then means `sparse`.
+    pub ordering: Option<Vec<usize>>,
     /// Whether to simplify the problem first. Default true.
     pub presolve: bool,
     /// Whether to equilibrate the problem. Default true.
@@ -204,6 +208,7 @@ impl Default for Settings {
             backend: Backend::default(),
             threads: 0,
             memory_limit: None,
+            ordering: None,
             presolve: true,
             scaling: true,
             check_convexity: true,
@@ -224,7 +229,7 @@ impl Default for PaperSettings {
 
 impl Settings {
     /// Sets a field by its name from text, as the bindings do. The paper's parameters go by their
-    /// bare names, `v0` as numbers between commas. Ranges are left to [`validate`](Self::validate).
+    /// bare names, and lists as numbers between commas. Ranges are left to [`validate`](Self::validate).
     pub fn set(&mut self, name: &str, value: &str) -> Result<(), Error> {
         match name {
             "eps_abs" => self.eps_abs = parse(name, value)?,
@@ -244,10 +249,8 @@ impl Settings {
             "active_set" => self.active_set = switch(name, value)?,
             "vertex" => self.vertex = switch(name, value)?,
             "warm_start" => self.warm_start = switch(name, value)?,
-            "v0" => {
-                let entries = value.split(',').map(|entry| parse(name, entry.trim()));
-                self.paper.v0 = Some(entries.collect::<Result<_, _>>()?);
-            }
+            "ordering" => self.ordering = Some(list(name, value)?),
+            "v0" => self.paper.v0 = Some(list(name, value)?),
             "mu0" => self.paper.mu0 = Some(parse(name, value)?),
             "mu_final" => self.paper.mu_final = Some(parse(name, value)?),
             "beta" => self.paper.beta = parse(name, value)?,
@@ -280,6 +283,21 @@ impl Settings {
                 format!("{name:?} is not among this processor's: {known}"),
             ));
         }
+        if let Some(ordering) = &self.ordering {
+            if !matches!(self.backend, Backend::Auto | Backend::Sparse | Backend::Mumps) {
+                return Err(refusal(
+                    "ordering",
+                    format!("the {} backend takes none", self.backend),
+                ));
+            }
+            let mut seen = vec![false; ordering.len()];
+            let is_wrong =
+                |e: &&usize| seen.get_mut(**e).is_none_or(|seen| std::mem::replace(seen, true));
+            if let Some(e) = ordering.iter().find(is_wrong) {
+                let reason = format!("{e} is repeated, or not below the length {}", ordering.len());
+                return Err(refusal("ordering", reason));
+            }
+        }
         let PaperSettings { ref v0, mu0, mu_final, beta, theta, epsilon } = self.paper;
         for (name, mu) in [("mu0", mu0), ("mu_final", mu_final)] {
             let mu = mu.unwrap_or(1.0);
@@ -290,6 +308,11 @@ impl Settings {
         let inside = epsilon > 0.0 && epsilon < q_inverse(theta);
         require("epsilon", epsilon, inside, "in (0, acosh(1 + theta/2))")?;
         v0.iter().flatten().try_for_each(|&v| require("v0", v, v.abs() <= 100.0, "in [-100, 100]"))
+    }
+
+    pub(crate) fn check_ordering(&self, entities: usize) -> Result<(), Error> {
+        let len = self.ordering.as_ref().map_or(entities, Vec::len);
+        crate::error::check_size("the length of the ordering", entities, len)
     }
 
     /// A violation this small is noise in the data, as in 0 ≤ −1e-17, and proves no infeasibility.
@@ -328,7 +351,7 @@ fn switch(name: &str, value: &str) -> Result<bool, Error> {
 }
 
 /// The names that [`Settings::set`] takes.
-const NAMES: [&str; 21] = [
+const NAMES: [&str; 22] = [
     "eps_abs",
     "eps_rel",
     "max_iter",
@@ -337,6 +360,7 @@ const NAMES: [&str; 21] = [
     "backend",
     "threads",
     "memory_limit",
+    "ordering",
     "presolve",
     "scaling",
     "check_convexity",
@@ -379,4 +403,8 @@ fn suggestion(typed: &str) -> String {
 
 fn parse<T: FromStr<Err: Display>>(name: &str, value: &str) -> Result<T, Error> {
     value.parse().map_err(|cause| refusal(name, format!("cannot read '{value}': {cause}")))
+}
+
+fn list<T: FromStr<Err: Display>>(name: &str, value: &str) -> Result<Vec<T>, Error> {
+    value.split(',').map(|entry| parse(name, entry.trim())).collect()
 }

@@ -120,13 +120,16 @@ impl LinearSystem {
     pub(crate) fn analyze(
         &mut self,
         problem: &Scaled,
+        ordering: Option<&[u32]>,
         resources: &Resources,
     ) -> Result<(), BackendError> {
         refill(&mut self.diagonal, problem.n + problem.m, 1.0);
         (self.resources, self.precise, self.analysis) = (*resources, None, Analysis::default());
         if !self.diagonal.is_empty() {
-            self.analysis =
-                self.backend.analyze(&matrix(problem, &self.diagonal, true), resources)?;
+            self.analysis = self.backend.analyze(
+                &NewtonMatrix { ordering, ..matrix(problem, &self.diagonal, true) },
+                resources,
+            )?;
         }
         Ok(())
     }
@@ -426,7 +429,7 @@ impl LinearSystem {
 
 fn matrix<'a>(problem: &'a Scaled, diagonal: &'a [f64], values_changed: bool) -> NewtonMatrix<'a> {
     let (h, g) = diagonal.split_at(problem.n);
-    NewtonMatrix { upper: &problem.p_upper, a: &problem.a, h, g, values_changed }
+    NewtonMatrix { upper: &problem.p_upper, a: &problem.a, h, g, values_changed, ordering: None }
 }
 
 /// a[i] = join(a[i], b[i]).

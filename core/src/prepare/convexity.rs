@@ -12,7 +12,7 @@ const ENTRY_ERROR: f64 = 5e-6;
 /// A diagonal entry this small beside the largest one may be a rounded zero.
 const NEGLIGIBLE_DIAGONAL: f64 = 1e-14;
 /// P is well conditioned if, scaled to a unit diagonal, it has no eigenvalue below this.
-const WELL_CONDITIONED: f64 = 1e-3;
+pub(crate) const WELL_CONDITIONED: f64 = 1e-3;
 /// The least eigenvalue is bracketed to within this factor.
 const BRACKET: f64 = 1.05;
 

@@ -41,6 +41,12 @@ pub(crate) struct Sifted<'a> {
     problem: &'a Problem,
 }
 
+impl<'a> Sifted<'a> {
+    pub(crate) fn whole(problem: &'a Problem) -> Self {
+        Self { a: &problem.a, p: &problem.p, problem }
+    }
+}
+
 impl Deref for Sifted<'_> {
     type Target = Problem;
 

@@ -106,6 +106,15 @@ impl Scaled {
         true
     }
 
+    /// The places of those of the user's columns and rows that have one.
+    pub(crate) fn places_of(&self, entities: &[usize]) -> Vec<u32> {
+        entities
+            .iter()
+            .filter_map(|&e| self.place.get(e).copied())
+            .filter(|&place| place != ABSENT)
+            .collect()
+    }
+
     fn kept<'a>(&'a self, presolve: &'a Presolve) -> impl Iterator<Item = bool> + 'a {
         let (columns, rows) = self.origin.split_at(self.n);
         let columns = columns.iter().map(|&j| presolve.column_alive[j as usize]);

@@ -151,22 +151,33 @@ pub fn forward<S: Simd, const R: usize>(
     simd: S,
     l: &[f64],
     width: usize,
+    vectors: [&mut [f64]; R],
+) {
+    forward_in(simd, (l, vectors[0].len()), width, vectors);
+}
+
+/// The same for a panel within a larger block.
+#[inline(always)]
+pub fn forward_in<S: Simd, const R: usize>(
+    simd: S,
+    (l, stride): Columns<'_>,
+    width: usize,
     mut vectors: [&mut [f64]; R],
 ) {
     let height = vectors[0].len();
     by_fours!(0..width.div_ceil(4), width, |first, C| {
-        let (l, mut weights) = (&l[first * height..][..C * height], [[0.0; C]; R]);
+        let (l, mut weights) = (&l[first * stride..][..(C - 1) * stride + height], [[0.0; C]; R]);
         for r in 0..R {
             let own = &mut vectors[r][first..][..C];
             for c in 0..C {
                 weights[r][c] = -own[c];
                 for p in 0..c {
-                    weights[r][c] -= l[p * height + first + c] * weights[r][p];
+                    weights[r][c] -= l[p * stride + first + c] * weights[r][p];
                 }
-                own[c] = -weights[r][c] / l[c * height + first + c];
+                own[c] = -weights[r][c] / l[c * stride + first + c];
             }
         }
-        add(simd, (l, height), weights, &mut vectors, first + C)
+        add(simd, (l, stride), weights, &mut vectors, first + C)
     });
 }
 
@@ -178,17 +189,28 @@ pub fn backward<S: Simd, const R: usize>(
     width: usize,
     vectors: [&mut [f64]; R],
 ) {
+    backward_in(simd, (l, vectors[0].len()), width, vectors);
+}
+
+/// The same for a panel within a larger block.
+#[inline(always)]
+pub fn backward_in<S: Simd, const R: usize>(
+    simd: S,
+    (l, stride): Columns<'_>,
+    width: usize,
+    vectors: [&mut [f64]; R],
+) {
     let height = vectors[0].len();
     by_fours!((0..width.div_ceil(4)).rev(), width, |first, C| {
-        let l = &l[first * height..][..C * height];
+        let l = &l[first * stride..][..(C - 1) * stride + height];
         let mut x =
-            dots::<S, C, R>(simd, (l, height), std::array::from_fn(|r| &*vectors[r]), first + C);
+            dots::<S, C, R>(simd, (l, stride), std::array::from_fn(|r| &*vectors[r]), first + C);
         for r in 0..R {
             let own = &mut vectors[r][first..][..C];
             for c in (0..C).rev() {
                 x[r][c] = own[c] - x[r][c];
                 for p in (c + 1..C).rev() {
-                    x[r][c] -= l[c * height + first + p] * x[r][p];
+                    x[r][c] -= l[c * stride + first + p] * x[r][p];
                 }
             }
             own.copy_from_slice(&x[r]);

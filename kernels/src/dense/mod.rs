@@ -9,5 +9,5 @@ mod microkernel;
 
 pub use block::{Block, Weights};
 pub use gemm::Product;
-pub use gemv::{add_columns, backward, dot_columns, forward};
+pub use gemv::{add_columns, backward, backward_in, dot_columns, forward, forward_in};
 pub use ldlt::{divide, eliminate, eliminate_slice};

@@ -3,6 +3,9 @@
 //! An eliminated node stays in the graph as an *element*, which stands for the clique on its
 //! neighbours, so the graph never grows. A *variable* lists its elements and then its remaining
 //! neighbours. Variables with equal lists are merged, and one *weighs* as many as it stands for.
+//!
+//! Rothberg and Eisenstat's mean fill can take the place of the degree. It is often better, and often
+//! worse.
 
 use logqp_kernels::sys::memory::{filled, take_room};
 
@@ -20,21 +23,41 @@ struct Node {
     degree: u32,
     /// Zero for a dead element. Above the present stamp: by how much its clique exceeds the pivot's.
     stamp: u32,
-    /// The neighbours in its list of equal degree. In the pivot's clique, its hash chain and hash.
+    /// The neighbours in its list of equal score; before the first, `NONE` less that score. In the pivot's
+    /// clique, its hash chain and hash.
     next: u32,
     previous: u32,
+}
+
+/// What the next pivot has the least of.
+#[derive(Debug, Clone, Copy)]
+pub enum Score {
+    Degree,
+    MeanFill,
+}
+
+impl Score {
+    /// The score of a variable in a clique of this weight. Fill is by its root, and so at most the degree.
+    #[inline(always)]
+    fn of(self, node: &Node, clique: u32) -> u32 {
+        let Self::MeanFill = self else { return node.degree };
+        let (degree, weight) = (f64::from(node.degree), f64::from(node.weight));
+        let joined = (f64::from(clique) - weight).min(degree);
+        ((degree * degree - joined * joined) / weight).sqrt() as u32
+    }
 }
 
 struct Quotient {
     nodes: Vec<Node>,
     lists: Vec<u32>,
-    /// The first variable of each degree, and of each hash.
+    /// The first variable of each score, and of each hash.
     heads: Vec<u32>,
     buckets: Vec<u32>,
     /// The variables that one stands for, as a ring.
     ring: Vec<u32>,
     /// Only nodes below this are eliminated.
     wanted: usize,
+    score: Score,
     least: usize,
     stamp: u32,
 }
@@ -47,6 +70,16 @@ pub fn room(entries: usize, nodes: usize) -> usize {
 /// Orders the first `wanted` nodes of `graph`. The others are a border that comes later, and count
 /// in the degrees. `None` if `stop` says so.
 pub fn order(graph: Lists<u32>, wanted: usize, stop: &dyn Fn() -> bool) -> Option<Vec<u32>> {
+    order_by(Score::Degree, graph, wanted, stop)
+}
+
+/// The same with a choice of score.
+pub fn order_by(
+    score: Score,
+    graph: Lists<u32>,
+    wanted: usize,
+    stop: &dyn Fn() -> bool,
+) -> Option<Vec<u32>> {
     let n = graph.len();
     let mut nodes = Vec::new();
     take_room(&mut nodes, n);
@@ -62,12 +95,13 @@ pub fn order(graph: Lists<u32>, wanted: usize, stop: &dyn Fn() -> bool) -> Optio
         buckets,
         ring: (0..n as u32).collect(),
         wanted,
+        score,
         least: 0,
         stamp: 2,
     };
     let room = room(this.lists.len(), n);
     this.lists.reserve_exact(room - this.lists.len());
-    (0..wanted).for_each(|i| this.enlist(i));
+    (0..wanted).for_each(|i| this.enlist(i, this.nodes[i].degree));
     let (mut order, mut pivots) = (Vec::with_capacity(wanted), 0u32);
     while order.len() < wanted {
         pivots += 1;
@@ -91,25 +125,24 @@ pub fn order(graph: Lists<u32>, wanted: usize, stop: &dyn Fn() -> bool) -> Optio
 
 impl Quotient {
     #[inline(always)]
-    fn enlist(&mut self, i: usize) {
-        let degree = self.nodes[i].degree as usize;
-        let head = std::mem::replace(&mut self.heads[degree], i as u32);
-        (self.nodes[i].next, self.nodes[i].previous) = (head, NONE);
+    fn enlist(&mut self, i: usize, score: u32) {
+        let head = std::mem::replace(&mut self.heads[score as usize], i as u32);
+        (self.nodes[i].next, self.nodes[i].previous) = (head, NONE - score);
         if let Some(head) = self.nodes.get_mut(head as usize) {
             head.previous = i as u32;
         }
-        self.least = self.least.min(degree);
+        self.least = self.least.min(score as usize);
     }
 
     #[inline(always)]
     fn delist(&mut self, i: usize) {
-        let Node { next, previous, degree, .. } = self.nodes[i];
+        let Node { next, previous, .. } = self.nodes[i];
         if let Some(next) = self.nodes.get_mut(next as usize) {
             next.previous = previous;
         }
         match self.nodes.get_mut(previous as usize) {
             Some(previous) => previous.next = next,
-            None => self.heads[degree as usize] = next,
+            None => self.heads[(NONE - previous) as usize] = next,
         }
     }
 
@@ -189,7 +222,8 @@ impl Quotient {
                 node.degree = (node.degree + size).min(remaining) - node.weight as u32;
                 (self.lists[end], end) = (i as u32, end + 1);
                 if i < self.wanted {
-                    self.enlist(i);
+                    let score = self.score.of(node, size);
+                    self.enlist(i, score);
                 }
             }
         }

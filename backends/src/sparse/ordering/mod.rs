@@ -1,28 +1,45 @@
-//! Fill-reducing orderings: minimum degree, and nested dissection where it repays its cost.
+//! Fill-reducing orderings: minimum degree, and then the other candidates that could repay their cost.
 
 mod amd;
 mod banded;
+mod condensed;
 mod nested_dissection;
 mod peeling;
 mod separator;
 
-use logqp_core::{BackendError, Resources};
+use logqp_core::{BackendError, NewtonMatrix, Resources};
 use logqp_kernels::sys::memory::{filled, take_room};
 use logqp_kernels::sys::threads;
 
 use crate::memory;
 use crate::sparse::elimination_tree::Tree;
 use crate::sparse::graph::{Graph, Lists, NONE};
+use amd::Score;
 use banded::Band;
+use condensed::Condensed;
 use peeling::{Peeled, is_one_block};
 
 /// Up to this order, searching for an ordering takes longer than any fill could.
 const TINY: usize = 12;
 /// From this order on, it is worth looking for a band.
 const LONG: usize = 4096;
-/// Nested dissection takes about as long as ten factorizations with this many operations for
-/// each row and entry of K. Below that it cannot repay its cost.
-const DISSECTION_FLOPS: f64 = 1e4;
+/// A search by mean fill, and one by nested dissection, is made if the whole solve is still expected to take
+/// this many operations for each row and entry of K. Below that, what it saves would not pay for it.
+const FILL_FLOPS: f64 = 4e4;
+const DISSECTION_FLOPS: f64 = 6e4;
+/// The condensed graph is tried if it has at most this many times the entries of K.
+const CONDENSED_ENTRIES: f64 = 20.0;
+/// It is dissected if its ordering by mean fill comes within this factor of the best.
+const PROMISING: f64 = 1.5;
+
+/// The user's ordering of `matrix`, or else the best that is found.
+pub fn of(
+    matrix: &NewtonMatrix<'_>,
+    graph: &Graph,
+    resources: &Resources,
+) -> Result<Tree, BackendError> {
+    matrix.ordering.map_or_else(|| choose(graph, resources), |order| Ok(Tree::new(graph, order, 0)))
+}
 
 pub fn choose(graph: &Graph, resources: &Resources) -> Result<Tree, BackendError> {
     let Peeled { mut order, core, dense } = Peeled::of(graph);
@@ -49,23 +66,52 @@ pub fn choose(graph: &Graph, resources: &Resources) -> Result<Tree, BackendError
     if size <= TINY || 2.0 * pattern.items.len() as f64 >= (size as f64).powi(2) {
         return Ok(Tree::new(graph, &order, full));
     }
-    let mut tree_of = |core_order: Vec<u32>| {
+    let mut tree_of = |core_order: Option<Vec<u32>>| {
+        let core_order = core_order.ok_or(BackendError::Stopped)?;
         order[peeled..].iter_mut().zip(core_order).for_each(|(node, p)| *node = core[p as usize]);
-        Tree::new(graph, &order, full)
+        Ok(Tree::new(graph, &order, full))
     };
-    let tree = tree_of(amd::order(pattern, size, &stop).ok_or(BackendError::Stopped)?);
-    let avoidable = tree.cost().flops - (dense.len() as f64).powi(3) / 3.0;
-    if avoidable < DISSECTION_FLOPS * (graph.len() + entries) as f64
-        || memory::check("sparse", 0.0, 80.0 * entries as f64 + 100.0 * size as f64, resources)
-            .is_err()
-    {
-        return Ok(tree);
+    let mut best = tree_of(amd::order(pattern, size, &stop))?;
+    let repays = |best: &Tree, flops: f64| {
+        let avoidable = best.cost().flops - (dense.len() as f64).powi(3) / 3.0;
+        avoidable * resources.expected_factorizations() >= flops * (graph.len() + entries) as f64
+    };
+    let fits = |entries: f64| {
+        memory::check("sparse", 0.0, 80.0 * entries + 100.0 * size as f64, resources).is_ok()
+    };
+    if !(repays(&best, FILL_FLOPS) && fits(entries as f64)) {
+        return Ok(best);
     }
+    let mut offer = |best: &mut Tree, name: &str, order: Option<Vec<u32>>| {
+        let tree = tree_of(order)?;
+        let [flops, least] = [&tree, &*best].map(|tree| tree.cost().flops);
+        log::debug!("{name} leaves {:.2} of {least:.2e} operations", flops / least);
+        if flops < least {
+            *best = tree;
+        }
+        Ok::<_, BackendError>(flops / least)
+    };
     let (pattern, threads) = (pattern_on(graph, &core), threads::count(resources.threads));
-    let order = nested_dissection::order(&pattern, threads, &stop);
-    let other = tree_of(order.ok_or(BackendError::Stopped)?);
-    log::debug!("minimum degree: {:?}; nested dissection: {:?}", tree.cost(), other.cost());
-    Ok(if other.cost().flops < tree.cost().flops { other } else { tree })
+    let by_fill =
+        |graph: &Lists<u32>| amd::order_by(Score::MeanFill, graph.clone(), graph.len(), &stop);
+    let dissected = |graph: &Lists<u32>| nested_dissection::order(graph, threads, &stop);
+    offer(&mut best, "mean fill", by_fill(&pattern))?;
+    let (split, most) =
+        (core.partition_point(|&node| node < graph.columns), 2.0 * best.cost().entries);
+    let most = most.min(CONDENSED_ENTRIES * entries as f64);
+    if let Some(condensed) =
+        fits(most / 2.0).then(|| Condensed::of(&pattern, split as u32, most)).flatten()
+    {
+        let expand = |places: Option<Vec<u32>>| places.map(|places| condensed.expand(&places));
+        let share = offer(&mut best, "condensed mean fill", expand(by_fill(&condensed.pattern)))?;
+        if share <= PROMISING && repays(&best, DISSECTION_FLOPS) {
+            offer(&mut best, "condensed dissection", expand(dissected(&condensed.pattern)))?;
+        }
+    }
+    if repays(&best, DISSECTION_FLOPS) {
+        offer(&mut best, "dissection", dissected(&pattern))?;
+    }
+    Ok(best)
 }
 
 /// The elimination order for a symmetric matrix whose entries above the diagonal are `upper`'s.
@@ -77,8 +123,7 @@ pub fn of_upper(
     let no_rows = logqp_core::Matrix::from_triplets(0, upper.ncols(), [])
         .map_err(|error| BackendError::Failed(error.to_string()))?;
     let diagonal = vec![1.0; upper.ncols()];
-    let graph =
-        Graph::new(&logqp_core::NewtonMatrix::new(upper, &no_rows, &diagonal, &[]), resources)?;
+    let graph = Graph::new(&NewtonMatrix::new(upper, &no_rows, &diagonal, &[]), resources)?;
     Ok(choose(&graph, resources)?.order)
 }
 

@@ -43,7 +43,13 @@ type Entry = (usize, f64);
 
 impl Presolve {
     /// Must be the last rule, since it changes what a column stands for.
-    pub(crate) fn fold_absolute_values(&mut self, problem: &Sifted<'_>) {
+    pub(crate) fn fold_absolute_values(&mut self, given: &Sifted<'_>) {
+        let rounds = std::mem::take(&mut self.rounds);
+        self.fold_all(&rounds.last().map_or(*given, |round| Sifted::whole(&round.problem)));
+        self.rounds = rounds;
+    }
+
+    fn fold_all(&mut self, problem: &Sifted<'_>) {
         let mut absolute_values = self.candidates(problem);
         if absolute_values.list.is_empty() {
             return;

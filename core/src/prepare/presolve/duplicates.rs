@@ -1,6 +1,6 @@
 //! A row that is a multiple of another hands over its bounds.
 
-use super::survey::probes;
+use super::survey::{direction_hash, probes};
 use super::{Conflict, Presolve, ROUNDING, Reduction, Tightened, divide_bounds};
 use crate::linalg::vector::refill;
 use crate::prepare::noise::Sifted;
@@ -80,7 +80,6 @@ impl Presolve {
         Ok(())
     }
 
-    /// A hash that multiples of a row share. Dropping the last bits hides their rounding.
     #[inline(always)]
     fn direction_hash(&mut self, problem: &Sifted<'_>, i: usize) -> u64 {
         let sums = if self.row_shortened[i] {
@@ -88,7 +87,7 @@ impl Presolve {
         } else {
             self.survey.probe_sums(i)
         };
-        ((sums[0] / sums[1]).to_bits() >> 9).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(32)
+        direction_hash(sums)
     }
 
     fn probe_anew(&mut self, problem: &Sifted<'_>, i: usize) -> [f64; 2] {

@@ -1,5 +1,5 @@
-//! Presolve: reductions that remove rows and columns but never add an entry, each with an exact
-//! undo for points, multipliers and certificates.
+//! Presolve: reductions that remove rows and columns, each with an exact undo for points, multipliers
+//! and certificates. Only those in `rewrite` change an entry.
 //!
 //! Undoing runs backwards. At each step the multipliers are optimal for the problem as it stood
 //! after that reduction, and the rule's `undo` makes them optimal for the problem before it.
@@ -8,6 +8,7 @@ mod absolute_values;
 mod columns;
 mod duplicates;
 mod forcing;
+mod rewrite;
 mod singleton;
 mod survey;
 
@@ -89,6 +90,10 @@ pub(crate) struct Presolve {
     buckets: Vec<(u64, u32)>,
     /// Bits for the hashes of rows that were seen once, and twice.
     marks: Vec<[u64; 2]>,
+    /// The rewritings that came before these reductions.
+    rounds: Vec<rewrite::Round>,
+    /// Whether those have changed since the last layout.
+    pub new_pattern: bool,
 }
 
 impl Presolve {
@@ -102,6 +107,19 @@ impl Presolve {
     /// Whether a rule beyond `run_minimal` may have applied.
     pub(crate) fn has_reduced(&self) -> bool {
         !self.stack.is_empty() || self.row_alive.contains(&false)
+    }
+
+    pub(crate) fn is_rewritten(&self) -> bool {
+        !self.rounds.is_empty()
+    }
+
+    /// The problem that the reductions apply to: the `given` one, unless it was rewritten.
+    pub(crate) fn view<'a>(&'a self, given: &Sifted<'a>) -> Sifted<'a> {
+        self.after(self.rounds.len(), given)
+    }
+
+    fn after<'a>(&'a self, rounds: usize, given: &Sifted<'a>) -> Sifted<'a> {
+        self.rounds[..rounds].last().map_or(*given, |round| Sifted::whole(&round.problem))
     }
 
     /// Makes now what a later run may need, so that it allocates nothing.
@@ -171,6 +189,9 @@ impl Presolve {
     }
 
     fn reset(&mut self, problem: &Sifted<'_>) {
+        if self.is_rewritten() {
+            *self = Self { threads: self.threads, new_pattern: true, ..Self::default() };
+        }
         let (n, m, sign) = (problem.ncols(), problem.nrows(), problem.sign());
         let Self { l, u, lb, ub, q, survey, .. } = self;
         let copy = || {
@@ -251,7 +272,8 @@ impl Presolve {
         self.undo(problem, Kind::Farkas, &mut [], y, z);
     }
 
-    /// Carries a point of the user's to the columns, bounds and rows that stand for theirs.
+    /// Carries a point of the user's to the columns, bounds and rows that stand for theirs. The problem
+    /// must not have been rewritten.
     pub(crate) fn redo(&self, x: &mut [f64], y: &mut [f64], z: &mut [f64]) {
         for reduction in &self.stack {
             match reduction {
@@ -266,6 +288,7 @@ impl Presolve {
     /// Carries a ray back, which is zero on the removed columns.
     pub(crate) fn undo_ray(&self, x: &mut [f64]) {
         self.absolute_values.undo_primal(x);
+        self.rounds.iter().rev().for_each(|round| round.undo_primal(x, true));
     }
 
     /// Gives each removed column its value.
@@ -288,6 +311,21 @@ impl Presolve {
         z: &mut [f64],
     ) {
         self.absolute_values.undo(kind, x, y, z);
+        self.undo_stack(&self.view(problem), kind, x, y, z);
+        for (earlier, round) in self.rounds.iter().enumerate().rev() {
+            round.undo(kind, x, y, z);
+            round.presolve.undo_stack(&self.after(earlier, problem), kind, x, y, z);
+        }
+    }
+
+    fn undo_stack(
+        &self,
+        problem: &Sifted<'_>,
+        kind: Kind,
+        x: &mut [f64],
+        y: &mut [f64],
+        z: &mut [f64],
+    ) {
         if !self.stack.is_empty() {
             wide(
                 #[inline(always)]

@@ -26,6 +26,12 @@ pub(super) fn probes(j: usize) -> [f64; 2] {
     [1.0 + scrambled(2 * j), 1.0 + scrambled(2 * j + 1)]
 }
 
+/// A hash of those two products that multiples share. Dropping the last bits hides their rounding.
+#[inline(always)]
+pub(super) fn direction_hash(sums: [f64; 2]) -> u64 {
+    ((sums[0] / sums[1]).to_bits() >> 9).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(32)
+}
+
 impl Survey {
     pub(super) fn probe_sums(&self, i: usize) -> [f64; 2] {
         [self.rows[3][i], self.rows[4][i]]
