@@ -70,8 +70,9 @@ fn changes_that_keep_the_answer_keep_the_verdict() {
     log::set_logger(&RetryCounter).unwrap();
     log::set_max_level(log::LevelFilter::Info);
     let mut solves = 0;
-    // In the last two, x runs out until its size excuses the conflict.
-    for_each_seed(seeds(1000).chain([256_155, 310_555]), |seed| {
+    // In the first of these, presolve could send x to a far bound. In the others, x runs out until its
+    // size excuses the conflict.
+    for_each_seed(seeds(1000).chain([5119, 256_155, 310_555]), |seed| {
         let (Case { sheet, value }, changes) = case(seed);
         let problem = sheet.build();
         let check = |solution: &Solution, way: &str| {

@@ -77,7 +77,7 @@ def columns(name: str, value: Any, count: int) -> Any:
 
 
 def indices(name: str, value: Any, size: int) -> list[int]:
-    """Some of `size` places, by their indices or by a mask. A negative index counts from the end."""
+    """Some of `size` places, by index or by a mask. A negative index counts from the end."""
     given = np.atleast_1d(sorted(value) if isinstance(value, set | frozenset) else value)
     if given.size and (given.dtype.kind not in "biu" or given.ndim > 1):
         raise TypeError(f"{name} must be a list of integers, or a mask")

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use logqp::{Matrix, Problem, Sense, Settings, Solution, Status, Update};
+use logqp::{Matrix, Problem, Sense, Settings, Solution, Update};
 use numpy::{IntoPyArray, ToPyArray};
 use pyo3::intern;
 use pyo3::prelude::*;
@@ -157,12 +157,15 @@ pub(crate) fn result<'py>(py: Python<'py>, solution: &Solution) -> PyResult<Obje
     macro_rules! set {
         ($($name:literal: $value:expr,)*) => { $(fields.set_item(intern!(py, $name), $value)?;)* };
     }
-    let status = match solution.status {
-        Status::Optimal => intern!(py, "optimal").clone(),
-        other => PyString::new(py, other.as_str()),
+    // The usual words are made once.
+    let word = |text: &str| match text {
+        "optimal" => intern!(py, "optimal").clone(),
+        "active_set" => intern!(py, "active_set").clone(),
+        "dense" => intern!(py, "dense").clone(),
+        other => PyString::new(py, other),
     };
     set! {
-        "status": status,
+        "status": word(solution.status.as_str()),
         "objective": solution.objective,
         "x": solution.x.to_pyarray(py),
         "y": solution.y.to_pyarray(py),
@@ -172,8 +175,8 @@ pub(crate) fn result<'py>(py: Python<'py>, solution: &Solution) -> PyResult<Obje
         "primal_residual": solution.residuals.primal,
         "dual_residual": solution.residuals.dual,
         "gap": solution.residuals.gap,
-        "method": solution.method.as_str(),
-        "backend": solution.backend,
+        "method": word(solution.method.as_str()),
+        "backend": word(solution.backend),
         "message": message(solution),
     }
     Ok(result)

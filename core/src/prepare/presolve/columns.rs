@@ -1,6 +1,6 @@
 //! Columns whose value is known: fixed, unused, or pushed to a bound that no row resists.
 
-use super::{Kind, Presolve, ROUNDING, Reduction};
+use super::{FAR_BOUND, Kind, Presolve, ROUNDING, Reduction};
 use crate::linalg::sums::Compensated;
 use crate::linalg::vector::norm;
 use crate::prepare::noise::Sifted;
@@ -74,7 +74,8 @@ impl Presolve {
         };
         let x = wanted.clamp(lb, ub);
         // An endless improvement is left for the driver, which finds the ray.
-        if x.abs() < INFINITE_BOUND && (may_fall || x == ub) && (may_rise || x == lb) {
+        let reach = if q == 0.0 && lb < ub { FAR_BOUND } else { INFINITE_BOUND };
+        if x.abs() < reach && (may_fall || x == ub) && (may_rise || x == lb) {
             self.transpose_p(problem);
             if !self.p_by_row.column(j).any(|entry| couples(entry, &self.column_alive)) {
                 self.fix(problem, j, x);

@@ -26,6 +26,9 @@ const ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// An entry this many times below the largest of its row fixes nothing. The row's multiplier would be
 /// as many times a cost, and its rounding would pass the tolerance in the other columns.
 const LARGEST_LEVERAGE: f64 = 1e8;
+/// A bound from here on often stands for "none". A column is not sent there without need, and nothing is
+/// added to it, since the other numbers of its rows would be lost.
+const FAR_BOUND: f64 = 1e9;
 /// Passes over the problem. Without a limit, a long chain of implications takes quadratic time.
 const MAX_PASSES: usize = 20;
 

@@ -3,13 +3,12 @@
 //! A row's missing side bounds its multiplier, and so does a column that is in that row alone and lacks a
 //! bound. Those stay in the problem, so a fixed column gets a multiplier of the right sign with no undo.
 
+use super::super::FAR_BOUND;
 use super::linked::COLUMN;
 use super::{Draft, FREE, times};
 
 /// A reduced cost within this share of its terms may be zero.
 const TIE: f64 = 1e-9;
-/// Fixing a column further out would swamp the sides of its rows.
-const LARGEST_BOUND: f64 = 1e9;
 
 /// The interval of the multiplier on these bounds.
 fn signs([lower, upper]: [f64; 2]) -> [f64; 2] {
@@ -37,7 +36,7 @@ impl Draft {
                 (least, most) = (least + low - TIE * low.abs(), most + high + TIE * high.abs());
             }
             let bound = bounds[usize::from(most < 0.0)];
-            if (least > 0.0 || most < 0.0) && bound.abs() <= LARGEST_BOUND {
+            if (least > 0.0 || most < 0.0) && bound.abs() < FAR_BOUND {
                 *bounds = [bound; 2];
             }
         }

@@ -3,14 +3,13 @@
 //! If their costs are in the same ratio, one column stands for both. Otherwise the cheaper one takes
 //! over, and if it has no bound on that way, the other ends at one of its own.
 
-use super::super::ROUNDING;
 use super::super::survey::{direction_hash, probes};
+use super::super::{FAR_BOUND, ROUNDING};
 use super::linked::COLUMN;
 use super::{Draft, add, cone, nearest, times};
 
-/// A larger ratio would cost the smaller column its digits, and so would a larger bound.
+/// A larger ratio would cost the smaller column its digits.
 const LARGEST_RATIO: f64 = 1e3;
-const LARGEST_BOUND: f64 = 1e9;
 
 /// The column `kept` stands for itself plus `ratio` times the one that is `gone`.
 #[derive(Debug, Clone, Copy)]
@@ -62,7 +61,7 @@ impl Draft {
 
     fn merge(&mut self, kept: usize, gone: usize, ratio: f64) {
         let bounds = [self.columns[kept], self.columns[gone]];
-        if bounds.as_flattened().iter().all(|end| end.is_infinite() || end.abs() <= LARGEST_BOUND) {
+        if bounds.as_flattened().iter().all(|end| end.is_infinite() || end.abs() < FAR_BOUND) {
             let [low, high] = times(bounds[1], ratio);
             self.columns[kept] = [bounds[0][0] + low, bounds[0][1] + high];
             self.remove_column(gone);
@@ -74,8 +73,7 @@ impl Draft {
     fn displace(&mut self, j: usize, k: usize, ratio: f64) -> bool {
         let rises = self.q[j] < self.q[k] / ratio;
         let bound = self.columns[k][usize::from(rises != (ratio > 0.0))];
-        let fixes =
-            self.columns[j][usize::from(rises)].is_infinite() && bound.abs() <= LARGEST_BOUND;
+        let fixes = self.columns[j][usize::from(rises)].is_infinite() && bound.abs() < FAR_BOUND;
         if fixes {
             self.columns[k] = [bound; 2];
         }

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::super::{Kind, Tightened};
+use super::super::{FAR_BOUND, Kind, Tightened};
 use super::linked::{COLUMN, ROW};
 use super::{Draft, FREE, add, cone, nearest, times};
 use crate::INFINITE_BOUND;
@@ -17,8 +17,6 @@ const LEAST_PIVOT: f64 = 1e-2;
 const LONG: usize = 40;
 /// The searches may visit each entry this often.
 const WORK: usize = 50;
-/// A bound beyond this would swamp the numbers that are added to it.
-const FAR: f64 = 1e12;
 
 #[derive(Debug, Clone)]
 pub(super) struct Pivot {
@@ -35,6 +33,14 @@ pub(super) struct Pivot {
     tightened: Option<Tightened>,
 }
 
+/// A column and its entry in a row, the sides that the row then has, and the bounds that are not implied.
+#[derive(Clone, Copy)]
+struct Choice {
+    entry: (usize, f64),
+    sides: [f64; 2],
+    needed: [f64; 2],
+}
+
 impl Draft {
     pub(super) fn substitute(&mut self) {
         let budget = WORK * self.a.stored();
@@ -43,18 +49,17 @@ impl Draft {
         let mut is_pending = vec![true; pending.len()];
         while let Some(i) = pending.pop().filter(|_| self.a.work <= budget) {
             is_pending[i] = false;
-            let Some((entry, sides, needed)) = self.choose_pivot(i) else { continue };
-            let changed = self.a.line(COLUMN, entry.0).map(|entry| entry.0);
+            let Some(choice) = self.choose_pivot(i) else { continue };
+            let changed = self.a.line(COLUMN, choice.entry.0).map(|entry| entry.0);
             pending.extend(changed.filter(|&r| {
                 self.a.count(ROW, r) <= LONG && !std::mem::replace(&mut is_pending[r], true)
             }));
-            self.pivot(i, entry, sides, needed);
+            self.pivot(i, choice);
         }
     }
 
-    /// The entry of row `i` with the shortest column that can go, the sides that the row then has, and
-    /// those of the column's bounds that are not implied.
-    fn choose_pivot(&self, i: usize) -> Option<((usize, f64), [f64; 2], [f64; 2])> {
+    /// The entry of row `i` with the shortest column that can go.
+    fn choose_pivot(&self, i: usize) -> Option<Choice> {
         let ([l, u], len) = (self.rows[i], self.a.count(ROW, i));
         if len < 2 {
             return None;
@@ -77,12 +82,12 @@ impl Draft {
                 }
                 false => continue,
             };
-            let is_far = |end: &f64| end.is_finite() && end.abs() > FAR;
+            let is_far = |end: &f64| end.is_finite() && end.abs() >= FAR_BOUND;
             if (height == 1 || len == 2 || needed == FREE)
                 && !(times(needed, value).iter().chain(&sides).any(is_far)
                     || is_far(&(cost / value)))
             {
-                (best, shortest) = (Some(((j, value), sides, needed)), height);
+                (best, shortest) = (Some(Choice { entry: (j, value), sides, needed }), height);
             }
         }
         best
@@ -105,7 +110,7 @@ impl Draft {
         needed
     }
 
-    fn pivot(&mut self, i: usize, (j, value): (usize, f64), sides: [f64; 2], needed: [f64; 2]) {
+    fn pivot(&mut self, i: usize, Choice { entry: (j, value), sides, needed }: Choice) {
         let (entries, [least, most]) = (&mut self.steps.entries, times(needed, value));
         let (start, cost, bounds) = (entries.len(), self.q[j], self.columns[j]);
         entries.extend(self.a.line(ROW, i).filter(|entry| entry.0 != j));
