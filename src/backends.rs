@@ -36,7 +36,7 @@ pub fn create(backend: Backend) -> Result<Box<dyn LinearBackend>, BackendError> 
 }
 
 /// The backend that [`Backend::Auto`] picks for `problem` in this build, from its sizes alone. Where
-/// that is `Sparse`, the iterative backend still replaces it if a QP's factor is too costly.
+/// that is `Sparse`, the iterative backend still replaces it if the factor is too costly.
 pub fn choose(problem: &Problem) -> Backend {
     if cfg!(feature = "dense") && is_dense(problem) { Backend::Dense } else { general() }
 }
@@ -49,13 +49,12 @@ pub(crate) fn forecast(problem: &Problem) -> (Backend, Option<logqp_core::Analys
         let (n, above) = (problem.ncols(), problem.p().entries().filter(|(i, j, _)| i < j));
         let (h, g) = (vec![1.0; n], vec![1.0; problem.nrows()]);
         if let Ok(upper) = logqp_core::Matrix::from_triplets(n, n, above)
-            && let Ok((cost, direct)) =
-                Iterative::forecast(&logqp_core::NewtonMatrix::new(&upper, problem.a(), &h, &g))
+            && let Ok((cost, direct)) = Iterative::forecast(
+                role(problem),
+                &logqp_core::NewtonMatrix::new(&upper, problem.a(), &h, &g),
+            )
         {
-            return (
-                if direct || !may_iterate(problem) { Backend::Sparse } else { Backend::Iterative },
-                Some(cost),
-            );
+            return (if direct { Backend::Sparse } else { Backend::Iterative }, Some(cost));
         }
     }
     (choose(problem), None)
@@ -76,9 +75,7 @@ pub(crate) fn parts(problem: &Problem, backend: Backend) -> Result<Parts, Backen
     let mut parts = Parts {
         backend: match (backend, chosen) {
             #[cfg(feature = "iterative")]
-            (Backend::Auto, Backend::Sparse) if may_iterate(problem) => {
-                Box::new(Iterative::new(Role::Automatic))
-            }
+            (Backend::Auto, Backend::Sparse) => Box::new(Iterative::new(role(problem))),
             (Backend::Auto, chosen) | (chosen, _) => create(chosen)?,
         },
         checker: checker(backend, chosen),
@@ -104,10 +101,9 @@ pub(crate) fn checker(backend: Backend, chosen: Backend) -> Option<Box<dyn Linea
     }
 }
 
-/// On a linear program, inexact steps can cost several times the iterations that they speed up.
 #[cfg(feature = "iterative")]
-fn may_iterate(problem: &Problem) -> bool {
-    problem.p().nnz() > 0
+fn role(problem: &Problem) -> Role {
+    if problem.p().nnz() > 0 { Role::Automatic } else { Role::Linear }
 }
 
 fn general() -> Backend {

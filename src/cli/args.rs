@@ -222,7 +222,7 @@ pub struct Solving {
     /// Give a vertex of a linear program, and not a point between several optima
     #[arg(long)]
     vertex: bool,
-    /// Do not try the active-set method on a small problem first
+    /// Do not try the active-set method on a small or dense problem first
     #[arg(long)]
     no_active_set: bool,
     /// Do not simplify the problem first

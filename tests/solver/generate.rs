@@ -241,6 +241,14 @@ impl Sheet {
         self.rows.push((l, u));
     }
 
+    /// With so many unused columns that presolve takes the problem to be worth rewriting.
+    pub fn padded(mut self) -> Self {
+        for _ in 0..100 {
+            self.column(0.0, 0.0, 0.0);
+        }
+        self
+    }
+
     pub fn build(&self) -> Problem {
         let (n, m) = (self.q.len(), self.rows.len());
         let [(lb, ub), (l, u)]: [(Vec<f64>, Vec<f64>); 2] =

@@ -74,17 +74,18 @@ fn changes_that_keep_the_answer_keep_the_verdict() {
     // size excuses the conflict.
     for_each_seed(seeds(1000).chain([5119, 256_155, 310_555]), |seed| {
         let (Case { sheet, value }, changes) = case(seed);
-        let problem = sheet.build();
-        let check = |solution: &Solution, way: &str| {
+        let (problem, padded) = (sheet.build(), sheet.padded().build());
+        let mut check = |problem: &Problem, solution: &Solution, way: &str| {
             let context = format!("seed {seed} with {changes:?}, by {way}");
             solves += 1;
             match value {
-                INF => assert_infeasible(&problem, solution, &context),
-                _ if value == -INF => assert_unbounded(&problem, solution, &context),
-                _ => assert_optimal(&problem, solution, value, &context),
+                INF => assert_infeasible(problem, solution, &context),
+                _ if value == -INF => assert_unbounded(problem, solution, &context),
+                _ => assert_optimal(problem, solution, value, &context),
             }
         };
-        solve_in_every_way(&problem, check);
+        solve_in_every_way(&problem, |solution, way| check(&problem, solution, way));
+        check(&padded, &solve(&padded), "the defaults, with unused columns");
     });
     println!("{} of {solves} solves were repeated", RETRIES.get());
     assert!(200 * RETRIES.get() <= solves.max(8000));

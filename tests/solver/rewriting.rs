@@ -9,11 +9,16 @@ use crate::generate::{self, Sheet, seeds};
 /// Presolve alone must find this answer, which a solver that expects updates has to iterate for.
 #[track_caller]
 fn check(builder: ProblemBuilder, [x, y, z]: [&[f64]; 3]) {
-    let problem = builder.build().unwrap();
+    let (n, small) = (x.len(), builder.build().unwrap());
+    let problem = Sheet::from(&small).padded().build();
     let solution = solve(&problem);
-    assert_optimal(&problem, &solution, objective(&problem, x), "");
+    assert_optimal(&problem, &solution, objective(&small, x), "");
     assert_eq!(solution.iterations, 0);
-    assert_close(&[solution.x, solution.y, solution.z].concat(), &[x, y, z].concat(), 1e-12);
+    assert_close(
+        &[&solution.x[..n], &solution.y, &solution.z[..n]].concat(),
+        &[x, y, z].concat(),
+        1e-12,
+    );
     assert!(Solver::new(problem, settings(|_| {})).unwrap().solve().unwrap().iterations > 0);
 }
 
@@ -50,7 +55,7 @@ fn overdetermined(error: f64) -> Problem {
         let side = row.iter().map(|entry| entry.1).sum::<f64>() + if i == 59 { error } else { 0.0 };
         sheet.row(row, side, side);
     }
-    sheet.build()
+    sheet.padded().build()
 }
 
 #[test]
@@ -90,7 +95,7 @@ fn loose_program(seed: u64) -> Problem {
         let column: Vec<_> = sheet.a.iter().filter(|entry| entry.1 == j).copied().collect();
         sheet.a.extend(column.into_iter().map(|(i, _, value)| (i, k, ratio * value)));
     }
-    sheet.build()
+    sheet.padded().build()
 }
 
 #[test]

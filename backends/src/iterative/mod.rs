@@ -23,6 +23,8 @@ const PRODUCT_FLOPS: f64 = 80.0;
 /// Where the diagonal works, an iteration of the solver seldom needs more products than this. A
 /// factorization that is quicker is the first choice.
 const USUAL_PRODUCTS: usize = 300;
+/// A linear program needs more for each iteration, and inexact steps also cost it more iterations.
+const LINEAR_PRODUCTS: usize = 5000;
 /// A solve that needs more than this calls for the next stage.
 const MOST_PRODUCTS: usize = 1000;
 /// A factor for preconditioning may take this many times the bytes of K, or this many bytes.
@@ -44,6 +46,8 @@ pub enum Role {
     Chosen,
     /// It stands for `auto`: the sparse backend takes over wherever that is quicker and fits.
     Automatic,
+    /// The same on a linear program.
+    Linear,
     /// It checks convexity: as `Automatic` at first, and `factor` then searches for negative curvature.
     Checker,
 }
@@ -144,7 +148,10 @@ impl LinearBackend for Iterative {
         let spent = std::mem::take(&mut self.spent);
         // An ordering takes long, so one is made only for an iteration that did too.
         let slow = spent > MOST_PRODUCTS || self.is_ordered;
-        if self.role == Role::Automatic && self.stage != Stage::Complete && slow {
+        if matches!(self.role, Role::Automatic | Role::Linear)
+            && self.stage != Stage::Complete
+            && slow
+        {
             self.try_complete(matrix, Budget::Exact(flops_of(spent, matrix)))?;
         }
         if self.stage == Stage::Complete {
@@ -205,13 +212,20 @@ impl Iterative {
         Self { role, ..Self::default() }
     }
 
-    /// The cost of the complete factor of `matrix`, and whether `auto` takes that from the start.
-    pub fn forecast(matrix: &NewtonMatrix<'_>) -> Result<(Analysis, bool), BackendError> {
-        Sparse::cost_of(matrix, Self::new(Role::Automatic).first_budget(matrix))
+    /// The cost of the complete factor of `matrix`, and whether this `role` takes that from the start.
+    pub fn forecast(
+        role: Role,
+        matrix: &NewtonMatrix<'_>,
+    ) -> Result<(Analysis, bool), BackendError> {
+        Sparse::cost_of(matrix, Self::new(role).first_budget(matrix))
     }
 
     fn first_budget(&self, matrix: &NewtonMatrix<'_>) -> Budget {
-        let products = if self.role == Role::Checker { 3 * MOST_PRODUCTS } else { USUAL_PRODUCTS };
+        let products = match self.role {
+            Role::Checker => 3 * MOST_PRODUCTS,
+            Role::Linear => LINEAR_PRODUCTS,
+            _ => USUAL_PRODUCTS,
+        };
         Budget::Predicted(flops_of(products, matrix))
     }
 

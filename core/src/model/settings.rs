@@ -166,7 +166,7 @@ pub struct Settings {
     pub check_convexity: bool,
     /// When to finish by solving on the active set.
     pub polish: Polish,
-    /// Whether a small problem may be solved by the active-set method, before any iteration.
+    /// Whether a small or dense problem may be solved by the active-set method, before any iteration.
     /// Default true.
     pub active_set: bool,
     /// Whether a linear program's x must be a vertex. Default false. It is refused if P is not zero.

@@ -43,7 +43,7 @@ named_enum! {
         None = "none",
         /// Presolve, with nothing left to iterate on.
         Presolve = "presolve",
-        /// The active-set method that a small problem gets first.
+        /// The active-set method that a small or dense problem gets first.
         ActiveSet = "active_set",
         /// The log-domain step: the accelerated one, or one of the paper's.
         LogDomain = "log_domain",

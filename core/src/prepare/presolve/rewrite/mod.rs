@@ -21,6 +21,8 @@ const CANCELLED: f64 = 1e-12;
 /// Each rewriting keeps a copy of the problem, so it must remove this share of the rows and columns.
 const LEAST_GAIN: f64 = 0.02;
 const MOST_ROUNDS: usize = 4;
+/// With fewer rows and columns, rewriting takes longer than the iterations that it shortens.
+const LEAST_SIZE: usize = 100;
 const FREE: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
 /// A run of the other rules, the rewriting that followed, and the problem that came of both.
@@ -78,7 +80,9 @@ impl Presolve {
         while self.rounds.len() < MOST_ROUNDS && !resources.must_stop() {
             let problem = self.view(given);
             let entities = problem.ncols() + problem.nrows();
-            if limits::check(80.0 * problem.a.nnz() as f64 + 200.0 * entities as f64).is_err() {
+            if entities < LEAST_SIZE
+                || limits::check(80.0 * problem.a.nnz() as f64 + 200.0 * entities as f64).is_err()
+            {
                 break;
             }
             let mut draft = Draft::new(self, &problem);
