@@ -15,7 +15,7 @@ def loop(n: int, per_row: int, per_round: int, curvature: float) -> None:
     first = rng.integers(0, n - min(n, 4 * per_row) + 1, (20 * n, 1))
     near = first + rng.integers(0, min(n, 4 * per_row), (20 * n, per_row))
     places = np.repeat(np.arange(20 * n), per_row), near.ravel()
-    pool = sp.csr_array((rng.normal(size=near.size), places), shape=(20 * n, n))
+    pool: Any = sp.csr_array((rng.normal(size=near.size), places), shape=(20 * n, n))
     P: Any = curvature * sp.eye(n, format="csc")
     solver = logqp.Solver(P, rng.normal(size=n), lb=-1, ub=1, warm_start=True)
     result, totals, rounds = solver.solve(), np.zeros(4), 0

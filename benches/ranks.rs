@@ -1,6 +1,6 @@
 //! The most memory on a rank when MUMPS solves a 3-D obstacle problem, on this machine.
 //!
-//!     cargo bench --features mumps --bench ranks          # a cube of side 60
+//!     cargo bench --features mumps --bench ranks          # a cube of side 50
 //!     cargo bench --features mumps --bench ranks -- 40
 //!
 //! The last two rows have a memory limit of three quarters of the sparse backend's factor.
@@ -44,7 +44,7 @@ fn outcome(result: Result<Solution, logqp::Error>) -> String {
 
 fn main() -> Result<(), Box<dyn Error>> {
     let args: Vec<String> = std::env::args().skip(1).filter(|arg| arg != "--bench").collect();
-    let side: usize = args.first().map_or(Ok(60), |side| side.parse())?;
+    let side: usize = args.first().map_or(Ok(50), |side| side.parse())?;
     if let Some(limit) = args.get(1) {
         Ranks::world().run(|| {
             println!("{}", outcome(solve(side, Backend::Mumps, limit.parse().ok())));

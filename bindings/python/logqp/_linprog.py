@@ -103,7 +103,8 @@ def _result(problem: Problem, result: Result, inequalities: int, feasible: bool)
         y, z = _modelling.marginals(problem, result)
         marginals = [*np.split(y, [inequalities]), np.maximum(z, 0), np.minimum(z, 0)]
     sides = zip(("ineqlin", "eqlin", "lower", "upper"), residuals, marginals, strict=True)
-    return OptimizeResult(
+    fields: Any = OptimizeResult
+    found: OptimizeResult = fields(
         x=result.x + 0.0 if feasible else None,
         fun=result.objective if feasible else None,
         slack=residuals[0],
@@ -113,8 +114,9 @@ def _result(problem: Problem, result: Result, inequalities: int, feasible: bool)
         message=f"{message} ({result.message})" if result.message else message,
         nit=result.iterations,
         crossover_nit=0,
-        **{name: OptimizeResult(residual=left, marginals=rates) for name, left, rates in sides},
+        **{name: fields(residual=left, marginals=rates) for name, left, rates in sides},
     )
+    return found
 
 
 def linprog(

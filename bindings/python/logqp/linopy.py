@@ -10,7 +10,7 @@ from typing import Any, ClassVar, TextIO
 import numpy as np
 import scipy.sparse as sp
 from linopy import solvers
-from linopy.constants import Result, Solution, Status
+from linopy.constants import Result, Solution, SolverReport, Status
 
 from . import _modelling
 from ._types import Problem, Vector
@@ -120,7 +120,7 @@ class LOGQP(solvers.Solver[None]):
                 _by_label(duals, self._clabels, self._n_cons),
                 result.objective,
             )
-        report = solvers.SolverReport(runtime=result.time, barrier_iterations=result.iterations)
+        report = SolverReport(runtime=result.time, barrier_iterations=result.iterations)
         return self._make_result(status, solution, solver_model=problem, report=report)
 
 

@@ -69,11 +69,18 @@ class _Form:
         return identity(self) == identity(other)
 
 
+def _refusal(message: str) -> Exception:
+    """In Pyomo 6.9.2, this error takes no message."""
+    error: Exception = util.IncompatibleModelError()
+    error.args = (message,)
+    return error
+
+
 def _check_components(model: Any) -> None:
     for component in model.component_objects(active=True, descend_into=True):
         # Only a component that can be deactivated constrains the model.
         if component.ctype not in _COMPONENTS and hasattr(component, "deactivate"):
-            raise util.IncompatibleModelError(
+            raise _refusal(
                 f"logqp does not support {component.ctype.__name__} components: {component.name}"
             )
 
@@ -97,19 +104,19 @@ def _extract(model: Any) -> _Form:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         terms = generate_standard_repn(body, quadratic=False)
         if not terms.is_linear():
-            raise util.IncompatibleModelError(f"the constraint {constraint.name} is not linear")
+            raise _refusal(f"the constraint {constraint.name} is not linear")
         ends = (None if end is None else end - terms.constant for end in (lower, upper))
         rows.add(columns(terms.linear_vars), terms.linear_coefs, *ends)
 
     objective = util.get_objective(model)
     terms = generate_standard_repn(0 if objective is None else objective.expr)
     if terms.nonlinear_expr is not None:
-        raise util.IncompatibleModelError(f"the objective {objective.name} is not quadratic")
+        raise _refusal(f"the objective {objective.name} is not quadratic")
     linear = np.array(columns(terms.linear_vars), int)
     pairs = np.array([columns(pair) for pair in terms.quadratic_vars], int).reshape(-1, 2)
     for variable in variables:
         if not variable.is_continuous():
-            raise util.IncompatibleModelError(
+            raise _refusal(
                 f"logqp does not support integer variables, such as {variable.name}; "
                 "the transformation core.relax_integer_vars relaxes them"
             )
@@ -211,7 +218,7 @@ class LOGQP(SolverBase):  # type: ignore[misc]
             self._solver(form, settings)._native.solve, [log, *config.tee], callback
         )
         if result.status == "non_convex":
-            raise util.IncompatibleModelError(result.message)
+            raise _refusal(result.message)
         feasible, optimal = _modelling.holds(form.problem, result, settings), False
 
         results = Results()

@@ -130,3 +130,9 @@ def test_the_name_keeps_no_settings_of_a_solver_object():
     problem = linear(np.random.default_rng(0))
     problem.solve(solver="LOGQP")
     assert problem.status == "optimal"
+
+
+def test_a_library_that_takes_only_a_name():
+    frontier = pytest.importorskip("pypfopt").EfficientFrontier
+    weights = frontier(None, np.diag([1.0, 3.0]), solver="LOGQP").min_volatility()
+    assert list(weights.values()) == pytest.approx([0.75, 0.25])

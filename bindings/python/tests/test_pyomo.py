@@ -113,7 +113,8 @@ def test_a_second_solve_is_a_warm_update():
 
 def pyomos_own_tests():
     """Each test that Pyomo runs on HiGHS, as a function of the solver's name and class."""
-    for case in (suite.TestDualSignConvention, suite.TestSolvers, suite.TestLegacySolverInterface):
+    names = ("TestDualSignConvention", "TestSolvers", "TestLegacySolverInterface")
+    for case in (getattr(suite, name) for name in names if hasattr(suite, name)):
         for test in filter(inspect.isfunction, vars(case).values()):
             inner = inspect.getclosurevars(test).nonlocals
             if "p" in inner and inner["p"].args[0] == "highs":
