@@ -70,9 +70,9 @@ fn changes_that_keep_the_answer_keep_the_verdict() {
     log::set_logger(&RetryCounter).unwrap();
     log::set_max_level(log::LevelFilter::Info);
     let mut solves = 0;
-    // In the first of these, presolve could send x to a far bound. In the others, x runs out until its
-    // size excuses the conflict.
-    for_each_seed(seeds(1000).chain([5119, 256_155, 310_555]), |seed| {
+    // With these, x could go to a far bound, chase a cost that is noise, or run out until its size
+    // excuses a conflict.
+    for_each_seed(seeds(1000).chain([5119, 540_432, 580_409, 860_972, 256_155, 310_555]), |seed| {
         let (Case { sheet, value }, changes) = case(seed);
         let (problem, padded) = (sheet.build(), sheet.padded().build());
         let mut check = |problem: &Problem, solution: &Solution, way: &str| {

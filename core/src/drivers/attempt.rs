@@ -45,8 +45,9 @@ pub(super) enum End {
 /// The state of one attempt, from a start to its end.
 #[derive(Debug)]
 pub(super) struct Attempt {
-    /// √μ.
+    /// √μ, now and at the start.
     pub k: f64,
+    pub first_k: f64,
     regularization: Regularization,
     /// Whether the backend already holds the factors at the present weights.
     pub factored: bool,
@@ -70,6 +71,7 @@ impl Attempt {
         let regularization = Regularization(FIRST);
         Self {
             k,
+            first_k: k,
             regularization,
             factored: false,
             inherited: false,

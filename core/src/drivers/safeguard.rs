@@ -33,9 +33,8 @@ const FRACTION: f64 = 0.99;
 /// `INFEASIBLE` of them is left, or they make up most of the gap. Otherwise that only undoes progress.
 const JAMMED: f64 = 0.2;
 const INFEASIBLE: f64 = 0.01;
-/// After more such moves than this, inherited weights are given up: on a linear program, and with curvature.
-/// The multipliers may then be rightly huge, so μ may grow by about a double's digits.
-const MOST_WIDENINGS: [usize; 2] = [1, 8];
+/// After this many such moves, μ has grown by about a double's digits without freeing the step.
+const MOST_WIDENINGS: usize = 8;
 
 /// A side's w·s and λ/w after a step of the primal and dual `lengths`.
 #[inline(always)]
@@ -226,7 +225,9 @@ pub(super) fn run(
         let widening =
             if infeasible && lengths[0].max(lengths[1]) < JAMMED { WIDTH * WIDTH } else { 1.0 };
         widenings += usize::from(widening > 1.0);
-        if widenings > MOST_WIDENINGS[usize::from(together)] && attempt.inherited {
+        // With curvature, the multipliers may be rightly huge, and only the inherited weights know it.
+        let all_undone = !together && widening > 1.0 && widening * attempt.k > attempt.first_k;
+        if (widenings > MOST_WIDENINGS || all_undone) && attempt.inherited {
             return Ok(End::Jammed);
         }
         let ([gap], []) = newton.sides.pass(

@@ -188,6 +188,9 @@ impl Engine {
             && noise.with_all_of_a(problem).is_none();
         if !(accelerated && self.settings.presolve && preparation == Preparation::Full) {
             presolve.run_minimal(sifted);
+            if accelerated && preparation == Preparation::Full {
+                presolve.drop_noisy_costs(sifted);
+            }
         } else if let Err(conflict) = presolve.run(sifted, negligible, resources).and_then(|()| {
             if rewrites { presolve.rewrite(sifted, negligible, resources) } else { Ok(()) }
         }) {

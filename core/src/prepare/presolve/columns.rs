@@ -40,8 +40,27 @@ impl Presolve {
         }
     }
 
+    /// After `run_minimal`, in place of `run`.
+    pub(crate) fn drop_noisy_costs(&mut self, problem: &Sifted<'_>) {
+        self.cost_noise = problem.cost_noise();
+        (0..problem.ncols()).for_each(|j| self.drop_noisy_cost(problem, j));
+    }
+
+    /// Noise in a cost is no reason to go on for ever.
+    fn drop_noisy_cost(&mut self, problem: &Sifted<'_>, j: usize) {
+        let q = self.q[j];
+        if q != 0.0 && q.abs() <= self.cost_noise && problem.p.last_on_diagonal(j) == 0.0 {
+            let size = Some(norm(problem.a.slices(j).1)).filter(|&size| size > 0.0).unwrap_or(1.0);
+            let endless = (if q > 0.0 { self.lb[j] } else { self.ub[j] }).is_infinite();
+            if endless && q.abs() <= self.cost_noise * size.min(1.0) {
+                self.q[j] = 0.0;
+            }
+        }
+    }
+
     /// Fixes a column that is alone in its part of the objective, if no row objects.
     pub(super) fn examine_column(&mut self, problem: &Sifted<'_>, j: usize) {
+        self.drop_noisy_cost(problem, j);
         let (mut may_fall, mut may_rise) = (true, true);
         for (i, value) in problem.a.column(j) {
             if self.row_alive[i] && value != 0.0 {
@@ -61,10 +80,6 @@ impl Presolve {
         }
         let curvature = problem.sign() * problem.p.last_on_diagonal(j);
         let (q, lb, ub) = (self.q[j], self.lb[j], self.ub[j]);
-        let size = Some(norm(problem.a.slices(j).1)).filter(|&size| size > 0.0).unwrap_or(1.0);
-        // Noise in a cost is no reason to go on for ever.
-        let endless = curvature == 0.0 && (if q > 0.0 { lb } else { ub }).is_infinite();
-        let q = if endless && q.abs() <= self.cost_noise * size.min(1.0) { 0.0 } else { q };
         let wanted = match (may_fall, may_rise) {
             _ if curvature < 0.0 => return,
             _ if q != 0.0 => -q / curvature.abs(),

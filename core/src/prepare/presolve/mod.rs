@@ -184,9 +184,18 @@ impl Presolve {
         negligible: f64,
         resources: &Resources,
     ) -> Result<(), Conflict> {
+        self.run_with(problem, [negligible, problem.cost_noise()], resources)
+    }
+
+    fn run_with(
+        &mut self,
+        problem: &Sifted<'_>,
+        [negligible, cost_noise]: [f64; 2],
+        resources: &Resources,
+    ) -> Result<(), Conflict> {
         self.run_minimal(problem);
         self.row_noise.iter_mut().for_each(|noise| *noise += negligible);
-        self.cost_noise = problem.cost_noise();
+        self.cost_noise = cost_noise;
         self.reduce(problem, resources)?;
         self.merge_duplicate_rows(problem)
     }

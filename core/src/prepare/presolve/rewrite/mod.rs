@@ -99,7 +99,8 @@ impl Presolve {
             let mut presolve = std::mem::take(self);
             presolve.shed(false);
             self.threads = presolve.threads;
-            let result = self.run(&Sifted::whole(&problem), negligible, resources);
+            let noise = [negligible, presolve.cost_noise];
+            let result = self.run_with(&Sifted::whole(&problem), noise, resources);
             rounds.push(Round { presolve, steps, problem });
             (self.rounds, self.new_pattern) = (rounds, true);
             result?;
