@@ -84,6 +84,10 @@ fn destinations_are_checked_before_the_solve() {
 }
 
 #[test]
+#[cfg_attr(
+    any(feature = "cholmod", feature = "mumps"),
+    ignore = "a BLAS does not load under the cap"
+)]
 fn a_memory_cap_is_an_error_and_no_abort() {
     let (desk, side) = (Desk::new(), 26);
     let n = side * side * side;
