@@ -19,7 +19,7 @@ def network(buses: int, hours: int) -> Any:
     rng, names = np.random.default_rng(0), [f"bus {i}" for i in range(buses)]
     n: Any = pypsa.Network()
     n.set_snapshots(range(hours))
-    n.snapshot_weightings.loc[:, "objective"] = 8760 / hours
+    n.snapshot_weightings["objective"] = 8760 / hours
     n.add("Bus", names)
     ends = [(i, (i + 1) % buses) for i in range(buses)]
     ends += [(i, (i + 5) % buses) for i in range(0, buses, 3)]

@@ -1,6 +1,8 @@
 //! Rows and columns that join or leave between solves.
 
 use super::{CachedActiveSet, Engine, Parts, Prepared};
+use crate::drivers::Guess;
+use crate::linalg::vector::norm;
 use crate::model::resize::Resize;
 use crate::{Error, Problem};
 
@@ -21,6 +23,7 @@ impl Engine {
             columns.carry(&mut self.guess.x);
             rows.carry(&mut self.guess.y);
             columns.carry(&mut self.guess.z);
+            press_on_cuts(&resized, problem.nrows(), &mut self.guess);
         }
         self.active_set = self.active_set.take().map(|_| CachedActiveSet::default());
         parts.into_iter().for_each(|parts| self.install(parts));
@@ -28,5 +31,23 @@ impl Engine {
         (self.solved, self.linearization, self.solution) = Default::default();
         self.clear_solution(problem);
         Ok(())
+    }
+}
+
+/// Gives each row from `first` on that cuts the guess off a multiplier as large as the costs call for.
+/// With none, the start would take too small a μ for the way that it has to go.
+fn press_on_cuts(problem: &Problem, first: usize, guess: &mut Guess) {
+    let mut rows = vec![(0.0, 0.0); problem.nrows().saturating_sub(first)];
+    for (i, j, value) in problem.a.entries().filter(|entry| entry.0 >= first) {
+        let (activity, size) = &mut rows[i - first];
+        (*activity, *size) = (*activity + value * guess.x[j], value.abs().max(*size));
+    }
+    let cost = norm(&problem.q).max(norm(&guess.z));
+    for (i, (activity, size)) in (first..).zip(rows) {
+        let (excess, pressure) =
+            (activity - activity.clamp(problem.l[i], problem.u[i]), cost / size);
+        if excess != 0.0 && pressure.is_finite() {
+            guess.y[i] = pressure.copysign(excess);
+        }
     }
 }
