@@ -11,6 +11,13 @@ use crate::changes::{Case, FORMS, STAND_INS, UNITS};
 use crate::check::*;
 use crate::generate::{self, Sheet, for_each_seed, seeds};
 
+/// With these seeds, x could go to a far bound, chase a cost that is noise, or run out until its size or
+/// the noise excuses a conflict.
+const RUNAWAYS: [u64; 7] = [5119, 540_432, 580_409, 860_972, 256_155, 310_555, 45_835];
+/// With these, the iteration's own weights cannot purify the ray.
+const BLURRED_RAYS: [u64; 8] =
+    [86_726, 244_821, 314_566, 403_896, 420_166, 509_466, 968_706, 1_083_846];
+
 thread_local!(static RETRIES: Cell<usize> = const { Cell::new(0) });
 
 /// Counts the solves that this thread had to repeat.
@@ -70,9 +77,7 @@ fn changes_that_keep_the_answer_keep_the_verdict() {
     log::set_logger(&RetryCounter).unwrap();
     log::set_max_level(log::LevelFilter::Info);
     let mut solves = 0;
-    // With these, x could go to a far bound, chase a cost that is noise, or run out until its size
-    // excuses a conflict.
-    for_each_seed(seeds(1000).chain([5119, 540_432, 580_409, 860_972, 256_155, 310_555]), |seed| {
+    for_each_seed(seeds(1000).chain(RUNAWAYS).chain(BLURRED_RAYS), |seed| {
         let (Case { sheet, value }, changes) = case(seed);
         let (problem, padded) = (sheet.build(), sheet.padded().build());
         let mut check = |problem: &Problem, solution: &Solution, way: &str| {

@@ -139,6 +139,9 @@ fn iterate(
         end = survive(safeguard::run(work, monitor, &mut attempt))?;
     }
     work.newton.pull.clear();
+    if end == End::Stalled {
+        survive(monitor.polish_ray(&work.point, &mut work.newton).map(|()| end))?;
+    }
     if end == End::Stalled && monitor.settings.polish != Polish::Off && monitor.is_close() {
         survive(polish::run(work, monitor).map(|()| end))?;
     }

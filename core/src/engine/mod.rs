@@ -21,10 +21,10 @@ use crate::error::{check_finite, check_size};
 use crate::linalg::vector::{assign, refill};
 use crate::newton::linear::MakePrecise;
 use crate::verdict::best::Best;
-use crate::verdict::certificate::Screen;
 use crate::verdict::delivery::{Delivery, record_status, verify};
 use crate::verdict::limits::{Callback, Limits, Stop};
 use crate::verdict::monitor::{Monitor, Standing};
+use crate::verdict::screen::Screen;
 use crate::verdict::verify::Verifier;
 use crate::{
     BackendError, Direction, Error, Interrupt, Method, Phase, Problem, Settings, Solution, Status,
@@ -319,6 +319,7 @@ impl Engine {
     ) -> Result<bool, Error> {
         let (Prepared { noise, scaled, presolve, .. }, settings) = (&self.prepared, &self.settings);
         self.best.reset(scaled);
+        self.screen.reset();
         let mut monitor = Monitor {
             scaled,
             settings,

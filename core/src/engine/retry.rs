@@ -32,8 +32,7 @@ impl Engine {
     ) {
         let wanted = match self.solution.status {
             Status::Stalled | Status::NumericalError => !self.lacks_only_digits(problem),
-            Status::PrimalInfeasible | Status::DualInfeasible => self.prepared.noise.presumed,
-            _ => false,
+            status => self.prepared.noise.casts_doubt_on(status),
         };
         if !wanted || self.settings.method != Method::Accelerated {
             return;

@@ -11,7 +11,7 @@ use logqp_kernels::simd::wide;
 
 use crate::linalg::vector::{assign, larger, norm, reduce, refill, smaller};
 use crate::model::update::Changed;
-use crate::{Matrix, Problem};
+use crate::{Matrix, Problem, Status};
 
 /// A row counts as at most this large, since the tolerance on it is also an absolute one.
 const LARGEST_ROW: f64 = 10.0;
@@ -65,6 +65,8 @@ struct Sieve {
     /// Whether `matrix` has the user's pattern, and whether the last sifting changed the view.
     copied: bool,
     changed: bool,
+    /// Whether some entry would matter if its variable were far larger than expected.
+    presumed: bool,
 }
 
 impl Sieve {
@@ -90,7 +92,7 @@ impl Sieve {
     }
 
     fn pass_all(&mut self) {
-        self.changed = std::mem::take(&mut self.found);
+        (self.changed, self.presumed) = (std::mem::take(&mut self.found), false);
     }
 
     /// `in_column(j)` tells, from its row and its value, whether an entry is noise.
@@ -120,9 +122,6 @@ impl Sieve {
 pub(crate) struct Noise {
     a: Sieve,
     p: Sieve,
-    /// Whether some entry would matter if its variable were far larger than expected. Only the
-    /// problem as given can then show that there is no optimum.
-    pub presumed: bool,
     /// Whether some of A's noise is more than rounding leaves.
     coarse: bool,
     row_size: Vec<f64>,
@@ -145,6 +144,16 @@ impl Noise {
         self.a.found || self.p.found
     }
 
+    /// Whether what was taken for noise may have decided this verdict, so that only the problem as
+    /// given can confirm it. P has no part in feasibility.
+    pub(crate) fn casts_doubt_on(&self, status: Status) -> bool {
+        match status {
+            Status::PrimalInfeasible => self.a.presumed,
+            Status::DualInfeasible => self.a.presumed || self.p.presumed,
+            _ => false,
+        }
+    }
+
     pub(crate) fn view<'a>(&'a self, problem: &'a Problem) -> Sifted<'a> {
         Sifted { a: self.a.view(&problem.a), p: self.p.view(&problem.p), problem }
     }
@@ -164,7 +173,6 @@ impl Noise {
         ]
         .map(|suspect| suspect && negligible > 0.0);
         let was_coarse = std::mem::take(&mut self.coarse);
-        self.presumed = false;
         if suspects.contains(&true) {
             refill(&mut self.row_size, problem.nrows(), 0.0);
             for (i, _, value) in problem.a.entries() {
@@ -211,7 +219,7 @@ impl Noise {
                 is_noise
             }
         });
-        (self.presumed, self.coarse) = (self.presumed | presumed.get(), coarse.get());
+        (self.a.presumed, self.coarse) = (presumed.get(), coarse.get());
     }
 
     /// Clears the rows and columns of P whose diagonal entry is noise.
@@ -234,7 +242,7 @@ impl Noise {
             a.min(b) > floor * f64::EPSILON.sqrt() && (i == j || value * value <= a * b)
         };
         let mut cleared = p.entries().filter(|&(i, j, value)| value != 0.0 && (flat[i] || flat[j]));
-        self.presumed |= self.p.found && cleared.all(meant);
+        self.p.presumed = self.p.found && cleared.all(meant);
     }
 }
 

@@ -7,4 +7,5 @@ pub(crate) mod estimate;
 pub(crate) mod limits;
 pub(crate) mod monitor;
 pub(crate) mod rounding;
+pub(crate) mod screen;
 pub(crate) mod verify;

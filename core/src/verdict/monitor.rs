@@ -6,10 +6,10 @@
 //! goal is still reported optimal if nothing better comes.
 
 use super::best::{Best, Rank};
-use super::certificate::Screen;
 use super::delivery::{Delivery, record_status};
 use super::estimate::{Estimate, estimate};
 use super::limits::{Limits, Stop};
+use super::screen::Screen;
 use super::verify::{CANCELLATION, ratio};
 use crate::newton::linear::Effort;
 use crate::newton::point::Point;
@@ -249,6 +249,17 @@ impl Monitor<'_> {
         newton: &mut Newton,
     ) -> Result<(), Stop> {
         self.screen.seek(self.scaled, point, newton, |claim, candidate| {
+            self.delivery.proof(claim, candidate)
+        })
+    }
+
+    /// The same for a run that stalled while it followed a ray. That costs a factorization.
+    pub(crate) fn polish_ray(&mut self, point: &Point, newton: &mut Newton) -> Result<(), Stop> {
+        if !self.screen.has_a_ray() || self.best.rank.acceptable {
+            return Ok(());
+        }
+        self.limits.check(newton.linear.effort.factorizations)?;
+        self.screen.polish_ray(self.scaled, point, &mut newton.linear, |claim, candidate| {
             self.delivery.proof(claim, candidate)
         })
     }
