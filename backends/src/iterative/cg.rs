@@ -1,6 +1,7 @@
 //! Preconditioned conjugate gradients on the Schur complement, for R right-hand sides at once.
 
 use logqp_core::{BackendError, NewtonMatrix, Resources};
+use logqp_kernels::sys::pages;
 
 use super::csr::{Loops, each};
 use super::partial::PartialFactor;
@@ -57,7 +58,10 @@ impl ConjugateGradients {
             .into_iter()
             .chain(std::iter::repeat(2 * unknowns));
         for (vector, len) in vectors.iter_mut().chain(&mut *shares).zip(lens) {
-            vector.resize(len.max(vector.len()), 0.0);
+            // Huge pages spare the scattered reads most of their address translations.
+            let more = len.saturating_sub(vector.len());
+            pages::populate(&vector.spare_capacity_mut()[..more]);
+            vector.resize(vector.len() + more, 0.0);
         }
         let [x, offsets, residual, direction, image] =
             vectors.each_mut().map(|vector| vector.as_chunks_mut::<R>().0);

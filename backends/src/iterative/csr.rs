@@ -2,12 +2,15 @@
 
 use std::ops::Range;
 
-use logqp_kernels::simd::{short, stay_scalar, wide};
+use logqp_kernels::simd::{prefetch, short, stay_scalar, wide};
 use logqp_kernels::sys::memory::take_room;
 use logqp_kernels::sys::threads;
 
 /// Rows in one share of a loop. Shares do not depend on the number of threads, so neither do results.
 const SHARE: usize = 2048;
+/// A vector of more bytes outgrows a core's own cache. Its entries are then fetched `AHEAD` reads early.
+const CACHED: usize = 1 << 19;
+const AHEAD: usize = 48;
 
 /// A number for each of R right-hand sides. `array::from_fn` is not always inlined.
 #[inline(always)]
@@ -77,9 +80,9 @@ impl Csr {
     }
 
     /// Adds Σ weightsᵢ·aᵢaᵢᵀx over `rows` to the sums in `share`. Each row is read once, for both
-    /// of its products.
+    /// of its products. `FAR` says that `share` is not in the cache.
     #[inline(always)]
-    fn add_gram<const R: usize>(
+    fn add_gram<const R: usize, const FAR: bool>(
         &self,
         rows: Range<usize>,
         weights: &[f64],
@@ -87,9 +90,12 @@ impl Csr {
     ) {
         for (ends, weight) in self.starts[rows.start..=rows.end].windows(2).zip(&weights[rows]) {
             let span = ends[0] as usize..ends[1] as usize;
-            let (columns, values) = (&self.columns[span.clone()], &self.values[span]);
+            let (columns, values) = (&self.columns[span.clone()], &self.values[span.clone()]);
             let mut sum = [0.0; R];
-            for (&j, value) in columns.iter().zip(values) {
+            for (p, (&j, value)) in (span.start..).zip(columns.iter().zip(values)) {
+                if FAR && let Some(&later) = self.columns.get(p + AHEAD) {
+                    prefetch(share.as_ptr().wrapping_add(later as usize));
+                }
                 let [x, _] = share[j as usize];
                 sum = each(|r| sum[r] + value * x[r]);
                 stay_scalar();
@@ -122,7 +128,11 @@ impl Csr {
                 #[inline(always)]
                 || {
                     share.iter_mut().zip(x).for_each(|(entry, &x)| *entry = [x, [0.0; R]]);
-                    self.add_gram(start(part)..start(part + 1), weights, share);
+                    let rows = start(part)..start(part + 1);
+                    match size_of_val(share) > CACHED {
+                        true => self.add_gram::<R, true>(rows, weights, share),
+                        false => self.add_gram::<R, false>(rows, weights, share),
+                    }
                 },
             );
         });
