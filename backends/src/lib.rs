@@ -10,6 +10,8 @@ mod cholmod;
 mod condensed;
 #[cfg(feature = "dense")]
 mod dense;
+#[cfg(feature = "sparse")]
+mod disjoint_sets;
 #[cfg(feature = "iterative")]
 mod iterative;
 #[cfg(any(feature = "dense", feature = "sparse", feature = "cholmod"))]

@@ -4,13 +4,21 @@ use logqp_core::{BackendError, NewtonMatrix, Resources};
 use logqp_kernels::sys::pages;
 
 use super::csr::{Loops, each};
+use super::forest::Forest;
 use super::partial::PartialFactor;
 use super::schur::Schur;
+
+/// What stands in for S's inverse.
+pub(super) enum Preconditioner<'a> {
+    Diagonal,
+    Forest(&'a Forest),
+    Partial(&'a mut PartialFactor),
+}
 
 /// When a solve ends.
 #[derive(Clone, Copy)]
 pub(super) struct Goal<'a> {
-    /// The share of the residual that may be left, in the preconditioner's norm.
+    /// The share of the residual that may be left: in the preconditioner's norm, and of its largest entry.
     pub accuracy: f64,
     pub most_products: usize,
     pub resources: &'a Resources,
@@ -43,12 +51,11 @@ impl ConjugateGradients {
         Self { loops: Loops::new(threads, len), vectors: [(); _].map(|()| room()), shares }
     }
 
-    /// Solves for K's right-hand sides in `columns`, which stay as they are until `deliver`. The
-    /// preconditioner is `factor`, or else S's diagonal.
+    /// Solves for K's right-hand sides in `columns`, which stay as they are until `deliver`.
     pub(super) fn solve<const R: usize>(
         &mut self,
         schur: &Schur,
-        mut factor: Option<&mut PartialFactor>,
+        mut preconditioner: Preconditioner<'_>,
         given: (&NewtonMatrix<'_>, &[f64]),
         goal: Goal<'_>,
     ) -> Result<Outcome, BackendError> {
@@ -73,12 +80,13 @@ impl ConjugateGradients {
             loops.set(vector, |_, _| [0.0; R]);
         }
         let (inverse, mut step) = (&schur.inverse_diagonal[..], [0.0; R]);
-        let (mut first, mut last) = ([0.0; R], [f64::INFINITY; R]);
+        let (mut first, mut first_peak, mut last) = ([0.0; R], [0.0; R], [f64::INFINITY; R]);
         let mut outcome = Outcome { products: 0, left: 1.0, indefinite: false };
+        let by_factor = !matches!(preconditioner, Preconditioner::Diagonal);
         loop {
             // r ← r − α·Sp, and its squared size rᵀM⁻¹r. With a factor, `image` then holds M⁻¹r.
             let product = &*image;
-            let mut size = loops.sum(
+            let [mut size, peak] = loops.totals::<_, R, true>(
                 residual,
                 #[inline(always)]
                 |j, residual| {
@@ -87,22 +95,31 @@ impl ConjugateGradients {
                 },
             );
             let residual = &*residual;
-            if let Some(factor) = &mut factor {
-                factor.apply(residual, image)?;
+            match &mut preconditioner {
+                Preconditioner::Diagonal => {}
+                Preconditioner::Forest(forest) => forest.apply(loops, residual, image),
+                Preconditioner::Partial(factor) => factor.apply(residual, image)?,
+            }
+            if by_factor {
                 size = loops.sum(image, |j, z| each(|r| z[r] * residual[j][r]));
             }
+            if outcome.products == 0 {
+                first_peak = peak;
+            }
             // A factor removes the heavy terms' huge share of the residual at once, so that is no progress.
-            if outcome.products <= usize::from(factor.is_some()) {
+            if outcome.products <= usize::from(matches!(preconditioner, Preconditioner::Partial(_)))
+            {
                 first = each(|r| {
                     size[r].max(f64::EPSILON * f64::EPSILON / goal.accuracy.powi(2) * first[r])
                 });
             }
-            let left: [f64; R] =
-                each(|r| if size[r] == 0.0 { 0.0 } else { (size[r] / first[r]).abs().sqrt() });
+            // Among a million unknowns, one that lags behind would not show in the sum.
+            let share = |r: usize| (size[r] / first[r]).abs().max(peak[r] / first_peak[r]);
+            let left: [f64; R] = each(|r| if size[r] == 0.0 { 0.0 } else { share(r).sqrt() });
             outcome.left = left.into_iter().max_by(f64::total_cmp).unwrap_or(0.0);
 
             // x ← x + α·p, and p ← M⁻¹r + β·p.
-            let (old, preconditioned, by_factor) = (&*direction, &*image, factor.is_some());
+            let (old, preconditioned) = (&*direction, &*image);
             loops.set(
                 x,
                 #[inline(always)]

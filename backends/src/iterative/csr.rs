@@ -10,7 +10,7 @@ use logqp_kernels::sys::threads;
 const SHARE: usize = 2048;
 /// A vector of more bytes outgrows a core's own cache. Its entries are then fetched `AHEAD` reads early.
 const CACHED: usize = 1 << 19;
-const AHEAD: usize = 48;
+pub(super) const AHEAD: usize = 48;
 
 /// A number for each of R right-hand sides. `array::from_fn` is not always inlined.
 #[inline(always)]
@@ -149,12 +149,12 @@ impl Csr {
 #[derive(Debug, Default)]
 pub(super) struct Loops {
     threads: usize,
-    sums: Vec<[f64; 2]>,
+    sums: Vec<[[f64; 2]; 2]>,
 }
 
 impl Loops {
     pub(super) fn new(threads: usize, rows: usize) -> Self {
-        Self { threads, sums: vec![[0.0; 2]; rows.div_ceil(SHARE)] }
+        Self { threads, sums: vec![[[0.0; 2]; 2]; rows.div_ceil(SHARE)] }
     }
 
     /// Calls `work(i, &mut out[i])` for each i, and adds up what it returns. R is at most 2.
@@ -164,22 +164,38 @@ impl Loops {
         out: &mut [T],
         work: impl Fn(usize, &mut T) -> [f64; R] + Sync,
     ) -> [f64; R] {
+        self.totals::<T, R, false>(out, work)[0]
+    }
+
+    /// The same, and with `PEAKS` also the largest that it returns.
+    #[inline]
+    pub(super) fn totals<T: Send, const R: usize, const PEAKS: bool>(
+        &mut self,
+        out: &mut [T],
+        work: impl Fn(usize, &mut T) -> [f64; R] + Sync,
+    ) -> [[f64; R]; 2] {
         let sums = &mut self.sums[..out.len().div_ceil(SHARE)];
         let shares = out.chunks_mut(SHARE).zip(&mut *sums).enumerate();
         threads::for_each(self.threads, shares, |(share, (out, total))| {
             wide(
                 #[inline(always)]
                 || {
-                    let mut sum = [0.0; R];
+                    let [mut sum, mut peak] = [[0.0; R]; 2];
                     for (i, out) in (share * SHARE..).zip(out) {
                         let terms = work(i, out);
                         sum = each(|r| sum[r] + terms[r]);
+                        peak =
+                            each(|r| if PEAKS && terms[r] > peak[r] { terms[r] } else { peak[r] });
                     }
-                    total[..R].copy_from_slice(&sum);
+                    total[0][..R].copy_from_slice(&sum);
+                    total[1][..R].copy_from_slice(&peak);
                 },
             );
         });
-        each(|r| sums.iter().map(|total| total[r]).sum())
+        [
+            each(|r| sums.iter().map(|[sum, _]| sum[r]).sum()),
+            each(|r| sums.iter().map(|[_, peak]| peak[r]).fold(0.0, f64::max)),
+        ]
     }
 
     /// Sets `out[i]` to `value(i, out[i])`.

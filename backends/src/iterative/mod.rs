@@ -1,10 +1,11 @@
 //! The iterative backend: conjugate gradients, in memory that follows the size of the data.
 //!
-//! It goes through up to three stages, each when the one before converges too slowly: the diagonal as
-//! the preconditioner, a partial factor, and the complete factor of the sparse backend.
+//! It goes through up to three stages, each when the one before converges too slowly: the diagonal and a
+//! forest as the preconditioner, a partial factor, and the complete factor of the sparse backend.
 
 mod cg;
 mod csr;
+mod forest;
 mod partial;
 mod schur;
 
@@ -14,7 +15,8 @@ use logqp_kernels::sys::threads;
 
 use crate::sparse::{Budget, Sparse};
 use crate::{memory, not_analyzed};
-use cg::{ConjugateGradients, Goal, Outcome};
+use cg::{ConjugateGradients, Goal, Outcome, Preconditioner};
+use forest::Forest;
 use partial::PartialFactor;
 use schur::Schur;
 
@@ -25,6 +27,8 @@ const PRODUCT_FLOPS: f64 = 80.0;
 const USUAL_PRODUCTS: usize = 300;
 /// A linear program needs more for each iteration, and inexact steps also cost it more iterations.
 const LINEAR_PRODUCTS: usize = 5000;
+/// Once an iteration of the solver has needed more products than this, a forest pays for itself.
+const FOREST_PRODUCTS: usize = 20;
 /// A solve that needs more than this calls for the next stage.
 const MOST_PRODUCTS: usize = 1000;
 /// A factor for preconditioning may take this many times the bytes of K, or this many bytes.
@@ -81,6 +85,8 @@ pub struct Iterative {
     /// `None` if the sparse backend does all the work.
     schur: Option<Schur>,
     cg: ConjugateGradients,
+    /// It joins the diagonal once that is slow.
+    forest: Option<Forest>,
     partial: PartialFactor,
     sparse: Sparse,
     complete: Complete,
@@ -164,6 +170,10 @@ impl LinearBackend for Iterative {
         if !schur.weigh(matrix, &mut self.cg.loops) {
             return Err(BackendError::BadPivot);
         }
+        let wants_forest = self.forest.take().is_some() || spent > FOREST_PRODUCTS;
+        if wants_forest && self.stage == Stage::Diagonal {
+            self.forest = Some(Forest::new(schur, &mut self.cg.loops));
+        }
         let stiff = schur.is_coupled() && schur.e.iter().any(|&e| e > STIFF_WEIGHT);
         match self.stage {
             _ if self.role == Role::Checker => self.seek_negative_curvature(matrix),
@@ -192,7 +202,7 @@ impl LinearBackend for Iterative {
         self.resources = *resources;
         if let Some(schur) = &mut self.schur {
             schur.restart();
-            (self.stage, self.partial) = Default::default();
+            (self.stage, self.forest, self.partial) = Default::default();
             (self.spent, self.failures) = (0, 0);
         }
     }
@@ -255,12 +265,15 @@ impl Iterative {
         most_products: usize,
     ) -> Result<Outcome, BackendError> {
         let schur = self.schur.as_ref().ok_or_else(not_analyzed)?;
-        let factor = Some(&mut self.partial).filter(|_| self.stage == Stage::Partial);
-        // A solve with the factor takes about as long as two more products.
-        let cost = if factor.is_some() { 3 } else { 1 };
+        // A solve with the partial factor takes about as long as two more products.
+        let (preconditioner, cost) = match (self.stage, &self.forest) {
+            (Stage::Partial, _) => (Preconditioner::Partial(&mut self.partial), 3),
+            (_, Some(forest)) => (Preconditioner::Forest(forest), 1),
+            _ => (Preconditioner::Diagonal, 1),
+        };
         let goal =
             Goal { accuracy, most_products: most_products / cost, resources: &self.resources };
-        let outcome = self.cg.solve::<R>(schur, factor, (matrix, columns), goal)?;
+        let outcome = self.cg.solve::<R>(schur, preconditioner, (matrix, columns), goal)?;
         log::trace!("{:?}: {outcome:?}", self.stage);
         self.products += outcome.products;
         self.spent += cost * outcome.products;

@@ -8,6 +8,7 @@ use logqp_core::Analysis;
 use logqp_kernels::sys::memory::filled;
 
 use super::graph::{Graph, Lists};
+use crate::disjoint_sets::DisjointSets;
 
 /// Minimum degree leaves a block of about this share of the smaller separator.
 const BLOCK_SHARE: f64 = 0.5;
@@ -61,26 +62,16 @@ fn widest_cut(lists: &Lists<u32>) -> usize {
 fn hubs(lists: &Lists<u32>, most: usize) -> usize {
     let longest = (0..lists.len()).map(|node| lists.span(node).len()).max().unwrap_or(0);
     let degrees = (0..lists.len()).map(|node| (lists.span(node).len() as u32, node as u32));
-    // A union-find forest, in which a size of 0 marks a node that has not been added.
-    let (mut parent, mut size): (Vec<u32>, _) =
-        ((0..lists.len() as u32).collect(), filled(lists.len(), 0u32));
+    let (mut components, mut present) =
+        (DisjointSets::new(lists.len()), filled(lists.len(), false));
     for (added, node) in Lists::collect(longest + 1, degrees).items.into_iter().enumerate() {
         let mut root = node as usize;
-        size[root] = 1;
-        for &other in lists.get(node as usize) {
-            let mut other = other as usize;
-            while parent[other] as usize != other {
-                parent[other] = parent[parent[other] as usize];
-                other = parent[other] as usize;
-            }
-            if other != root && size[other] > 0 {
-                let (small, large) =
-                    if size[other] < size[root] { (other, root) } else { (root, other) };
-                (parent[small], size[large], root) =
-                    (large as u32, size[large] + size[small], large);
-            }
+        present[root] = true;
+        for &other in lists.get(root).iter().filter(|&&other| present[other as usize]) {
+            let other = components.root(other as usize);
+            root = components.join(root, other);
         }
-        if size[root] as usize > most {
+        if components.size(root) > most {
             return lists.len() - added;
         }
     }
