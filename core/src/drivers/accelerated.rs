@@ -53,7 +53,9 @@ pub(super) fn run(
             attempt.factor(newton, point, monitor)?;
             (k, newton.solve_and_search(problem, point, k, BOUND)?)
         };
-        let mut step = newton.step_at(solved_at, mu.for_direction(monitor, k, least, first));
+        let cleans = !first && attempt.lacks_only_accuracy(newton, monitor);
+        let aim = if cleans { k } else { mu.for_direction(monitor, k, least, first) };
+        let mut step = newton.step_at(solved_at, aim);
         let (refined, refinement) =
             if first { (false, None) } else { attempt.refine(newton, point, monitor, step.k)? };
         if refined {
@@ -75,9 +77,13 @@ pub(super) fn run(
 
         // Choose the next μ, and correct the step towards it.
         let proximal_floor = attempt.regularize(newton, point, monitor, step.k);
-        let target = mu.target(monitor, k, step, proximal_floor);
-        let chords = pace.chords + misses.count;
-        let reached = correct(newton, monitor, &mut mu, (step, target), chords, refinement)?;
+        let reached = if cleans && step.d_norm <= 1.0 {
+            step.k
+        } else {
+            let (target, chords) =
+                (mu.target(monitor, k, step, proximal_floor), pace.chords + misses.count);
+            correct(newton, monitor, &mut mu, (step, target), chords, refinement)?
+        };
         attempt.k = reached.max(proximal_floor);
 
         // Update x, y and v, and check the new point.

@@ -113,6 +113,15 @@ impl Attempt {
         self.k * self.k * newton.len() as f64
     }
 
+    /// Whether μ is small enough, and the residuals are the errors of iterative solves. A plain step at
+    /// the same μ removes those, while lowering μ would add new ones.
+    pub(super) fn lacks_only_accuracy(&self, newton: &Newton, monitor: &Monitor<'_>) -> bool {
+        newton.linear.is_iterative()
+            && self.idle == 0
+            && self.gap(newton) < monitor.gap_tolerance()
+            && monitor.standing.estimate.excess(monitor.settings) > 1.0
+    }
+
     pub(super) fn factor(
         &mut self,
         newton: &mut Newton,
