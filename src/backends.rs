@@ -4,7 +4,7 @@
 pub use logqp_backends::Ranks;
 #[cfg(feature = "iterative")]
 use logqp_backends::{Iterative, Role};
-use logqp_core::internal::{Parts, least_flops, suits_active_set};
+use logqp_core::internal::{DenseLdlt, Parts, least_flops, suits_active_set};
 use logqp_core::{Backend, BackendError, LinearBackend, Problem, Settings};
 
 /// With more columns than this, the dense backend might refuse the problem.
@@ -15,6 +15,12 @@ const DENSE_OVERHEAD: f64 = 3.0;
 
 /// With at most this many columns and eight times the rows, sparsity is not worth looking for.
 const TINY_COLUMNS: usize = 24;
+
+/// A factorization for the active-set method that is quicker on large matrices than its own.
+#[cfg(feature = "dense")]
+pub(crate) const DENSE_LDLT: Option<DenseLdlt> = Some(logqp_backends::Dense::ldlt);
+#[cfg(not(feature = "dense"))]
+pub(crate) const DENSE_LDLT: Option<DenseLdlt> = None;
 
 /// A new backend of the given kind, as for wrapping in one of your own. `Auto` gives the best
 /// general one that is compiled in.
@@ -68,6 +74,10 @@ pub(crate) fn wanted(settings: &Settings) -> Backend {
     }
 }
 
+pub(crate) fn tries_active_set(problem: &Problem, backend: Backend) -> bool {
+    backend == Backend::Auto && suits_active_set(problem)
+}
+
 /// The linear algebra for `problem` under the setting `backend`.
 pub(crate) fn parts(problem: &Problem, backend: Backend) -> Result<Parts, BackendError> {
     let chosen = choose(problem);
@@ -80,7 +90,7 @@ pub(crate) fn parts(problem: &Problem, backend: Backend) -> Result<Parts, Backen
         },
         checker: checker(backend, chosen),
         make_precise: None,
-        active_set: backend == Backend::Auto && suits_active_set(problem),
+        active_set: tries_active_set(problem, backend),
     };
     #[cfg(feature = "sparse")]
     if backend != Backend::Iterative {

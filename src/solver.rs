@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use logqp_core::internal::{Parts, Resize};
+use logqp_core::internal::{Callback, Parts, Resize};
 use logqp_core::{
     Direction, Engine, Error, Gradients, LinearBackend, Matrix, Problem, Progress, Settings,
     Solution, Tangent, Update,
@@ -15,9 +15,7 @@ use crate::backends;
 /// An `Err` means that the settings or the backend refused it. Every other outcome, infeasible
 /// and non-convex problems among them, is a [`Status`](crate::Status) in the solution.
 pub fn solve(problem: &Problem, settings: &Settings) -> Result<Solution, Error> {
-    let mut engine = engine(problem, settings.clone(), false)?;
-    engine.solve(problem, None)?;
-    Ok(engine.take_solution())
+    solve_once(problem, settings, None)
 }
 
 /// Like [`solve`], with a callback after each iteration that can stop it.
@@ -26,9 +24,18 @@ pub fn solve_with(
     settings: &Settings,
     mut callback: impl FnMut(&Progress) -> ControlFlow<()>,
 ) -> Result<Solution, Error> {
-    let mut engine = engine(problem, settings.clone(), false)?;
-    engine.solve(problem, Some(&mut callback))?;
-    Ok(engine.take_solution())
+    solve_once(problem, settings, Some(&mut callback))
+}
+
+fn solve_once(
+    problem: &Problem,
+    settings: &Settings,
+    callback: Option<Callback<'_>>,
+) -> Result<Solution, Error> {
+    let backend = backends::wanted(settings);
+    let active_set = (backends::tries_active_set(problem, backend), backends::DENSE_LDLT);
+    let parts = || Ok(backends::parts(problem, backend)?);
+    Engine::solve_once(problem, settings, active_set, parts, callback)
 }
 
 pub(crate) fn engine(
@@ -37,10 +44,8 @@ pub(crate) fn engine(
     expect_updates: bool,
 ) -> Result<Engine, Error> {
     let parts = backends::parts(problem, backends::wanted(&settings))?;
-    #[cfg_attr(not(feature = "dense"), expect(unused_mut))]
     let mut engine = Engine::new(problem, settings, parts, expect_updates)?;
-    #[cfg(feature = "dense")]
-    engine.set_dense_ldlt(logqp_backends::Dense::ldlt);
+    engine.set_dense_ldlt(backends::DENSE_LDLT);
     Ok(engine)
 }
 

@@ -34,9 +34,11 @@ pub use model::update::Update;
 /// What the other crates of logqp share with this one. None of it is stable.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::active_set::DenseLdlt;
     pub use crate::active_set::cost::{least_flops, suits_active_set};
     pub use crate::engine::Parts;
     pub use crate::linalg::vector::scrambled;
     pub use crate::model::problem::{cross, widen};
     pub use crate::model::resize::Resize;
+    pub use crate::verdict::limits::Callback;
 }

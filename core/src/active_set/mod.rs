@@ -7,8 +7,9 @@
 //! violated ones to the pool, and enforces those.
 //!
 //! Each module uses only those before it: `cost`, `hessian` with `semidefinite`, `pool`, `working_set`,
-//! and this one with `search` and `pricing`.
+//! this one with `search` and `pricing`, and `attempt`.
 
+pub(crate) mod attempt;
 pub(crate) mod cost;
 mod hessian;
 mod pool;

@@ -1,63 +1,52 @@
-//! The attempt on the active set that a dense problem with one minimum gets before the iteration.
+//! When a problem gets an attempt on the active set, and what the iteration learns if that fails.
 
 use logqp_kernels::sys::clock::Instant;
-use logqp_kernels::sys::limits;
+use logqp_kernels::sys::threads;
 
-use super::{Engine, Stage};
-use crate::active_set::{ActiveSet, cost};
-use crate::model::update::Changed;
-use crate::prepare::convexity::WELL_CONDITIONED;
-use crate::verdict::delivery::verify;
+use super::{Engine, Parts, Stage, earlier, lend};
+use crate::active_set::DenseLdlt;
+use crate::active_set::attempt::{Attempt, History};
 use crate::verdict::limits::{Callback, Limits};
-use crate::{Method, Phase, Polish, Problem, Progress, Residuals, Solution, Status};
-
-/// The attempt is a gamble, so it is made only if `max_iter` leaves the iteration this much.
-const LEAST_LIMIT: usize = 10;
-/// A working set that later solves will start from is worth this many solves by the iteration.
-const INVESTMENT: f64 = 4.0;
-
-#[derive(Default)]
-pub(super) struct CachedActiveSet {
-    method: Box<ActiveSet>,
-    /// Whether P is definite, once it has been factored.
-    definite: Option<bool>,
-    loaded: bool,
-    /// Whether the method still holds the working set of the last optimal solve.
-    resumable: bool,
-    /// Whether an update has changed P or A since the last solve.
-    restless: bool,
-}
-
-impl CachedActiveSet {
-    pub(super) fn note(&mut self, changed: Changed) {
-        self.definite = self.definite.filter(|_| !changed.quadratic);
-        if changed.quadratic || changed.constraints {
-            (self.loaded, self.resumable, self.restless) = (false, false, true);
-        }
-    }
-}
+use crate::verdict::verify::Verifier;
+use crate::{Error, Problem, Settings, Solution};
 
 impl Engine {
-    fn allows_active_set(&self, problem: &Problem, began: Instant) -> bool {
-        let (settings, bytes) = (&self.settings, ActiveSet::bytes(problem));
-        let Some(cached) = &self.active_set else { return false };
-        settings.method == Method::Accelerated
-            && settings.active_set
-            && settings.polish != Polish::Off
-            && settings.memory_limit.is_none_or(|limit| bytes <= limit as f64)
-            && settings.iteration_limit() >= LEAST_LIMIT
-            && Limits { settings, callback: None, began }.check(0).is_ok()
-            && (cached.definite.is_some() || limits::check(bytes).is_ok())
+    /// Solves `problem` once. If it `suits` the active set, the `parts` and the engine are made only once
+    /// that has failed, since a tiny problem is solved in the time that they take.
+    pub fn solve_once(
+        problem: &Problem,
+        settings: &Settings,
+        (suits, ldlt): (bool, Option<DenseLdlt>),
+        parts: impl FnOnce() -> Result<Parts, Error>,
+        mut callback: Option<Callback<'_>>,
+    ) -> Result<Solution, Error> {
+        settings.validate()?;
+        let (_pool, began) = (threads::keep(), earlier(problem.validation.0));
+        let limits = Limits { settings, callback: lend(&mut callback), began };
+        let (mut attempt, mut solution) = (Attempt::default(), Solution::default());
+        let first = suits
+            && !settings.vertex
+            && !(settings.presolve && has_short_rows(problem))
+            && attempt.is_allowed(problem, &limits);
+        let answer = (&mut solution, &mut Verifier::default());
+        if first && attempt.run(problem, (ldlt, History::default()), limits, answer) {
+            solution.time = began.elapsed().as_secs_f64();
+            return Ok(solution);
+        }
+        let mut engine = Self::new(problem, settings.clone(), parts()?, false)?;
+        (engine.dense_ldlt, engine.set_up_time) = (ldlt, began.elapsed().as_secs_f64());
+        if first {
+            engine.active_set = None;
+            engine.prepared.learn_from(&mut attempt, problem);
+        }
+        drop((attempt, solution));
+        engine.solve(problem, callback)?;
+        Ok(engine.take_solution())
     }
 
-    /// Where rows are short, presolve may leave nothing to factor at all.
     fn presolve_decides(&mut self, problem: &Problem) -> bool {
         let settings = &self.settings;
-        let is_diagonal = problem.p.nnz() <= problem.ncols();
-        let fixes = || problem.lb.iter().zip(&problem.ub).any(|(lb, ub)| lb == ub);
-        let is_short = problem.a.nnz() <= 2 * problem.nrows()
-            && (problem.nrows() > 0 || is_diagonal || fixes());
-        if !settings.presolve || self.expect_updates || !is_short {
+        if !settings.presolve || self.expect_updates || !has_short_rows(problem) {
             return false;
         }
         self.prepared.sift(problem, settings);
@@ -66,108 +55,49 @@ impl Engine {
             || !presolve.column_alive.contains(&true)
     }
 
-    /// Returns whether the solve is over. The minimum on the first working set counts as one
-    /// factorization, and the search from a cold one as another.
+    /// Returns whether the solve is over.
     pub(super) fn try_active_set(
         &mut self,
         problem: &Problem,
         callback: Option<Callback<'_>>,
         began: Instant,
-        warm: bool,
-        requested: bool,
+        [warm, requested]: [bool; 2],
     ) -> bool {
-        let wanted = self.allows_active_set(problem, began) && !self.presolve_decides(problem);
-        let Some(cached) = &mut self.active_set else { return false };
-        let [resumable, restless] =
-            [&mut cached.resumable, &mut cached.restless].map(std::mem::take);
-        let (method, ldlt) = (&mut cached.method, (self.dense_ldlt, self.settings.threads));
-        if !wanted
-            || !*cached
-                .definite
-                .get_or_insert_with(|| method.factor(problem, ldlt, !self.expect_updates))
-        {
-            return false;
-        }
-        self.prepared.checked = Some(None);
-        // What the pool holds changes the last digits, and a cold solve must repeat exactly.
-        let afresh = !warm || self.prepared.scaled.without_history;
-        if !std::mem::replace(&mut cached.loaded, true) || afresh {
-            method.load(problem);
-        }
-        let lasts = self.expect_updates && self.settings.warm_start && !restless;
-        let budget = cost::of_iteration(problem) * if lasts { INVESTMENT } else { 1.0 };
-        let guess = warm.then_some([&self.guess.x[..], &self.guess.y, &self.guess.z]);
-        method.restart(self.settings.negligible_violation());
-        let ready = (resumable && !afresh && !requested) || method.choose(problem, guess, budget);
-        let limits = (callback, began);
-        if ready && self.search(problem, limits, budget, warm) {
-            return true;
-        }
-        // The factor has done the convexity check's work, and tells the iteration what that would.
-        if let Some(cached) = &mut self.active_set {
-            self.prepared.scaled.well_conditioned =
-                cached.method.least_curvature(problem) > WELL_CONDITIONED;
-        }
-        false
-    }
-
-    /// Goes from the chosen working set to a verified optimum, or until the callback says to stop.
-    fn search(
-        &mut self,
-        problem: &Problem,
-        (callback, began): (Option<Callback<'_>>, Instant),
-        budget: f64,
-        warm: bool,
-    ) -> bool {
-        if self.prepared.stage != Stage::Ready {
-            self.prepared.stage = Stage::Stale;
-        }
-        self.clear_solution(problem);
-        let Self { active_set: Some(cached), settings, solution, verifier, .. } = self else {
+        let limits = Limits { settings: &self.settings, callback: None, began };
+        let allowed = self.active_set.as_ref().is_some_and(|it| it.is_allowed(problem, &limits));
+        let wanted = allowed && !self.presolve_decides(problem);
+        let Self { active_set: Some(attempt), settings, prepared, guess, .. } = self else {
             return false;
         };
-        let callback = callback.map(|callback| callback as Callback<'_>);
-        let mut limits = Limits { settings, callback, began };
-        let [objective, primal] = cached.method.start(problem);
-        let (searches, residuals) =
-            (primal > 0.0 && !warm, Residuals { primal, dual: 0.0, gap: 0.0 });
-        let stopped = searches && limits.tell(progress(1, objective, residuals)).is_err();
-        let mut optimal = false;
-        // An answer that fails the check gets one more correction.
-        for _ in 0..2 {
-            if !stopped && !cached.method.search(problem, budget, || limits.check(0).is_err()) {
-                break;
-            }
-            let Solution { x, y, z, .. } = solution;
-            cached.method.deliver(problem, [x, y, z]);
-            optimal = verify(problem, settings, solution, verifier).excess <= 1.0 && !stopped;
-            if optimal || stopped {
-                break;
-            }
-            cached.method.doubt();
-        }
-        if !(optimal || stopped) {
+        if !wanted {
+            attempt.skip();
             return false;
         }
-        let iterations = 1 + usize::from(searches && !stopped);
-        if optimal {
-            limits.tell(progress(iterations, solution.objective, solution.residuals)).ok();
+        let history = History {
+            expect_updates: self.expect_updates,
+            guess: warm.then_some([&guess.x[..], &guess.y, &guess.z]),
+            requested,
+            independent: prepared.scaled.without_history,
+        };
+        let limits = Limits { settings, callback: callback.map(|it| it as Callback<'_>), began };
+        let answer = (&mut self.solution, &mut self.verifier);
+        let over = attempt.run(problem, (self.dense_ldlt, history), limits, answer);
+        if attempt.is_convex() && prepared.stage != Stage::Ready {
+            prepared.stage = Stage::Stale;
         }
-        (cached.resumable, solution.path, solution.method) = (optimal, None, Phase::ActiveSet);
-        solution.status = if optimal { Status::Optimal } else { Status::Interrupted };
-        self.workspace.newton.linear.effort.factorizations = iterations;
-        true
+        if over {
+            prepared.checked = Some(None);
+            self.workspace.newton.linear.effort.factorizations = self.solution.iterations;
+        } else {
+            prepared.learn_from(attempt, problem);
+        }
+        over
     }
 }
 
-fn progress(iterations: usize, objective: f64, residuals: Residuals) -> Progress {
-    Progress {
-        iterations,
-        objective,
-        residuals,
-        mu: 0.0,
-        direction_norm: 0.0,
-        time: 0.0,
-        products: 0,
-    }
+/// Where rows are short, presolve may leave nothing to factor at all.
+fn has_short_rows(problem: &Problem) -> bool {
+    let is_diagonal = problem.p.nnz() <= problem.ncols();
+    let fixes = || problem.lb.iter().zip(&problem.ub).any(|(lb, ub)| lb == ub);
+    problem.a.nnz() <= 2 * problem.nrows() && (problem.nrows() > 0 || is_diagonal || fixes())
 }

@@ -15,10 +15,11 @@ use logqp_kernels::sys::clock::Instant;
 use logqp_kernels::sys::threads;
 
 use crate::active_set::DenseLdlt;
+use crate::active_set::attempt::Attempt;
 use crate::backend::LinearBackend;
 use crate::drivers::{self, Guess, Workspace};
 use crate::error::{check_finite, check_size};
-use crate::linalg::vector::{assign, refill};
+use crate::linalg::vector::assign;
 use crate::newton::linear::MakePrecise;
 use crate::verdict::best::Best;
 use crate::verdict::delivery::{Delivery, record_status, verify};
@@ -30,7 +31,6 @@ use crate::{
     BackendError, Direction, Error, Interrupt, Method, Phase, Problem, Settings, Solution, Status,
     Update,
 };
-use active_set::CachedActiveSet;
 use set_up::{Prepared, Stage};
 
 /// The linear algebra of a solver.
@@ -53,7 +53,7 @@ pub struct Engine {
     /// Whether P was zero at first.
     is_linear: bool,
     checker: Option<Box<dyn LinearBackend>>,
-    active_set: Option<CachedActiveSet>,
+    active_set: Option<Box<Attempt>>,
     dense_ldlt: Option<DenseLdlt>,
     prepared: Prepared,
     workspace: Workspace,
@@ -95,7 +95,7 @@ impl Engine {
             expect_updates,
             is_linear: problem.p.nnz() == 0,
             checker: parts.checker,
-            active_set: parts.active_set.then(CachedActiveSet::default),
+            active_set: parts.active_set.then(Box::default),
             dense_ldlt: None,
             prepared: Prepared::default(),
             workspace,
@@ -118,8 +118,8 @@ impl Engine {
     }
 
     /// Gives the active-set method a factorization that is quicker on large matrices than its own.
-    pub fn set_dense_ldlt(&mut self, ldlt: DenseLdlt) {
-        self.dense_ldlt = Some(ldlt);
+    pub fn set_dense_ldlt(&mut self, ldlt: Option<DenseLdlt>) {
+        self.dense_ldlt = ldlt;
     }
 
     /// The settings in force.
@@ -145,8 +145,7 @@ impl Engine {
     fn install(&mut self, parts: Parts) {
         let linear = &mut self.workspace.newton.linear;
         (linear.backend, linear.make_precise) = (parts.backend, parts.make_precise);
-        (self.checker, self.active_set) =
-            (parts.checker, parts.active_set.then(CachedActiveSet::default));
+        (self.checker, self.active_set) = (parts.checker, parts.active_set.then(Box::default));
         self.prepared.forget_checker();
     }
 
@@ -199,15 +198,6 @@ impl Engine {
         }
     }
 
-    fn clear_solution(&mut self, problem: &Problem) {
-        refill(&mut self.solution.x, problem.ncols(), 0.0);
-        refill(&mut self.solution.y, problem.nrows(), 0.0);
-        refill(&mut self.solution.z, problem.ncols(), 0.0);
-        (self.solution.status, self.solution.non_convexity) = (Status::Unsolved, None);
-        self.solution.method = Phase::None;
-        self.verifier.resize(problem);
-    }
-
     /// Does all that comes before the iteration, unless it is done.
     pub fn set_up(&mut self, problem: &Problem) -> Result<(), Error> {
         let (_pool, began) = (threads::keep(), Instant::now());
@@ -225,19 +215,14 @@ impl Engine {
         mut callback: Option<Callback<'_>>,
     ) -> Result<&Solution, Error> {
         self.check_vertex(problem)?;
-        let (_pool, now) = (threads::keep(), Instant::now());
-        let began = now
-            .checked_sub(Duration::from_secs_f64(std::mem::take(&mut self.set_up_time)))
-            .unwrap_or(now);
+        let (_pool, began) = (threads::keep(), earlier(std::mem::take(&mut self.set_up_time)));
         let resources = self.resources(began);
         self.workspace.newton.linear.restart(self.settings.iteration_limit(), &resources);
         (self.solved, self.linearization) = (true, None);
         self.keep_guess();
         let requested = std::mem::take(&mut self.guess.requested);
         let warm = requested || (self.settings.warm_start && self.guess.exists);
-        if self.try_active_set(problem, lend(&mut callback), began, warm, requested) {
-            self.solution.backend = "dense";
-        } else {
+        if !self.try_active_set(problem, lend(&mut callback), began, [warm, requested]) {
             self.attempt(problem, lend(&mut callback), began, warm)?;
             self.retry(problem, lend(&mut callback), began);
             self.solution.backend = self.workspace.newton.linear.backend.name();
@@ -395,6 +380,12 @@ impl Engine {
         }
         Ok(Direction { d, x })
     }
+}
+
+/// The time that many `seconds` ago.
+fn earlier(seconds: f64) -> Instant {
+    let now = Instant::now();
+    now.checked_sub(Duration::from_secs_f64(seconds)).unwrap_or(now)
 }
 
 fn lend<'a>(callback: &'a mut Option<Callback<'_>>) -> Option<Callback<'a>> {

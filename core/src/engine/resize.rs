@@ -1,9 +1,10 @@
 //! Rows and columns that join or leave between solves.
 
-use super::{CachedActiveSet, Engine, Parts, Prepared};
+use super::{Engine, Parts, Prepared};
 use crate::drivers::Guess;
 use crate::linalg::vector::norm;
 use crate::model::resize::Resize;
+use crate::verdict::delivery::clear;
 use crate::{Error, Problem};
 
 impl Engine {
@@ -25,11 +26,11 @@ impl Engine {
             columns.carry(&mut self.guess.z);
             press_on_cuts(&resized, problem.nrows(), &mut self.guess);
         }
-        self.active_set = self.active_set.take().map(|_| CachedActiveSet::default());
+        self.active_set = self.active_set.take().map(|_| Box::default());
         parts.into_iter().for_each(|parts| self.install(parts));
         (*problem, self.prepared) = (resized, Prepared::default());
         (self.solved, self.linearization, self.solution) = Default::default();
-        self.clear_solution(problem);
+        clear(problem, &mut self.solution, &mut self.verifier);
         Ok(())
     }
 }

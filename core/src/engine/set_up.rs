@@ -6,6 +6,7 @@ use logqp_kernels::sys::clock::Instant;
 use logqp_kernels::sys::{limits, pages, threads};
 
 use super::Engine;
+use crate::active_set::attempt::Attempt;
 use crate::error::check_size;
 use crate::linalg::products::Products;
 use crate::linalg::vector::norm;
@@ -17,6 +18,7 @@ use crate::prepare::presolve::Presolve;
 use crate::prepare::scaled::Scaled;
 use crate::prepare::scaling::Scaling;
 use crate::verdict::certificate::proves_infeasible;
+use crate::verdict::delivery::clear;
 use crate::{
     BackendError, Error, Method, NonConvexity, Phase, Problem, Resources, Settings, Solution,
     Status,
@@ -113,6 +115,14 @@ impl Prepared {
         self.presolve.note(changed);
     }
 
+    /// The factor of a failed `attempt` has done the convexity check's work.
+    pub(super) fn learn_from(&mut self, attempt: &mut Attempt, problem: &Problem) {
+        if attempt.is_convex() {
+            self.checked = Some(None);
+            self.scaled.well_conditioned = attempt.is_well_conditioned(problem);
+        }
+    }
+
     pub(super) fn forget_checker(&mut self) {
         self.convexity.analyzed = false;
     }
@@ -167,7 +177,7 @@ impl Engine {
             self.workspace.newton.linear.products.threads = threads;
             limits::check(bytes)?;
         }
-        self.clear_solution(problem);
+        clear(problem, &mut self.solution, &mut self.verifier);
         if self.expect_updates {
             self.reserve(problem);
         }

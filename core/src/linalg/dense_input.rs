@@ -117,15 +117,17 @@ struct Builder {
 
 impl Builder {
     fn new(nrows: usize, ncols: usize, values: &[f64], triangle: bool) -> Result<Self, Error> {
-        let count = || sum_of(values, values, |value, _| f64::from(u8::from(value != 0.0)));
+        let count = |part: &[f64]| {
+            wide(
+                #[inline(always)]
+                || part.iter().filter(|&&value| value != 0.0).count() as f64,
+            )
+        };
         // Counting stops as soon as the array is known to be dense.
         let least = DENSE_SHARE * values.len() as f64;
-        let head = &values[..values.len() / 3];
-        let early = wide(
-            #[inline(always)]
-            || sum_of(head, head, |value, _| f64::from(u8::from(value != 0.0))),
-        );
-        let nonzeros = if early >= least { early } else { count() };
+        let (head, tail) = values.split_at(values.len() / 3);
+        let early = count(head);
+        let nonzeros = if early >= least { early } else { early + count(tail) };
         let keeps_zeros = nonzeros >= least;
         let most = if keeps_zeros { values.len() } else { nonzeros as usize };
         let most = if triangle { most / 2 + ncols } else { most };

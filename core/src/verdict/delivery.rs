@@ -4,11 +4,11 @@ use super::certificate::{Claim, proves_infeasible, proves_unbounded};
 use super::limits::Stop;
 use super::rounding::choose_last_digits;
 use super::verify::{Quality, Verifier};
-use crate::linalg::vector::{larger, smaller};
+use crate::linalg::vector::{larger, refill, smaller};
 use crate::prepare::noise::Sifted;
 use crate::prepare::presolve::{Kind, Presolve};
 use crate::prepare::scaled::Scaled;
-use crate::{Problem, Residuals, Settings, Solution, Status};
+use crate::{Phase, Problem, Residuals, Settings, Solution, Status};
 
 /// The way from the scaled problem back to the user's solution.
 pub(crate) struct Delivery<'a> {
@@ -73,6 +73,16 @@ impl Delivery<'_> {
         };
         if holds { Err(Stop::With(status)) } else { Ok(()) }
     }
+}
+
+/// Sizes the solution and its verifier for `problem`, with nothing found yet.
+pub(crate) fn clear(problem: &Problem, solution: &mut Solution, verifier: &mut Verifier) {
+    refill(&mut solution.x, problem.ncols(), 0.0);
+    refill(&mut solution.y, problem.nrows(), 0.0);
+    refill(&mut solution.z, problem.ncols(), 0.0);
+    (solution.status, solution.method, solution.non_convexity) =
+        (Status::Unsolved, Phase::None, None);
+    verifier.resize(problem);
 }
 
 /// Puts the solution's x within its bounds, measures the point, and records what was found.
