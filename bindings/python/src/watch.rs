@@ -119,7 +119,12 @@ pub(crate) fn follow_log_level(py: Python<'_>) -> PyResult<()> {
     // It is set here and not on import, so that the command can have its own.
     static SET: std::sync::Once = std::sync::Once::new();
     SET.call_once(|| log::set_logger(&ToPython).unwrap_or_default());
-    let least: u32 = logger(py)?.call_method0(intern!(py, "getEffectiveLevel"))?.extract()?;
+    // This is `getEffectiveLevel`, without the Python frame that a tiny solve would notice.
+    let (mut logger, mut least) = (logger(py)?.clone(), 0);
+    while least == 0 && !logger.is_none() {
+        least = logger.getattr(intern!(py, "level"))?.extract()?;
+        logger = logger.getattr(intern!(py, "parent"))?;
+    }
     let wanted = LEVELS.iter().find(|level| level.1 >= least);
     log::set_max_level(wanted.map_or(LevelFilter::Off, |level| level.0.to_level_filter()));
     Ok(())

@@ -162,8 +162,13 @@ mod linux {
         unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
             // SAFETY: the caller's promises, and a block that is not null has the layout's size.
             retried(|| unsafe {
-                let Some(len) = span_for(layout) else { return System.alloc_zeroed(layout) };
-                let (block, fresh) = take(len);
+                // For a small block, glibc's `calloc` would pass the thread's cache by.
+                let small = || (std::hint::black_box(System.alloc(layout)), false);
+                let (block, fresh) = match span_for(layout) {
+                    Some(len) => take(len),
+                    None if layout.size() < LEAST => small(),
+                    None => (System.alloc_zeroed(layout), true),
+                };
                 if !fresh && !block.is_null() {
                     block.write_bytes(0, layout.size());
                 }
