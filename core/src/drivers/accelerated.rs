@@ -15,22 +15,23 @@ use crate::verdict::monitor::Monitor;
 const FIRST_DAMPING: f64 = 1.25;
 /// The safeguard takes over after this many iterations without progress.
 const PATIENCE: usize = 6;
-/// It also does after more misses of the bound than this. One counts half if μ has fallen since the last.
-const MISSES: f64 = 4.0;
+/// It also does after more fruitless misses of the bound than this.
+const MISSES: usize = 4;
 /// This many more chord steps may make the point feasible, which often saves an iteration.
 const FURTHER_CHORDS: usize = 3;
 
 /// The directions that were too long. Each shows that the step before it ended far from the central path.
 struct Misses {
     count: usize,
-    weight: f64,
+    /// How many of them came at no lower a k than the one before.
+    fruitless: usize,
     last_k: f64,
 }
 
 impl Misses {
     fn note(&mut self, k: f64) {
         self.count += 1;
-        self.weight += if k < std::mem::replace(&mut self.last_k, k) { 0.5 } else { 1.0 };
+        self.fruitless += usize::from(k >= std::mem::replace(&mut self.last_k, k));
     }
 }
 
@@ -43,7 +44,7 @@ pub(super) fn run(
 ) -> Result<End, Stop> {
     let (problem, Workspace { newton, point, .. }) = (monitor.scaled, work);
     let (mut mu, mut first) = (Mu::new(pace, newton.len()), pace.cold);
-    let mut misses = Misses { count: 0, weight: 0.0, last_k: f64::INFINITY };
+    let mut misses = Misses { count: 0, fruitless: 0, last_k: f64::INFINITY };
     loop {
         // Factor, solve for d₀ and d₁, and search for the least μ. A cold start has solved at k = 0.
         let k = attempt.k;
@@ -67,7 +68,7 @@ pub(super) fn run(
         if step.d_norm > MARGIN * BOUND {
             misses.note(k);
         }
-        if misses.weight > MISSES || !step.d_norm.is_finite() || attempt.idle >= PATIENCE {
+        if misses.fruitless > MISSES || !step.d_norm.is_finite() || attempt.idle >= PATIENCE {
             attempt.factored = true;
             return Ok(End::Stalled);
         }
