@@ -15,7 +15,7 @@ use crate::newton::linear::Effort;
 use crate::newton::point::Point;
 use crate::newton::system::Newton;
 use crate::prepare::scaled::Scaled;
-use crate::{Phase, Progress, Settings, Status};
+use crate::{Method, Phase, Progress, Settings, Status};
 
 /// Sums are compensated once a tolerance is within this share of the terms that it bounds.
 const PLAIN_SUM_REACH: f64 = 1e-12;
@@ -59,6 +59,7 @@ pub(crate) struct Standing {
     pub estimate: Estimate,
     pub merit: f64,
     pub seen_feasible: bool,
+    has_objective: bool,
     /// The least relative error seen, whatever the tolerances.
     least_error: f64,
     /// The absolute tolerance of the goal on the dual residual and the objective.
@@ -74,6 +75,7 @@ impl Standing {
             estimate: Estimate::default(),
             merit: f64::INFINITY,
             seen_feasible: false,
+            has_objective: largest_cost > 0.0,
             least_error: f64::INFINITY,
             cost_tolerance: settings.eps_abs
                 * if largest_cost > 0.0 { largest_cost.min(1.0) } else { 1.0 },
@@ -130,7 +132,7 @@ impl Monitor<'_> {
 
     /// Judges an evaluated point, keeps it if it is the best, and says whether it meets the goal.
     pub(crate) fn assess(&mut self, point: &mut Point) -> bool {
-        let (settings, estimate) = (self.settings, estimate(point, self.scaled));
+        let (settings, estimate) = (self.settings, self.estimate(point));
         let Estimate { residuals, sizes, objective_error, .. } = estimate;
         let (last_merit, tolerance) = (self.standing.merit, settings.eps_abs.max(settings.eps_rel));
         self.standing.estimate = estimate;
@@ -209,6 +211,18 @@ impl Monitor<'_> {
             Rank { acceptable, plausible, far_out, merit, infeasibility, phase: self.phase },
         );
         acceptable && merit <= 1.0
+    }
+
+    /// Without an objective, a feasible point is optimal with no multipliers at all, so it loses them.
+    fn estimate(&self, point: &mut Point) -> Estimate {
+        let found = estimate(point, self.scaled);
+        let feasible = found.residuals.primal <= self.settings.eps_abs;
+        if self.standing.has_objective || !feasible || self.settings.method != Method::Accelerated {
+            return found;
+        }
+        point.multiplier.fill(0.0);
+        point.gradient.fill(0.0);
+        estimate(point, self.scaled)
     }
 
     /// Whether the user's rows hold. A point that has run far out excuses them no more than the size
