@@ -66,13 +66,24 @@ impl Csr {
         self.columns[span.clone()].iter().zip(&self.values[span]).map(|(&j, &v)| (j as usize, v))
     }
 
+    /// Asks for the part of a large `x` that a loop at the entry `p` will soon read.
+    #[inline(always)]
+    fn fetch_ahead<T>(&self, p: usize, x: &[T]) {
+        if size_of_val(x) > CACHED
+            && let Some(&later) = self.columns.get(p + AHEAD)
+        {
+            prefetch(x.as_ptr().wrapping_add(later as usize));
+        }
+    }
+
     /// Row i times each of R interleaved vectors.
     #[inline(always)]
     pub(super) fn times<const R: usize>(&self, i: usize, x: &[[f64; R]]) -> [f64; R] {
         let span = self.starts[i] as usize..self.starts[i + 1] as usize;
-        let (columns, values) = (&self.columns[span.clone()], &self.values[span]);
+        let (columns, values) = (&self.columns[span.clone()], &self.values[span.clone()]);
         let mut sum = [0.0; R];
         for p in short(0..columns.len().min(values.len())) {
+            self.fetch_ahead(span.start + p, x);
             let (value, x) = (values[p], x[columns[p] as usize]);
             sum = each(|r| sum[r] + value * x[r]);
         }
@@ -80,9 +91,9 @@ impl Csr {
     }
 
     /// Adds Σ weightsᵢ·aᵢaᵢᵀx over `rows` to the sums in `share`. Each row is read once, for both
-    /// of its products. `FAR` says that `share` is not in the cache.
+    /// of its products.
     #[inline(always)]
-    fn add_gram<const R: usize, const FAR: bool>(
+    fn add_gram<const R: usize>(
         &self,
         rows: Range<usize>,
         weights: &[f64],
@@ -93,9 +104,7 @@ impl Csr {
             let (columns, values) = (&self.columns[span.clone()], &self.values[span.clone()]);
             let mut sum = [0.0; R];
             for (p, (&j, value)) in (span.start..).zip(columns.iter().zip(values)) {
-                if FAR && let Some(&later) = self.columns.get(p + AHEAD) {
-                    prefetch(share.as_ptr().wrapping_add(later as usize));
-                }
+                self.fetch_ahead(p, share);
                 let [x, _] = share[j as usize];
                 sum = each(|r| sum[r] + value * x[r]);
                 stay_scalar();
@@ -128,11 +137,7 @@ impl Csr {
                 #[inline(always)]
                 || {
                     share.iter_mut().zip(x).for_each(|(entry, &x)| *entry = [x, [0.0; R]]);
-                    let rows = start(part)..start(part + 1);
-                    match size_of_val(share) > CACHED {
-                        true => self.add_gram::<R, true>(rows, weights, share),
-                        false => self.add_gram::<R, false>(rows, weights, share),
-                    }
+                    self.add_gram(start(part)..start(part + 1), weights, share);
                 },
             );
         });
@@ -141,7 +146,16 @@ impl Csr {
     /// Σ aᵢⱼ²·weights[j] over row i.
     #[inline(always)]
     pub(super) fn weighted_square(&self, i: usize, weights: &[f64]) -> f64 {
-        self.row(i).map(|(j, value)| value * value * weights[j]).sum()
+        self.gather(i, weights).map(|(_, value, weight)| value * value * weight).sum()
+    }
+
+    /// Row i's columns and values, each with its entry of `x`. It suits a loop over consecutive rows.
+    #[inline(always)]
+    pub(super) fn gather(&self, i: usize, x: &[f64]) -> impl Iterator<Item = (usize, f64, f64)> {
+        (self.starts[i] as usize..).zip(self.row(i)).map(move |(p, (j, value))| {
+            self.fetch_ahead(p, x);
+            (j, value, x[j])
+        })
     }
 }
 

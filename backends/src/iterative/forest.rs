@@ -154,11 +154,14 @@ fn eliminate(branches: &mut [Branch], pivots: &mut [f64]) {
 /// Kruskal's method: takes the strongest terms first, each with those of its strong entries that close
 /// no cycle. Terms of one grade keep their order, which keeps the reads in sequence.
 fn choose(schur: &Schur, loops: &mut Loops) -> Terms {
-    // An entry's share of its unknown's diagonal.
-    let share = |t: usize, (j, b): (usize, f64)| schur.e[t] * b * b * schur.inverse_diagonal[j];
+    // A term's entries, each with its share of its unknown's diagonal.
+    let entries = |t: usize| {
+        let entries = schur.b.gather(t, &schur.inverse_diagonal);
+        entries.map(move |(j, b, inverse)| (j, b, schur.e[t] * b * b * inverse))
+    };
     let mut grades = filled(schur.e.len(), 0u8);
     loops.set(&mut grades, |t, _| {
-        let shares = schur.b.row(t).map(|entry| share(t, entry));
+        let shares = entries(t).map(|entry| entry.2);
         let [first, second] =
             shares.fold([0.0; 2], |[a, b], share| [share.max(a), share.min(a).max(b)]);
         GRADES.iter().filter(|&&least| first * second >= least).count() as u8
@@ -167,9 +170,9 @@ fn choose(schur: &Schur, loops: &mut Loops) -> Terms {
     take_room(&mut terms.branches, 2 * schur.d.len());
     for grade in (1..=GRADES.len() as u8).rev() {
         for t in (0..grades.len()).filter(|&t| grades[t] == grade) {
-            let largest = schur.b.row(t).map(|entry| share(t, entry)).fold(0.0, f64::max);
+            let largest = entries(t).map(|entry| entry.2).fold(0.0, f64::max);
             let (start, mut tree) = (terms.branches.len(), None);
-            for (j, b) in schur.b.row(t).filter(|&entry| largest * share(t, entry) >= GRADES[0]) {
+            for (j, b, _) in entries(t).filter(|entry| largest * entry.2 >= GRADES[0]) {
                 let root = trees.root(j);
                 if tree != Some(root) {
                     tree = Some(trees.join(tree.unwrap_or(root), root));
