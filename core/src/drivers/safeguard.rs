@@ -35,6 +35,8 @@ const JAMMED: f64 = 0.2;
 const INFEASIBLE: f64 = 0.01;
 /// After this many such moves, μ has grown by about a double's digits without freeing the step.
 const MOST_WIDENINGS: usize = 8;
+/// Without sides only ρ and δ change, so the factors are kept while a step leaves less of the error than this.
+const QUICK: f64 = 1e-4;
 
 /// A side's w·s and λ/w after a step of the primal and dual `lengths`.
 #[inline(always)]
@@ -250,8 +252,10 @@ pub(super) fn run(
         );
         attempt.k = if k.is_empty() { attempt.k } else { (gap / k.len() as f64).sqrt() };
         log::trace!("safeguard: lengths {lengths:.2?}, {attempt:?}");
+        let merit = monitor.standing.merit;
         if let Some(end) = attempt.review(newton, point, monitor, d_norm)? {
             return Ok(end);
         }
+        attempt.factored = k.is_empty() && monitor.standing.merit < QUICK * merit;
     }
 }
