@@ -98,6 +98,11 @@ impl Forest {
         Self { terms, inverse_pivots: pivots }
     }
 
+    /// Whether it is no more than the diagonal.
+    pub(super) fn is_empty(&self) -> bool {
+        self.terms.ends.is_empty()
+    }
+
     /// Sets `out` to the preconditioner's inverse times `residual`.
     pub(super) fn apply<const R: usize>(
         &self,

@@ -268,7 +268,7 @@ impl Iterative {
         // A solve with the partial factor takes about as long as two more products.
         let (preconditioner, cost) = match (self.stage, &self.forest) {
             (Stage::Partial, _) => (Preconditioner::Partial(&mut self.partial), 3),
-            (_, Some(forest)) => (Preconditioner::Forest(forest), 1),
+            (_, Some(forest)) if !forest.is_empty() => (Preconditioner::Forest(forest), 1),
             _ => (Preconditioner::Diagonal, 1),
         };
         let goal =

@@ -82,7 +82,7 @@ impl LinearBackend for DoubleDoubleLu {
         resources: &Resources,
     ) -> Result<Analysis, BackendError> {
         let graph = Graph::new(matrix, resources)?;
-        let tree = ordering::choose(&graph, resources)?;
+        let tree = ordering::choose(&graph, resources, f64::INFINITY)?;
         let (cost, most) = (tree.cost(), MOST_FILL * (tree.cost().entries + tree.len() as f64));
         // Each of L and U may be twice as large as it needs to be.
         memory::check("sparse", 48.0 * cost.entries, 96.0 * most, resources)?;

@@ -77,7 +77,7 @@ impl LinearBackend for Sparse {
     ) -> Result<Analysis, BackendError> {
         *self = Self::default();
         let graph = Graph::new(matrix, resources)?;
-        let tree = ordering::of(matrix, &graph, resources)?;
+        let tree = ordering::of(matrix, &graph, resources, f64::INFINITY)?;
         self.analyze_tree(graph, tree, resources)
     }
 
@@ -193,7 +193,7 @@ fn order_within(
         log::debug!("predicted: {analysis:?}");
         return Ok(Err(Excess { analysis, is_exact: false }));
     }
-    let tree = ordering::of(matrix, &graph, resources)?;
+    let tree = ordering::of(matrix, &graph, resources, budget.flops())?;
     let analysis = tree.cost();
     Ok(if analysis.flops > budget.flops() {
         Err(Excess { analysis, is_exact: true })
@@ -208,7 +208,7 @@ pub(crate) fn ordered(
     matrix: &NewtonMatrix<'_>,
     resources: &Resources,
 ) -> Result<(Vec<u32>, Analysis), BackendError> {
-    let tree = ordering::of(matrix, &Graph::new(matrix, resources)?, resources)?;
+    let tree = ordering::of(matrix, &Graph::new(matrix, resources)?, resources, f64::INFINITY)?;
     let cost = tree.cost();
     Ok((tree.order, cost))
 }

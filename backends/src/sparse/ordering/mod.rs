@@ -31,17 +31,23 @@ const DISSECTION_FLOPS: f64 = 6e4;
 const CONDENSED_ENTRIES: f64 = 20.0;
 /// It is dissected if its ordering by mean fill comes within this factor of the best.
 const PROMISING: f64 = 1.5;
+/// The other candidates seldom beat minimum degree by more than this factor.
+const LARGEST_GAIN: f64 = 4.0;
 
-/// The user's ordering of `matrix`, or else the best that is found.
+/// The user's ordering of `matrix`, or else the best that is found. No more than minimum degree is tried
+/// if that leaves a factor far beyond the `budget` of operations.
 pub fn of(
     matrix: &NewtonMatrix<'_>,
     graph: &Graph,
     resources: &Resources,
+    budget: f64,
 ) -> Result<Tree, BackendError> {
-    matrix.ordering.map_or_else(|| choose(graph, resources), |order| Ok(Tree::new(graph, order, 0)))
+    matrix
+        .ordering
+        .map_or_else(|| choose(graph, resources, budget), |order| Ok(Tree::new(graph, order, 0)))
 }
 
-pub fn choose(graph: &Graph, resources: &Resources) -> Result<Tree, BackendError> {
+pub fn choose(graph: &Graph, resources: &Resources, budget: f64) -> Result<Tree, BackendError> {
     let Peeled { mut order, core, dense } = Peeled::of(graph);
     let (peeled, size, entries) = (order.len(), core.len(), graph.edges.len() / 2);
     let full = if is_one_block(graph, &dense) { dense.len() } else { 0 };
@@ -79,7 +85,8 @@ pub fn choose(graph: &Graph, resources: &Resources) -> Result<Tree, BackendError
     let fits = |entries: f64| {
         memory::check("sparse", 0.0, 80.0 * entries + 100.0 * size as f64, resources).is_ok()
     };
-    if !(repays(&best, FILL_FLOPS) && fits(entries as f64)) {
+    let hopeless = best.cost().flops > LARGEST_GAIN * budget;
+    if hopeless || !(repays(&best, FILL_FLOPS) && fits(entries as f64)) {
         return Ok(best);
     }
     let mut offer = |best: &mut Tree, name: &str, order: Option<Vec<u32>>| {
@@ -124,7 +131,7 @@ pub fn of_upper(
         .map_err(|error| BackendError::Failed(error.to_string()))?;
     let diagonal = vec![1.0; upper.ncols()];
     let graph = Graph::new(&NewtonMatrix::new(upper, &no_rows, &diagonal, &[]), resources)?;
-    Ok(choose(&graph, resources)?.order)
+    Ok(choose(&graph, resources, f64::INFINITY)?.order)
 }
 
 /// The graph on the `core`, which is numbered from zero.
