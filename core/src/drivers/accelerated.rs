@@ -26,12 +26,17 @@ struct Misses {
     /// How many of them came at no lower a k than the one before.
     fruitless: usize,
     last_k: f64,
+    /// How many of the last iterations in a row had one.
+    streak: i32,
 }
 
 impl Misses {
-    fn note(&mut self, k: f64) {
-        self.count += 1;
-        self.fruitless += usize::from(k >= std::mem::replace(&mut self.last_k, k));
+    fn note(&mut self, k: f64, missed: bool) {
+        self.streak = if missed { self.streak + 1 } else { 0 };
+        if missed {
+            self.count += 1;
+            self.fruitless += usize::from(k >= std::mem::replace(&mut self.last_k, k));
+        }
     }
 }
 
@@ -44,7 +49,7 @@ pub(super) fn run(
 ) -> Result<End, Stop> {
     let (problem, Workspace { newton, point, .. }) = (monitor.scaled, work);
     let (mut mu, mut first) = (Mu::new(pace, newton.len()), pace.cold);
-    let mut misses = Misses { count: 0, fruitless: 0, last_k: f64::INFINITY };
+    let mut misses = Misses { count: 0, fruitless: 0, last_k: f64::INFINITY, streak: 0 };
     loop {
         // Factor, solve for d₀ and d₁, and search for the least μ. A cold start has solved at k = 0.
         let k = attempt.k;
@@ -65,15 +70,14 @@ pub(super) fn run(
         log::trace!("{step:?}, {attempt:?}");
 
         // A direction that is too long raises μ and adds a chord step. Too many call the safeguard.
-        if step.d_norm > MARGIN * BOUND {
-            misses.note(k);
-        }
+        let streak = misses.streak;
+        misses.note(k, step.d_norm > MARGIN * BOUND);
         if misses.fruitless > MISSES || !step.d_norm.is_finite() || attempt.idle >= PATIENCE {
             attempt.factored = true;
             return Ok(End::Stalled);
         }
         if MARGIN * step.d_norm > BOUND {
-            step = newton.step_at(step.k, mu.raised(step, newton.d1_norm(step.k)));
+            step = newton.step_at(step.k, mu.raised(newton, problem, step, streak));
         }
 
         // Choose the next μ, and correct the step towards it.

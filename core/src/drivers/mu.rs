@@ -6,6 +6,8 @@
 use super::attempt::LEAST_K;
 use super::flat;
 use crate::newton::long_step::{Corrected, Step};
+use crate::newton::system::Newton;
+use crate::prepare::scaled::Scaled;
 use crate::verdict::monitor::Monitor;
 
 /// The line search's bound on ‖d‖∞. Without an interior, some dᵢ ≥ 1 for every μ.
@@ -16,7 +18,9 @@ pub(super) const MARGIN: f64 = 1.1;
 const LINE_SEARCH_RANGE: f64 = 0.5;
 /// The same in a cold start's step, where k is only a guess.
 const FIRST_RANGE: f64 = 0.2;
-/// The most by which k rises after a long direction.
+/// The most by which k rises after a long direction. The first limit doubles with each miss in a row, up
+/// to the second. One miss is mostly a few slacks that must grow, and a much larger μ would only put that off.
+const FIRST_RISE: f64 = 1.5;
 const LARGEST_RISE: f64 = 10.0;
 /// k is held at this share of what the goal needs.
 const HELD: f64 = 0.5;
@@ -85,10 +89,15 @@ impl Mu {
         least.min(k).max(range_floor).max(self.feasibility_floor(monitor, k))
     }
 
-    /// A larger K, for a step near the bound or beyond. It shortens only the part d₁/K of d.
-    pub(super) fn raised(&self, step: Step, d1_norm: f64) -> f64 {
-        let rise = (MARGIN * step.d_norm.min(d1_norm / step.k) / BOUND).min(LARGEST_RISE);
-        (rise * step.k).max(step.k)
+    /// A larger K, for a step near the bound or beyond, after a `streak` of such. It shortens only the part
+    /// d₁/K of d.
+    pub(super) fn raised(&self, newton: &Newton, problem: &Scaled, step: Step, streak: i32) -> f64 {
+        let [d1, growth] =
+            newton.d1_norm_and_growth(step.k).map(|size| MARGIN * size / step.k / BOUND);
+        // With curvature, the multipliers may be rightly huge, and only a large μ gets them there.
+        let needed = if problem.is_curved() { growth } else { 0.0 };
+        let most = (FIRST_RISE * 2f64.powi(streak)).max(needed).min(LARGEST_RISE);
+        step.k * (MARGIN * step.d_norm / BOUND).min(d1).min(most).max(1.0)
     }
 
     /// The k at which the first chord step aims: that of the gap which `step` predicts, and less if d

@@ -180,8 +180,7 @@ pub(super) fn run(
     attempt: &mut Attempt,
 ) -> Result<End, Stop> {
     let (problem, Workspace { newton, point, k }) = (monitor.scaled, work);
-    let together =
-        problem.p_diagonal.iter().zip(&problem.alive).any(|(&p, &alive)| alive && p != 0.0);
+    let together = problem.is_curved();
     monitor.phase = Phase::Safeguard;
     attempt.k *= WIDTH;
     attempt.resume();

@@ -75,9 +75,12 @@ impl Newton {
         Step { k, d_norm: if non_finite == 0.0 { u_norm / k } else { f64::INFINITY }, gap }
     }
 
-    /// ‖d₁‖∞ for the direction at `k`.
-    pub(crate) fn d1_norm(&self, k: f64) -> f64 {
-        self.survey(|_, view| ([], [max_of(view.u, view.du, |u, d0| (u - k * d0).abs())])).1[0]
+    /// ‖d₁‖∞ for the direction at `k`, and the largest u, which is how far a multiplier is to grow.
+    pub(crate) fn d1_norm_and_growth(&self, k: f64) -> [f64; 2] {
+        let look = |View { u, du, .. }: View<'_>| {
+            [max_of(u, du, |u, d0| (u - k * d0).abs()), max_of(u, u, |u, _| u)]
+        };
+        self.survey(|_, view| ([], look(view))).1
     }
 
     /// Corrects `step` by one solve with the same factors, towards the point that is central at `k`.

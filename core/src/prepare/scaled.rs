@@ -54,6 +54,11 @@ pub(crate) struct Scaled {
 }
 
 impl Scaled {
+    /// Whether the objective has a quadratic part.
+    pub(crate) fn is_curved(&self) -> bool {
+        self.p_diagonal.iter().zip(&self.alive).any(|(&p, &alive)| alive && p != 0.0)
+    }
+
     /// Forgets the places, so that the next layout starts afresh.
     pub(crate) fn forget_layout(&mut self) {
         self.place.clear();
