@@ -31,7 +31,7 @@ const LARGEST_UNIT: f64 = 1e8;
 /// Curvature is noise below this share of the largest.
 const FLAT: f64 = 4.0 * f64::EPSILON;
 /// A bound from here on stands for "none".
-const FAR_BOUND: f64 = 1e19;
+const STANDS_FOR_NONE: f64 = 1e19;
 
 /// The user's problem with another A and P.
 #[derive(Clone, Copy)]
@@ -205,14 +205,14 @@ impl Noise {
             let cost = costs.map(f64::abs).into_iter().fold(0.0, larger);
             let cost = if cost > ROUNDING { cost } else { 0.0 };
             let expected = EXPECTED_REACH / share_of_rows(problem, row_size, j).max(cost);
-            let unknown = cost == 0.0 && range >= FAR_BOUND;
+            let unknown = cost == 0.0 && range >= STANDS_FOR_NONE;
             let reach = expected.min(if unknown { UNKNOWN_REACH } else { range }).max(LEAST_REACH);
             move |i: usize, value: f64| {
                 let rounding = value.abs() <= ROUNDING * row_size[i].min(LARGEST_UNIT);
                 let row = if rounding { row_size[i] } else { row_size[i].min(LARGEST_ROW) };
                 let matters_at = |size: f64| value.abs() * size > negligible * row;
                 let is_noise = !matters_at(if rounding { reach / DOUBT } else { reach });
-                if is_noise && matters_at(range) && !(rounding && range >= FAR_BOUND) {
+                if is_noise && matters_at(range) && !(rounding && range >= STANDS_FOR_NONE) {
                     presumed.set(true);
                 }
                 coarse.set(coarse.get() | (is_noise && !rounding));
