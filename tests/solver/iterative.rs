@@ -80,8 +80,36 @@ fn auto_iterates_on_a_random_graph_and_says_how_much() {
     })
     .unwrap();
     assert_optimal(&problem, &solution, value, "flow");
-    assert!(solution.backend == "iterative" && (10..2000).contains(&products), "{products}");
+    assert!(solution.backend == "iterative" && (10..400).contains(&products), "{products}");
     assert!(solve(&problem).x == solution.x);
+}
+
+/// A ridge fit under margins, whose j-th feature occurs about 1/j as often as the first. Its optimum is planted.
+#[test]
+fn common_features_cost_few_products() {
+    let (mut sheet, mut rng, size) = (Sheet::default(), generate::rng(3), 6000);
+    let w: Vec<f64> = (0..size).map(|_| rng.random_range(-1.0..1.0)).collect();
+    for j in 0..size {
+        sheet.column(-w[j], -INF, INF);
+        sheet.p.push((j, j, 1.0));
+    }
+    for i in 0..size / 2 {
+        let mut entry =
+            |_| ((size as f64).powf(rng.random()) as usize - 1, rng.random_range(-1.0..1.0));
+        let row: Vec<(usize, f64)> = (0..12).map(&mut entry).collect();
+        let (slack, multiplier) = if i % 3 == 0 { (0.0, 1.0) } else { (1.0, 0.0) };
+        row.iter().for_each(|&(j, value)| sheet.q[j] += multiplier * value);
+        let activity: f64 = row.iter().map(|&(j, value)| value * w[j]).sum();
+        sheet.row(row, activity - slack, INF);
+    }
+    let (problem, mut products) = (sheet.build(), 0);
+    let solution = logqp::solve_with(&problem, &forced(), |progress| {
+        products = progress.products;
+        ControlFlow::Continue(())
+    })
+    .unwrap();
+    assert_optimal(&problem, &solution, objective(&problem, &w), "margins");
+    assert!(products < 450, "{products}");
 }
 
 #[test]

@@ -66,6 +66,10 @@ impl Csr {
         self.columns[span.clone()].iter().zip(&self.values[span]).map(|(&j, &v)| (j as usize, v))
     }
 
+    pub(super) fn len_of(&self, i: usize) -> usize {
+        (self.starts[i + 1] - self.starts[i]) as usize
+    }
+
     /// Asks for the part of a large `x` that a loop at the entry `p` will soon read.
     #[inline(always)]
     fn fetch_ahead<T>(&self, p: usize, x: &[T]) {

@@ -1,7 +1,7 @@
 //! The iterative backend: conjugate gradients, in memory that follows the size of the data.
 //!
-//! It goes through up to three stages, each when the one before converges too slowly: the diagonal and a
-//! forest as the preconditioner, a partial factor, and the complete factor of the sparse backend.
+//! It goes through up to three stages, each when the one before converges too slowly: the diagonal as
+//! the preconditioner, with a cheap aid; a partial factor; and the complete factor of the sparse backend.
 
 mod cg;
 mod csr;
@@ -27,8 +27,10 @@ const PRODUCT_FLOPS: f64 = 80.0;
 const USUAL_PRODUCTS: usize = 300;
 /// A linear program needs more for each iteration, and inexact steps also cost it more iterations.
 const LINEAR_PRODUCTS: usize = 5000;
-/// Once an iteration of the solver has needed more products than this, a forest pays for itself.
-const FOREST_PRODUCTS: usize = 20;
+/// Once an iteration of the solver has needed more products than this, an aid pays for itself.
+const AIDED_PRODUCTS: usize = 20;
+/// The factor of the hubs may take as long as this many products.
+const HUB_PRODUCTS: usize = 4;
 /// A solve that needs more than this calls for the next stage.
 const MOST_PRODUCTS: usize = 1000;
 /// A factor for preconditioning may take this many times the bytes of K, or this many bytes.
@@ -64,6 +66,16 @@ enum Stage {
     Complete,
 }
 
+/// What helps the diagonal once that is slow.
+#[derive(Default)]
+enum Aid {
+    #[default]
+    None,
+    Forest(Forest),
+    /// The partial factor holds them.
+    Hubs,
+}
+
 /// What is known of the complete factor.
 #[derive(Debug, Clone, Default)]
 enum Complete {
@@ -85,8 +97,7 @@ pub struct Iterative {
     /// `None` if the sparse backend does all the work.
     schur: Option<Schur>,
     cg: ConjugateGradients,
-    /// It joins the diagonal once that is slow.
-    forest: Option<Forest>,
+    aid: Aid,
     partial: PartialFactor,
     sparse: Sparse,
     complete: Complete,
@@ -170,15 +181,13 @@ impl LinearBackend for Iterative {
         if !schur.weigh(matrix, &mut self.cg.loops) {
             return Err(BackendError::BadPivot);
         }
-        let wants_forest = self.forest.take().is_some() || spent > FOREST_PRODUCTS;
-        if wants_forest && self.stage == Stage::Diagonal {
-            self.forest = Some(Forest::new(schur, &mut self.cg.loops));
-        }
+        let aided = !matches!(std::mem::take(&mut self.aid), Aid::None);
         let stiff = schur.is_coupled() && schur.e.iter().any(|&e| e > STIFF_WEIGHT);
         match self.stage {
             _ if self.role == Role::Checker => self.seek_negative_curvature(matrix),
             Stage::Diagonal if stiff => self.escalate(matrix).map(drop),
             Stage::Partial => self.factor_partial(matrix),
+            _ if aided || spent > AIDED_PRODUCTS => self.aid_the_diagonal(matrix),
             _ => Ok(()),
         }
     }
@@ -202,7 +211,7 @@ impl LinearBackend for Iterative {
         self.resources = *resources;
         if let Some(schur) = &mut self.schur {
             schur.restart();
-            (self.stage, self.forest, self.partial) = Default::default();
+            (self.stage, self.aid, self.partial) = Default::default();
             (self.spent, self.failures) = (0, 0);
         }
     }
@@ -266,9 +275,10 @@ impl Iterative {
     ) -> Result<Outcome, BackendError> {
         let schur = self.schur.as_ref().ok_or_else(not_analyzed)?;
         // A solve with the partial factor takes about as long as two more products.
-        let (preconditioner, cost) = match (self.stage, &self.forest) {
+        let (preconditioner, cost) = match (self.stage, &self.aid) {
             (Stage::Partial, _) => (Preconditioner::Partial(&mut self.partial), 3),
-            (_, Some(forest)) if !forest.is_empty() => (Preconditioner::Forest(forest), 1),
+            (_, Aid::Hubs) => (Preconditioner::Partial(&mut self.partial), 1),
+            (_, Aid::Forest(forest)) if !forest.is_empty() => (Preconditioner::Forest(forest), 1),
             _ => (Preconditioner::Diagonal, 1),
         };
         let goal =
@@ -331,9 +341,20 @@ impl Iterative {
         resources
     }
 
+    fn aid_the_diagonal(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
+        let (schur, resources) =
+            (self.schur.as_ref().ok_or_else(not_analyzed)?, self.frugal(matrix));
+        self.aid =
+            match self.partial.factor_hubs(schur, flops_of(HUB_PRODUCTS, matrix), &resources)? {
+                true => Aid::Hubs,
+                false => Aid::Forest(Forest::new(schur, &mut self.cg.loops)),
+            };
+        Ok(())
+    }
+
     fn factor_partial(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
         let schur = self.schur.as_ref().ok_or_else(not_analyzed)?;
-        self.partial.factor(schur, flops_of(MOST_PRODUCTS, matrix), &self.frugal(matrix))
+        self.partial.factor_heaviest(schur, flops_of(MOST_PRODUCTS, matrix), &self.frugal(matrix))
     }
 
     fn factor_complete(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {

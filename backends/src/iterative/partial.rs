@@ -15,6 +15,11 @@ use crate::sparse::{Budget, Sparse};
 const STEP: f64 = 1.3;
 /// The diagonal is raised by these shares in turn, until the matrix factors.
 const SHIFTS: [f64; 4] = [1e-13, 1e-9, 1e-5, 1.0];
+/// A term of at most this many entries is left to the forest.
+const SHORT: usize = 12;
+/// A longer one is a hub if it alone gives S, at a unit diagonal, an eigenvalue above the first of these.
+/// Hubs are worth a factor if one is above the second.
+const HUB: [f64; 2] = [3.0, 30.0];
 
 #[derive(Default)]
 pub(super) struct PartialFactor {
@@ -30,33 +35,68 @@ pub(super) struct PartialFactor {
 }
 
 impl PartialFactor {
-    pub(super) fn factor(
+    /// Factors as many of the heaviest terms as `flops` and the `resources` allow.
+    pub(super) fn factor_heaviest(
         &mut self,
         schur: &Schur,
         flops: f64,
         resources: &Resources,
     ) -> Result<(), BackendError> {
-        let (len, failed) =
-            (schur.d.len(), |error: logqp_core::Error| BackendError::Failed(error.to_string()));
         // The diagonal holds all of a term with one entry.
         let weight = |t: usize| match schur.b.row(t).nth(1) {
             Some(_) => schur.e[t] * schur.b.row(t).map(|(_, b)| b * b).sum::<f64>(),
             None => 0.0,
         };
-        let mut ranked: Vec<(f64, usize)> =
-            (0..schur.e.len()).map(|t| (weight(t), t)).filter(|term| term.0 > 0.0).collect();
-        ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+        let ranked = rank(schur, weight, 0.0);
+        let first = self.count.unwrap_or(schur.d.len()).min(ranked.len());
+        let kept = self.factor(schur, &ranked[..first], flops, resources)?;
+        self.count = Some(if kept == first { (STEP * first as f64) as usize + 1 } else { kept });
+        Ok(())
+    }
+
+    /// Factors the terms that are far too long for the diagonal to stand for them, such as the columns of
+    /// the commonest words in a text. Returns whether there are any.
+    pub(super) fn factor_hubs(
+        &mut self,
+        schur: &Schur,
+        flops: f64,
+        resources: &Resources,
+    ) -> Result<bool, BackendError> {
+        let eigenvalue = |t: usize| match schur.b.len_of(t) > SHORT {
+            true => schur.e[t] * schur.b.weighted_square(t, &schur.inverse_diagonal),
+            false => 0.0,
+        };
+        let hubs = rank(schur, eigenvalue, HUB[0]);
+        if hubs.first().is_none_or(|&t| eigenvalue(t) < HUB[1]) {
+            return Ok(false);
+        }
+        // Hubs meet each other, so their block is dense. It may take half of the operations.
+        let most = (1.5 * flops).cbrt() as usize;
+        match self.factor(schur, &hubs[..hubs.len().min(most)], flops, resources) {
+            Err(BackendError::BadPivot | BackendError::TooLarge { .. }) => Ok(false),
+            result => result.map(|kept| kept > 0),
+        }
+    }
+
+    /// Factors as many of the first of these terms as it may, and returns their number.
+    fn factor(
+        &mut self,
+        schur: &Schur,
+        mut kept: &[usize],
+        flops: f64,
+        resources: &Resources,
+    ) -> Result<usize, BackendError> {
+        let (len, failed) =
+            (schur.d.len(), |error: logqp_core::Error| BackendError::Failed(error.to_string()));
         self.upper = Matrix::from_triplets(len, len, []).map_err(failed)?;
-        let first = self.count.unwrap_or(len).min(ranked.len());
-        let mut kept = &ranked[..first];
         self.h.resize(len, 0.0);
         loop {
             let entries = kept
                 .iter()
                 .enumerate()
-                .flat_map(|(i, &(_, t))| schur.b.row(t).map(move |(j, b)| (i, j, b)));
+                .flat_map(|(i, &t)| schur.b.row(t).map(move |(j, b)| (i, j, b)));
             self.terms = Matrix::from_triplets(kept.len(), len, entries).map_err(failed)?;
-            self.g = kept.iter().map(|&(_, t)| 1.0 / schur.e[t]).collect();
+            self.g = kept.iter().map(|&t| 1.0 / schur.e[t]).collect();
             let matrix = NewtonMatrix::new(&self.upper, &self.terms, &self.h, &self.g);
             match self.sparse.analyze_within(&matrix, resources, Budget::Predicted(flops)) {
                 Ok(Ok(_)) => break,
@@ -66,11 +106,9 @@ impl PartialFactor {
                 result => return result.and(Err(BackendError::BadPivot)),
             }
         }
-        self.count =
-            Some(if kept.len() == first { (STEP * first as f64) as usize + 1 } else { kept.len() });
         log::debug!("the preconditioner factors {} of {} terms", kept.len(), schur.e.len());
         let mut light = schur.e.clone();
-        kept.iter().for_each(|&(_, t)| light[t] = 0.0);
+        kept.iter().for_each(|&t| light[t] = 0.0);
         for shift in SHIFTS {
             for (j, h) in self.h.iter_mut().enumerate() {
                 *h = schur.d[j]
@@ -80,7 +118,7 @@ impl PartialFactor {
             match self.sparse.factor(&NewtonMatrix::new(&self.upper, &self.terms, &self.h, &self.g))
             {
                 Err(BackendError::BadPivot) => {}
-                result => return result,
+                result => return result.map(|()| kept.len()),
             }
         }
         Err(BackendError::BadPivot)
@@ -105,4 +143,12 @@ impl PartialFactor {
         }
         Ok(())
     }
+}
+
+/// The terms whose `weight` is above `least`, the heaviest first.
+fn rank(schur: &Schur, weight: impl Fn(usize) -> f64, least: f64) -> Vec<usize> {
+    let weighted = (0..schur.e.len()).map(|t| (weight(t), t));
+    let mut ranked: Vec<(f64, usize)> = weighted.filter(|term| term.0 > least).collect();
+    ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+    ranked.into_iter().map(|term| term.1).collect()
 }
