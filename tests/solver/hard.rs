@@ -2,7 +2,10 @@
 
 use logqp::{Matrix, Problem};
 
+use rand::Rng;
+
 use crate::check::*;
+use crate::generate::Sheet;
 
 /// The nearest convex sequence to a concave one is its least-squares line. The multipliers are
 /// far larger than the start suggests, so μ must rise before it can fall.
@@ -69,4 +72,31 @@ fn no_interior_and_unbounded_level_sets() {
     for settings in configurations() {
         assert_optimal(&problem, &logqp::solve(&problem, &settings).unwrap(), 7.0, "");
     }
+}
+
+/// Nearly all of a large budget's shares go to zero, and a few grow ten thousand times while μ hardly
+/// falls. Raising μ at each long direction would undo that, again and again.
+#[test]
+fn a_budget_that_a_few_of_many_take() {
+    let (mut sheet, n) = (Sheet::default(), 150_000);
+    let mut rng = crate::generate::rng(1);
+    for j in 0..n {
+        sheet.column((0..12).map(|_| rng.random_range(-0.5..0.5)).sum(), 0.0, INF);
+        sheet.p.push((j, j, rng.random_range(0.0..8.0)));
+    }
+    sheet.row((0..n).map(|j| (j, 1.0)), 1.0, 1.0);
+    let share = |price: f64, j: usize| ((price - sheet.q[j]) / sheet.p[j].2).max(0.0);
+    let [price, _] = (0..60).fold([-7.0, 7.0], |[low, high], _| {
+        let middle = 0.5 * (low + high);
+        if (0..n).map(|j| share(middle, j)).sum::<f64>() < 1.0 {
+            [middle, high]
+        } else {
+            [low, middle]
+        }
+    });
+    let x: Vec<f64> = (0..n).map(|j| share(price, j)).collect();
+    let problem = sheet.build();
+    let solution = solve(&problem);
+    assert_optimal(&problem, &solution, objective(&problem, &x), "budget");
+    assert!(solution.iterations <= 15, "{}", solution.iterations);
 }

@@ -79,3 +79,34 @@ fn maximizing_the_negative_gives_the_same_point_and_multipliers() {
         );
     }
 }
+
+#[test]
+fn without_an_objective_a_feasible_point_needs_no_multipliers() {
+    generate::for_each_seed(seeds(100), |seed| {
+        let mut sheet = generate::Sheet::from(&generate::optimal(seed).0);
+        (sheet.p, sheet.constant) = (Vec::new(), 0.0);
+        sheet.q.fill(0.0);
+        let problem = sheet.build();
+        for mut settings in configurations() {
+            settings.eps_rel = 0.0;
+            let solution = logqp::solve(&problem, &settings).unwrap();
+            assert_optimal(&problem, &solution, 0.0, &format!("seed {seed}"));
+            assert_eq!(norm(&solution.y).max(norm(&solution.z)), 0.0, "seed {seed}");
+        }
+    });
+}
+
+#[test]
+fn equalities_alone_take_one_factorization() {
+    let (mut sheet, n) = (generate::Sheet::default(), 2000);
+    for j in 0..n {
+        sheet.column(0.0, -INF, INF);
+        sheet.p.push((j, j, 1.0));
+    }
+    (0..n / 4).for_each(|i| sheet.row((0..4).map(|k| (4 * i + k, 1.0)), 400.0, 400.0));
+    let problem = sheet.build();
+    let solution =
+        logqp::solve(&problem, &settings(|s| (s.eps_abs, s.eps_rel) = (1e-9, 1e-12))).unwrap();
+    assert_optimal(&problem, &solution, 5000.0 * n as f64, "equalities");
+    assert_eq!(solution.iterations, 1);
+}
