@@ -7,15 +7,15 @@
 //! violated ones to the pool, and enforces those.
 //!
 //! Each module uses only those before it: `cost`, `hessian` with `semidefinite`, `pool`, `working_set`,
-//! this one with `search` and `pricing`, and `attempt`.
+//! this one with `search` and `pricing`, and `solver`.
 
-pub(crate) mod attempt;
 pub(crate) mod cost;
 mod hessian;
 mod pool;
 mod pricing;
 mod search;
 mod semidefinite;
+pub(crate) mod solver;
 mod working_set;
 
 use logqp_kernels::simd::dot;

@@ -5,7 +5,7 @@ use logqp_kernels::sys::threads;
 
 use super::{Engine, Parts, Stage, earlier, lend};
 use crate::active_set::DenseLdlt;
-use crate::active_set::attempt::{Attempt, History};
+use crate::active_set::solver::{ActiveSetSolver, History};
 use crate::verdict::limits::{Callback, Limits};
 use crate::verdict::verify::Verifier;
 use crate::{Error, Problem, Settings, Solution};
@@ -23,13 +23,13 @@ impl Engine {
         settings.validate()?;
         let (_pool, began) = (threads::keep(), earlier(problem.validation.0));
         let limits = Limits { settings, callback: lend(&mut callback), began };
-        let (mut attempt, mut solution) = (Attempt::default(), Solution::default());
+        let (mut solver, mut solution) = (ActiveSetSolver::default(), Solution::default());
         let first = suits
             && !settings.vertex
             && !(settings.presolve && has_short_rows(problem))
-            && attempt.is_allowed(problem, &limits);
+            && solver.is_allowed(problem, &limits);
         let answer = (&mut solution, &mut Verifier::default());
-        if first && attempt.run(problem, (ldlt, History::default()), limits, answer) {
+        if first && solver.run(problem, (ldlt, History::default()), limits, answer) {
             solution.time = began.elapsed().as_secs_f64();
             return Ok(solution);
         }
@@ -37,9 +37,9 @@ impl Engine {
         (engine.dense_ldlt, engine.set_up_time) = (ldlt, began.elapsed().as_secs_f64());
         if first {
             engine.active_set = None;
-            engine.prepared.learn_from(&mut attempt, problem);
+            engine.prepared.learn_from(&mut solver, problem);
         }
-        drop((attempt, solution));
+        drop((solver, solution));
         engine.solve(problem, callback)?;
         Ok(engine.take_solution())
     }
@@ -66,11 +66,11 @@ impl Engine {
         let limits = Limits { settings: &self.settings, callback: None, began };
         let allowed = self.active_set.as_ref().is_some_and(|it| it.is_allowed(problem, &limits));
         let wanted = allowed && !self.presolve_decides(problem);
-        let Self { active_set: Some(attempt), settings, prepared, guess, .. } = self else {
+        let Self { active_set: Some(solver), settings, prepared, guess, .. } = self else {
             return false;
         };
         if !wanted {
-            attempt.skip();
+            solver.skip();
             return false;
         }
         let history = History {
@@ -81,15 +81,15 @@ impl Engine {
         };
         let limits = Limits { settings, callback: callback.map(|it| it as Callback<'_>), began };
         let answer = (&mut self.solution, &mut self.verifier);
-        let over = attempt.run(problem, (self.dense_ldlt, history), limits, answer);
-        if attempt.is_convex() && prepared.stage != Stage::Ready {
+        let over = solver.run(problem, (self.dense_ldlt, history), limits, answer);
+        if solver.is_convex() && prepared.stage != Stage::Ready {
             prepared.stage = Stage::Stale;
         }
         if over {
             prepared.checked = Some(None);
             self.workspace.newton.linear.effort.factorizations = self.solution.iterations;
         } else {
-            prepared.learn_from(attempt, problem);
+            prepared.learn_from(solver, problem);
         }
         over
     }

@@ -15,7 +15,7 @@ use logqp_kernels::sys::clock::Instant;
 use logqp_kernels::sys::threads;
 
 use crate::active_set::DenseLdlt;
-use crate::active_set::attempt::Attempt;
+use crate::active_set::solver::ActiveSetSolver;
 use crate::backend::LinearBackend;
 use crate::drivers::{self, Guess, Workspace};
 use crate::error::{check_finite, check_size};
@@ -53,7 +53,7 @@ pub struct Engine {
     /// Whether P was zero at first.
     is_linear: bool,
     checker: Option<Box<dyn LinearBackend>>,
-    active_set: Option<Box<Attempt>>,
+    active_set: Option<Box<ActiveSetSolver>>,
     dense_ldlt: Option<DenseLdlt>,
     prepared: Prepared,
     workspace: Workspace,

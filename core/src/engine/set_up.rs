@@ -6,7 +6,7 @@ use logqp_kernels::sys::clock::Instant;
 use logqp_kernels::sys::{limits, pages, threads};
 
 use super::Engine;
-use crate::active_set::attempt::Attempt;
+use crate::active_set::solver::ActiveSetSolver;
 use crate::error::check_size;
 use crate::linalg::products::Products;
 use crate::linalg::vector::norm;
@@ -115,11 +115,11 @@ impl Prepared {
         self.presolve.note(changed);
     }
 
-    /// The factor of a failed `attempt` has done the convexity check's work.
-    pub(super) fn learn_from(&mut self, attempt: &mut Attempt, problem: &Problem) {
-        if attempt.is_convex() {
+    /// The factor of a `solver` that gave up has done the convexity check's work.
+    pub(super) fn learn_from(&mut self, solver: &mut ActiveSetSolver, problem: &Problem) {
+        if solver.is_convex() {
             self.checked = Some(None);
-            self.scaled.well_conditioned = attempt.is_well_conditioned(problem);
+            self.scaled.well_conditioned = solver.is_well_conditioned(problem);
         }
     }
 

@@ -1,4 +1,4 @@
-//! One try of the method on the user's problem, up to a verified answer.
+//! Runs the method on the user's problem, until it has a verified answer or gives up.
 
 use logqp_kernels::sys::limits;
 
@@ -29,7 +29,7 @@ pub(crate) struct History<'a> {
 
 /// The method, and what is still valid of its last solve.
 #[derive(Default)]
-pub(crate) struct Attempt {
+pub(crate) struct ActiveSetSolver {
     method: ActiveSet,
     /// Whether P is definite, once it has been factored.
     definite: Option<bool>,
@@ -40,7 +40,7 @@ pub(crate) struct Attempt {
     restless: bool,
 }
 
-impl Attempt {
+impl ActiveSetSolver {
     pub(crate) fn note(&mut self, changed: Changed) {
         self.definite = self.definite.filter(|_| !changed.quadratic);
         if changed.quadratic || changed.constraints {
