@@ -96,7 +96,9 @@ impl Mu {
             newton.d1_norm_and_growth(step.k).map(|size| MARGIN * size / step.k / BOUND);
         // With curvature, the multipliers may be rightly huge, and only a large μ gets them there.
         let needed = if problem.is_curved() { growth } else { 0.0 };
-        let most = (FIRST_RISE * 2f64.powi(streak)).max(needed).min(LARGEST_RISE);
+        // A warm start's μ is a guess, which a miss shows to be too small.
+        let first = if self.pace.cold { FIRST_RISE } else { LARGEST_RISE };
+        let most = (first * 2f64.powi(streak)).max(needed).min(LARGEST_RISE);
         step.k * (MARGIN * step.d_norm / BOUND).min(d1).min(most).max(1.0)
     }
 
