@@ -115,8 +115,10 @@ fn correct(
     for count in 1..=chords + FURTHER_CHORDS {
         let reached = newton.chord_step(monitor.scaled, step, k, refinement)?;
         k = mu.after_chord_step(k, reached);
-        let saves_little = cost == 0 && k > mu.at_tolerance(monitor);
-        if count >= chords && (reached.feasible || saves_little) {
+        // One side in a million that is this far out makes the next direction miss its bound.
+        let averts_a_miss = newton.linear.is_iterative() && reached.deficit > k;
+        let worth_more = averts_a_miss || cost > 0 || k <= mu.at_tolerance(monitor);
+        if count >= chords && (reached.is_feasible() || !worth_more) {
             break;
         }
     }

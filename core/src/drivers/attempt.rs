@@ -13,6 +13,8 @@ use crate::verdict::monitor::Monitor;
 const STEP_ERROR: f64 = 3e-3;
 /// The same for a solve that only gives a start, or corrects a step.
 pub(super) const ROUGH_ERROR: f64 = 0.1;
+/// A step that only removes errors aims at this share of what the goal allows.
+const FINAL_ERROR: f64 = 0.1;
 /// A solve may leave errors that move the gap by this many μ. Asking for more only costs solves.
 const SOLVE_ERROR: f64 = 50.0;
 /// Corrections to a step may be this much less accurate. Refining each takes several solves.
@@ -119,7 +121,7 @@ impl Attempt {
         newton.linear.is_iterative()
             && self.idle == 0
             && self.gap(newton) < monitor.gap_tolerance()
-            && monitor.standing.estimate.excess(monitor.settings) > 1.0
+            && (monitor.standing.estimate.excess(monitor.settings) > 1.0 || monitor.indecision() <= 1.0)
     }
 
     pub(super) fn factor(
@@ -145,9 +147,17 @@ impl Attempt {
             }
             newton.factor(monitor.scaled, self.regularization.0)?;
         }
-        // Without progress, the errors may be to blame.
-        newton.linear.allow_error(STEP_ERROR.powi(1 + self.idle.min(3) as i32));
+        newton.linear.allow_error(self.step_error(newton, monitor));
         Ok(())
+    }
+
+    /// The share of its residual that an iterative solve for the next step may leave.
+    fn step_error(&self, newton: &Newton, monitor: &Monitor<'_>) -> f64 {
+        if self.lacks_only_accuracy(newton, monitor) {
+            return (FINAL_ERROR / monitor.standing.merit).max(STEP_ERROR.powi(2)).min(STEP_ERROR);
+        }
+        // Without progress, the errors may be to blame.
+        STEP_ERROR.powi(1 + self.idle.min(3) as i32)
     }
 
     /// Refines the step as far as `k` calls for. Returns whether it had to, and the accuracy that

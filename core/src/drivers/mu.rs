@@ -119,7 +119,7 @@ impl Mu {
 
     /// The next target, between the last one and what its chord step reached.
     pub(super) fn after_chord_step(&mut self, target: f64, reached: Corrected) -> f64 {
-        self.feasible = reached.feasible;
+        self.feasible = reached.is_feasible();
         (target * self.pace.lead * reached.k).sqrt().max(self.floor)
     }
 }

@@ -14,6 +14,8 @@ use crate::prepare::scaled::Scaled;
 
 /// A chord step's length stays in this range. The first-order estimate is not trusted beyond it.
 const CHORD_LENGTHS: [f64; 2] = [0.3, 1.2];
+/// From a length of 1 on, a decided side swings around its target, and inexact solves keep it swinging.
+const LONGEST_INEXACT_CHORD: f64 = 0.9;
 
 /// The Newton direction d(v, μ) that the system holds.
 #[derive(Debug, Clone, Copy)]
@@ -31,8 +33,14 @@ pub(crate) struct Step {
 pub(crate) struct Corrected {
     /// The root of its mean product s·λ.
     pub k: f64,
-    /// Whether no slack or multiplier is negative.
-    pub feasible: bool,
+    /// How far the most negative slack or multiplier is below zero, in the units of u.
+    pub deficit: f64,
+}
+
+impl Corrected {
+    pub(crate) fn is_feasible(self) -> bool {
+        self.deficit == 0.0
+    }
 }
 
 impl Newton {
@@ -99,12 +107,14 @@ impl Newton {
             #[inline(always)]
             |_, view| (chord_sums(view), []),
         )?;
+        let longest =
+            if self.linear.is_iterative() { LONGEST_INEXACT_CHORD } else { CHORD_LENGTHS[1] };
         let ([gap], [deficit]) = self.apply_change(
-            chord_length(sums),
+            chord_length(sums, longest),
             #[inline(always)]
             |_, view| ([gap(view, step.k)], [max_of(view.u, view.t, |u, t| u.abs() - 0.5 * t)]),
         );
-        Ok(Corrected { k: (gap / self.len() as f64).sqrt(), feasible: deficit == 0.0 })
+        Ok(Corrected { k: (gap / self.len() as f64).sqrt(), deficit })
     }
 
     /// Takes the whole step in x and y, and v ← v + asinh(u/k).
@@ -152,8 +162,8 @@ fn chord_sums(View { t, u, dt, du }: View<'_>) -> [f64; 2] {
     }).0)
 }
 
-fn chord_length([overlap, size]: [f64; 2]) -> f64 {
-    smaller(CHORD_LENGTHS[1], larger(CHORD_LENGTHS[0], overlap / size))
+fn chord_length([overlap, size]: [f64; 2], longest: f64) -> f64 {
+    smaller(longest, larger(CHORD_LENGTHS[0], overlap / size))
 }
 
 /// v ← v + asinh(u/k), which for a small d and an unchanged k is the paper's v + d.
