@@ -1,5 +1,6 @@
 //! Sets of nodes that can be joined: the union-find structure.
 
+use logqp_kernels::simd::prefetch;
 use logqp_kernels::sys::memory::{filled, take_room};
 
 pub(crate) struct DisjointSets {
@@ -14,6 +15,13 @@ impl DisjointSets {
         take_room(&mut parent, len);
         parent.extend(0..len as u32);
         Self { parent, size: filled(len, 1) }
+    }
+
+    /// Says that the root of `node` will soon be asked for.
+    #[inline]
+    pub(crate) fn expect(&self, node: usize) {
+        prefetch(&self.parent[node]);
+        prefetch(&self.size[node]);
     }
 
     /// The node that stands for the set of `node`.

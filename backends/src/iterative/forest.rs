@@ -7,15 +7,12 @@
 use std::ops::Range;
 
 use logqp_kernels::simd::{prefetch, short};
-use logqp_kernels::sys::memory::{filled, take_room};
+use logqp_kernels::sys::memory::filled;
 
 use super::csr::{AHEAD, Loops, each};
 use super::schur::Schur;
-use crate::disjoint_sets::DisjointSets;
+use super::spanning::{self, TERMS_AHEAD, Terms, Tie};
 
-/// Two entries of a term tie their unknowns as strongly as the product of their shares of the diagonal.
-/// These are the grades of that strength. A tie below the first is left out.
-const GRADES: [f64; 5] = [0.01, 0.03, 0.1, 0.25, 0.5];
 /// A pivot keeps this share of its diagonal entry, since less would be rounding.
 const LEAST_PIVOT: f64 = 1e-13;
 
@@ -28,79 +25,39 @@ struct Branch {
     gain: f64,
 }
 
-/// The terms' branches, one term after another.
-#[derive(Debug, Default)]
-struct Terms {
-    branches: Vec<Branch>,
-    ends: Vec<u32>,
-}
-
-impl Terms {
-    fn span(&self, t: usize) -> Range<usize> {
-        t.checked_sub(1).map_or(0, |before| self.ends[before] as usize)..self.ends[t] as usize
-    }
-
-    fn end_term(&mut self) {
-        self.ends.push(self.branches.len() as u32);
-    }
-}
-
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct Forest {
     /// In the order of elimination. Each term's first branch leads to its parent.
-    terms: Terms,
+    terms: Terms<Branch>,
     inverse_pivots: Vec<f64>,
 }
 
 impl Forest {
     /// Chooses the terms for the present weights, and factors them.
     pub(super) fn new(schur: &Schur, loops: &mut Loops) -> Self {
-        let mut chosen = choose(schur, loops);
-        let count = chosen.ends.len();
-        // The number of each unknown's terms and the XOR of theirs, which names the last one left.
-        let mut links = filled(schur.d.len(), (0u32, 0u32));
+        let mut terms = arrange(&spanning::choose(schur, loops), schur.d.len());
         let mut pivots = filled(schur.d.len(), 0.0);
-        for t in 0..count {
-            for branch in &chosen.branches[chosen.span(t)] {
-                let j = branch.unknown as usize;
-                links[j] = (links[j].0 + 1, links[j].1 ^ t as u32);
-                pivots[j] += branch.value * branch.value;
-            }
+        for branch in &terms.entries {
+            pivots[branch.unknown as usize] += branch.value * branch.value;
         }
         loops.set(&mut pivots, |j, kept| {
             let whole = 1.0 / schur.inverse_diagonal[j];
             (whole - kept).max(LEAST_PIVOT * whole)
         });
-
-        // A leaf moves behind its term's other branches. The last of those leads to the parent.
-        let mut unpeeled: Vec<u32> = (0..count).map(|t| chosen.span(t).len() as u32).collect();
-        let mut terms = Terms::default();
-        take_room(&mut terms.branches, chosen.branches.len());
-        for mut leaf in 0..links.len() {
-            while let (1, t) = links[leaf] {
-                let (span, left) = (chosen.span(t as usize), &mut unpeeled[t as usize]);
-                let branches = &mut chosen.branches[span];
-                (links[leaf].0, *left) = (0, *left - 1);
-                let at = branches.iter().position(|branch| branch.unknown as usize == leaf);
-                branches.swap(at.unwrap_or_default(), *left as usize);
-                if *left == 1 {
-                    eliminate(branches, &mut pivots);
-                    terms.branches.extend_from_slice(branches);
-                    terms.end_term();
-                    leaf = branches[0].unknown as usize;
-                    links[leaf] = (links[leaf].0 - 1, links[leaf].1 ^ t);
-                }
-            }
+        for t in 0..terms.len() {
+            let span = terms.span(t);
+            fetch_ahead(&terms.entries, span.start, AHEAD as isize, &pivots);
+            eliminate(&mut terms.entries[span], &mut pivots);
         }
         loops.set(&mut pivots, |_, pivot| 1.0 / pivot);
-        terms.branches.iter_mut().for_each(|branch| branch.gain *= pivots[branch.unknown as usize]);
-        log::trace!("the forest has {count} of {} terms", schur.e.len());
+        terms.entries.iter_mut().for_each(|branch| branch.gain *= pivots[branch.unknown as usize]);
+        log::trace!("the forest has {} of {} terms", terms.len(), schur.e.len());
         Self { terms, inverse_pivots: pivots }
     }
 
     /// Whether it is no more than the diagonal.
     pub(super) fn is_empty(&self) -> bool {
-        self.terms.ends.is_empty()
+        self.terms.len() == 0
     }
 
     /// Sets `out` to the preconditioner's inverse times `residual`.
@@ -111,7 +68,7 @@ impl Forest {
         out: &mut [[f64; R]],
     ) {
         loops.set(out, |j, _| each(|r| residual[j][r] * self.inverse_pivots[j]));
-        let spans = (0..self.terms.ends.len()).map(|t| self.terms.span(t));
+        let spans = (0..self.terms.len()).map(|t| self.terms.span(t));
         for Range { start, end } in spans.clone() {
             self.pass_on(start + 1..end, start..start + 1, AHEAD as isize, out);
         }
@@ -130,14 +87,8 @@ impl Forest {
         x: &mut [[f64; R]],
     ) {
         let mut sum = [0.0; R];
-        let branches = &self.terms.branches;
-        for later in [0, 1]
-            .map(|at| branches.get((from.start + at).wrapping_add_signed(ahead)))
-            .into_iter()
-            .flatten()
-        {
-            prefetch(x.as_ptr().wrapping_add(later.unknown as usize));
-        }
+        let branches = &self.terms.entries;
+        fetch_ahead(branches, from.start, ahead, x);
         for Branch { unknown, value, .. } in short(from).map(|at| branches[at]) {
             sum = each(|r| sum[r] + value * x[unknown as usize][r]);
         }
@@ -148,50 +99,40 @@ impl Forest {
     }
 }
 
+/// Asks for the entries of `x` that belong to the two branches `ahead` of the one `at`.
+#[inline(always)]
+fn fetch_ahead<T>(branches: &[Branch], at: usize, ahead: isize, x: &[T]) {
+    for at in [at, at + 1] {
+        if let Some(later) = branches.get(at.wrapping_add_signed(ahead)) {
+            prefetch(x.as_ptr().wrapping_add(later.unknown as usize));
+        }
+    }
+}
+
+/// Puts the `chosen` terms in the order of elimination, and each one's parent first.
+fn arrange(chosen: &Terms<Tie>, unknowns: usize) -> Terms<Branch> {
+    let order = spanning::peel(chosen, unknowns);
+    let mut terms = Terms::with_room(chosen.entries.len());
+    for (at, &(t, parent)) in order.iter().enumerate() {
+        if let Some(&(later, _)) = order.get(at + TERMS_AHEAD) {
+            prefetch(&chosen.entries[chosen.span(later as usize).start]);
+        }
+        let first = terms.entries.len();
+        for (last, &(unknown, value)) in (first..).zip(&chosen.entries[chosen.span(t as usize)]) {
+            terms.entries.push(Branch { unknown, value, gain: 0.0 });
+            terms.entries.swap(if unknown == parent { first } else { last }, last);
+        }
+        terms.end_term();
+    }
+    terms
+}
+
 /// Eliminates a term's children, and then the term into its parent's pivot.
 fn eliminate(branches: &mut [Branch], pivots: &mut [f64]) {
     let below = branches[1..].iter().map(|b| b.value * b.value / pivots[b.unknown as usize]);
     let inverse = 1.0 / (1.0 + below.sum::<f64>());
     branches.iter_mut().for_each(|branch| branch.gain = branch.value * inverse);
     pivots[branches[0].unknown as usize] += branches[0].value * branches[0].gain;
-}
-
-/// Kruskal's method: takes the strongest terms first, each with those of its strong entries that close
-/// no cycle. Terms of one grade keep their order, which keeps the reads in sequence.
-fn choose(schur: &Schur, loops: &mut Loops) -> Terms {
-    // A term's entries, each with its share of its unknown's diagonal.
-    let entries = |t: usize| {
-        let entries = schur.b.gather(t, &schur.inverse_diagonal);
-        entries.map(move |(j, b, inverse)| (j, b, schur.e[t] * b * b * inverse))
-    };
-    let mut grades = filled(schur.e.len(), 0u8);
-    loops.set(&mut grades, |t, _| {
-        let shares = entries(t).map(|entry| entry.2);
-        let [first, second] =
-            shares.fold([0.0; 2], |[a, b], share| [share.max(a), share.min(a).max(b)]);
-        GRADES.iter().filter(|&&least| first * second >= least).count() as u8
-    });
-    let (mut trees, mut terms) = (DisjointSets::new(schur.d.len()), Terms::default());
-    take_room(&mut terms.branches, 2 * schur.d.len());
-    for grade in (1..=GRADES.len() as u8).rev() {
-        for t in (0..grades.len()).filter(|&t| grades[t] == grade) {
-            let largest = entries(t).map(|entry| entry.2).fold(0.0, f64::max);
-            let (start, mut tree) = (terms.branches.len(), None);
-            for (j, b, _) in entries(t).filter(|entry| largest * entry.2 >= GRADES[0]) {
-                let root = trees.root(j);
-                if tree != Some(root) {
-                    tree = Some(trees.join(tree.unwrap_or(root), root));
-                    let value = b * schur.e[t].sqrt();
-                    terms.branches.push(Branch { unknown: j as u32, value, gain: 0.0 });
-                }
-            }
-            match terms.branches.len() - start {
-                0 | 1 => terms.branches.truncate(start),
-                _ => terms.end_term(),
-            }
-        }
-    }
-    terms
 }
 
 #[cfg(test)]

@@ -8,6 +8,7 @@ mod csr;
 mod forest;
 mod partial;
 mod schur;
+mod spanning;
 
 use logqp_core::internal::scrambled;
 use logqp_core::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources};

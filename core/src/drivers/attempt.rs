@@ -121,7 +121,8 @@ impl Attempt {
         newton.linear.is_iterative()
             && self.idle == 0
             && self.gap(newton) < monitor.gap_tolerance()
-            && (monitor.standing.estimate.excess(monitor.settings) > 1.0 || monitor.indecision() <= 1.0)
+            && (monitor.standing.estimate.excess(monitor.settings) > 1.0
+                || monitor.indecision() <= 1.0)
     }
 
     pub(super) fn factor(
