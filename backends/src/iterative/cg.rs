@@ -45,10 +45,10 @@ pub(super) struct ConjugateGradients {
 impl ConjugateGradients {
     /// Room for `len` unknowns and as many terms, whose products are cut into this many `shares`. Only
     /// what is used of it takes memory.
-    pub(super) fn new(threads: usize, shares: usize, len: usize) -> Self {
+    pub(super) fn new(loops: Loops, shares: usize, len: usize) -> Self {
         let room = || Vec::with_capacity(2 * len);
         let shares = std::iter::repeat_with(|| Vec::with_capacity(4 * len)).take(shares).collect();
-        Self { loops: Loops::new(threads, len), vectors: [(); _].map(|()| room()), shares }
+        Self { loops, vectors: [(); _].map(|()| room()), shares }
     }
 
     /// Solves for K's right-hand sides in `columns`, which stay as they are until `deliver`.

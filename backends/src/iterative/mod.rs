@@ -17,6 +17,7 @@ use logqp_kernels::sys::threads;
 use crate::sparse::{Budget, Sparse};
 use crate::{memory, not_analyzed};
 use cg::{ConjugateGradients, Goal, Outcome, Preconditioner};
+use csr::Loops;
 use forest::Forest;
 use partial::PartialFactor;
 use schur::Schur;
@@ -156,7 +157,8 @@ impl LinearBackend for Iterative {
         let threads = threads::count_for(resources.threads, entries(matrix) / LEAST_SHARED_ENTRIES);
         // Each share of a product costs a pass over the unknowns.
         let shares = matrix.a.nnz() / (2 * matrix.g.len().min(matrix.h.len())).max(1);
-        self.cg = ConjugateGradients::new(threads, shares.clamp(1, threads), schur.longest(matrix));
+        let loops = Loops::new(threads, matrix.order());
+        self.cg = ConjugateGradients::new(loops, shares.clamp(1, threads), schur.longest(matrix));
         self.schur = Some(schur);
         Ok(Analysis::new(flops_of(MOST_PRODUCTS, matrix), entries(matrix)))
     }

@@ -21,6 +21,8 @@ pub(super) struct Schur {
     /// The columns that are not eliminated into g, and each column's place among them, or `NONE`.
     columns: Vec<u32>,
     place: Vec<u32>,
+    /// The other columns.
+    singletons: Vec<u32>,
     /// B, Bᵀ and U + Uᵀ.
     pub b: Csr,
     pub transposed: Csr,
@@ -38,11 +40,12 @@ impl Schur {
         let mut place: Vec<u32> =
             (0..n).map(|j| if a.column(j).len() > 1 { 0 } else { NONE }).collect();
         upper.entries().for_each(|(i, j, _)| (place[i], place[j]) = (0, 0));
-        let columns: Vec<u32> = (0..n as u32).filter(|&j| place[j as usize] == 0).collect();
+        let (columns, singletons): (Vec<u32>, _) =
+            (0..n as u32).partition(|&j| place[j as usize] == 0);
         columns.iter().zip(0..).for_each(|(&j, p)| place[j as usize] = p);
         let longest = columns.len().max(matrix.g.len());
         let [d, e, inverse_diagonal] = [(); 3].map(|()| Vec::with_capacity(longest));
-        Self { columns, place, d, e, inverse_diagonal, ..Self::default() }
+        Self { columns, place, singletons, d, e, inverse_diagonal, ..Self::default() }
     }
 
     /// The most unknowns or terms that S can have.
@@ -75,13 +78,13 @@ impl Schur {
         coupling.load(n, upper.clone().chain(upper.map(|(i, j, value)| (j, i, value))));
     }
 
-    /// The columns that are eliminated into g, each with its row and its entry.
-    fn singletons<'a>(
+    /// The entries of the columns that are eliminated into g: each one's column, row and value.
+    fn lone_entries<'a>(
         &'a self,
         matrix: &'a NewtonMatrix<'_>,
-    ) -> impl Iterator<Item = (usize, Option<(usize, f64)>)> {
-        let lone = self.place.iter().enumerate().filter(|entry| *entry.1 == NONE);
-        lone.map(|(j, _)| (j, matrix.a.column(j).next()))
+    ) -> impl Iterator<Item = (usize, usize, f64)> {
+        let columns = self.singletons.iter().map(|&j| j as usize);
+        columns.filter_map(|j| matrix.a.column(j).next().map(|(i, a)| (j, i, a)))
     }
 
     /// Takes h and g, and chooses the side. Returns whether S's diagonal is positive.
@@ -95,7 +98,7 @@ impl Schur {
         h.extend(self.columns.iter().map(|&j| matrix.h[j as usize]));
         g.clear();
         g.extend_from_slice(matrix.g);
-        for (j, (i, a)) in self.singletons(matrix).filter_map(|(j, entry)| Some((j, entry?))) {
+        for (j, i, a) in self.lone_entries(matrix) {
             g[i] += a * a / matrix.h[j];
         }
         (self.d, self.e) = if self.on_rows { (g, h) } else { (h, g) };
@@ -119,7 +122,7 @@ impl Schur {
         let Self { e, inverse_diagonal, .. } = &*self;
         let positive = |value: &f64| (f64::MIN_POSITIVE..f64::INFINITY).contains(value);
         inverse_diagonal.iter().chain(e).all(positive)
-            && self.singletons(matrix).all(|(j, _)| positive(&matrix.h[j]))
+            && self.singletons.iter().all(|&j| positive(&matrix.h[j as usize]))
     }
 
     /// Sets `inverse_diagonal`, and returns the number of loose unknowns.
@@ -175,7 +178,7 @@ impl Schur {
             if self.on_rows { (&mut *offsets, &mut *rhs) } else { (&mut *rhs, &mut *offsets) };
         loops.set(of_columns, |p, _| given(self.columns[p] as usize).map(|r| sign * r));
         loops.set(of_rows, |i, _| given(n + i));
-        for (j, (i, a)) in self.singletons(matrix).filter_map(|(j, entry)| Some((j, entry?))) {
+        for (j, i, a) in self.lone_entries(matrix) {
             let (ratio, given) = (a / matrix.h[j], given(j));
             of_rows[i] = each(|r| of_rows[i][r] - ratio * given[r]);
         }
@@ -202,11 +205,13 @@ impl Schur {
         let (of_columns, of_rows) = if self.on_rows { (&*offsets, v) } else { (v, &*offsets) };
         for (r, column) in columns.chunks_mut(matrix.order()).enumerate() {
             let (x, y) = column.split_at_mut(matrix.h.len());
-            y.iter_mut().zip(of_rows).for_each(|(y, found)| *y = self.sign() * found[r]);
-            self.columns.iter().zip(of_columns).for_each(|(&j, found)| x[j as usize] = found[r]);
-            for (j, entry) in self.singletons(matrix) {
-                x[j] = (x[j] - entry.map_or(0.0, |(i, a)| a * y[i])) / matrix.h[j];
-            }
+            loops.set(y, |i, _| self.sign() * of_rows[i][r]);
+            loops.set(x, |j, given| match self.place[j] {
+                NONE => {
+                    (given - matrix.a.column(j).next().map_or(0.0, |(i, a)| a * y[i])) / matrix.h[j]
+                }
+                place => of_columns[place as usize][r],
+            });
         }
     }
 
