@@ -58,6 +58,16 @@ fn laplacian(nodes: usize, shift: f64) -> Problem {
     sheet.build()
 }
 
+/// The solution, and the products that it took.
+fn counting_products(problem: &Problem, settings: &Settings) -> (Solution, usize) {
+    let mut products = 0;
+    let solution = logqp::solve_with(problem, settings, |progress| {
+        products = progress.products;
+        ControlFlow::Continue(())
+    });
+    (solution.unwrap(), products)
+}
+
 #[test]
 fn planted_answers_are_found() {
     for_each_seed(seeds(150), |seed| {
@@ -72,44 +82,79 @@ fn planted_answers_are_found() {
 
 #[test]
 fn auto_iterates_on_a_random_graph_and_says_how_much() {
-    let ((sheet, value), mut products) = (flow(6000, 1.0), 0);
+    let (sheet, value) = flow(6000, 1.0);
     let problem = sheet.build();
-    let solution = logqp::solve_with(&problem, &Settings::default(), |progress| {
-        products = progress.products;
-        ControlFlow::Continue(())
-    })
-    .unwrap();
+    let (solution, products) = counting_products(&problem, &Settings::default());
     assert_optimal(&problem, &solution, value, "flow");
     assert!(solution.backend == "iterative" && (10..400).contains(&products), "{products}");
     assert!(solve(&problem).x == solution.x);
 }
 
 /// A ridge fit under margins, whose j-th feature occurs about 1/j as often as the first. Its optimum is planted.
+/// An intercept is a free column without curvature, in every row.
 #[test]
-fn common_features_cost_few_products() {
-    let (mut sheet, mut rng, size) = (Sheet::default(), generate::rng(3), 6000);
-    let w: Vec<f64> = (0..size).map(|_| rng.random_range(-1.0..1.0)).collect();
-    for j in 0..size {
-        sheet.column(-w[j], -INF, INF);
-        sheet.p.push((j, j, 1.0));
+fn common_features_and_an_intercept_cost_few_products() {
+    for intercept in [false, true] {
+        let (mut sheet, mut rng, size) = (Sheet::default(), generate::rng(3), 6000);
+        let w: Vec<f64> = (0..=size).map(|_| rng.random_range(-1.0..1.0)).collect();
+        for j in 0..size {
+            sheet.column(-w[j], -INF, INF);
+            sheet.p.push((j, j, 1.0));
+        }
+        sheet.column(0.0, -INF, INF);
+        for i in 0..size / 2 {
+            let mut entry =
+                |_| ((size as f64).powf(rng.random()) as usize - 1, rng.random_range(-1.0..1.0));
+            let mut row: Vec<(usize, f64)> = (0..12).map(&mut entry).collect();
+            row.extend(intercept.then_some((size, if i % 2 == 0 { 1.0 } else { -1.0 })));
+            let (slack, multiplier) = if i % 3 == 0 { (0.0, 1.0) } else { (1.0, 0.0) };
+            row.iter().for_each(|&(j, value)| sheet.q[j] += multiplier * value);
+            let activity: f64 = row.iter().map(|&(j, value)| value * w[j]).sum();
+            sheet.row(row, activity - slack, INF);
+        }
+        let problem = sheet.build();
+        let (solution, products) = counting_products(&problem, &forced());
+        assert_optimal(&problem, &solution, objective(&problem, &w), "margins");
+        assert!(products < 450, "{products} products, intercept: {intercept}");
     }
-    for i in 0..size / 2 {
-        let mut entry =
-            |_| ((size as f64).powf(rng.random()) as usize - 1, rng.random_range(-1.0..1.0));
-        let row: Vec<(usize, f64)> = (0..12).map(&mut entry).collect();
-        let (slack, multiplier) = if i % 3 == 0 { (0.0, 1.0) } else { (1.0, 0.0) };
-        row.iter().for_each(|&(j, value)| sheet.q[j] += multiplier * value);
-        let activity: f64 = row.iter().map(|&(j, value)| value * w[j]).sum();
-        sheet.row(row, activity - slack, INF);
+}
+
+/// A nonnegative fit that can be exact, with equalities on a few of its unknowns.
+#[test]
+fn a_few_equalities_cost_few_products() {
+    let (mut sheet, mut rng, size) = (Sheet::default(), generate::rng(4), 3000);
+    let x: Vec<f64> = (0..size).map(|_| rng.random_range(0.5..1.5)).collect();
+    (0..size).for_each(|_| _ = sheet.column(0.0, 0.0, INF));
+    for i in 0..3 * size + 40 {
+        let is_fitted = i < 3 * size;
+        let among = if is_fitted { size } else { 120 };
+        let mut entry = |_| (rng.random_range(0..among), rng.random_range(-1.0..1.0));
+        let mut row: Vec<(usize, f64)> = (0..8).map(&mut entry).collect();
+        let target: f64 = row.iter().map(|&(j, value)| value * x[j]).sum();
+        if is_fitted {
+            let residual = sheet.column(0.0, -INF, INF);
+            sheet.p.push((residual, residual, 1.0));
+            row.push((residual, -1.0));
+        }
+        sheet.row(row, target, target);
     }
-    let (problem, mut products) = (sheet.build(), 0);
-    let solution = logqp::solve_with(&problem, &forced(), |progress| {
-        products = progress.products;
-        ControlFlow::Continue(())
-    })
-    .unwrap();
-    assert_optimal(&problem, &solution, objective(&problem, &w), "margins");
-    assert!(products < 450, "{products}");
+    let problem = sheet.build();
+    let (solution, products) = counting_products(&problem, &forced());
+    assert_optimal(&problem, &solution, 0.0, "fit");
+    assert_close(&solution.x[..size], &x, 1e-4);
+    assert!(products < 300, "{products}");
+}
+
+/// With random costs the optimum is a spanning tree, and the weights on the way there span many sizes.
+#[test]
+fn a_linear_flow_costs_few_products() {
+    let (mut sheet, mut rng) = (flow(6000, 0.0).0, generate::rng(5));
+    sheet.q.iter_mut().for_each(|cost| *cost = rng.random_range(0.0..10.0));
+    let problem = sheet.build();
+    let (solution, products) = counting_products(&problem, &forced());
+    let direct = logqp::solve(&problem, &settings(|s| s.backend = Backend::Sparse)).unwrap();
+    assert_optimal(&problem, &solution, direct.objective, "linear flow");
+    assert!(products < 500, "{products}");
 }
 
 #[test]

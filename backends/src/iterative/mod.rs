@@ -6,6 +6,7 @@
 mod cg;
 mod csr;
 mod forest;
+mod outliers;
 mod partial;
 mod schur;
 mod spanning;
@@ -20,7 +21,7 @@ use cg::{ConjugateGradients, Goal, Outcome, Preconditioner};
 use csr::Loops;
 use forest::Forest;
 use partial::PartialFactor;
-use schur::Schur;
+use schur::{Schur, has_few_stiff};
 
 /// For each entry of K, a product takes as long as this many operations of a large factorization.
 const PRODUCT_FLOPS: f64 = 80.0;
@@ -31,8 +32,8 @@ const USUAL_PRODUCTS: usize = 300;
 const LINEAR_PRODUCTS: usize = 5000;
 /// Once an iteration of the solver has needed more products than this, an aid pays for itself.
 const AIDED_PRODUCTS: usize = 20;
-/// The factor of the hubs may take as long as this many products.
-const HUB_PRODUCTS: usize = 4;
+/// The factors of the stiff terms and of the hubs may take as long as this many products.
+const OUTLIER_PRODUCTS: [usize; 2] = [100, 4];
 /// A solve that needs more than this calls for the next stage.
 const MOST_PRODUCTS: usize = 1000;
 /// A factor for preconditioning may take this many times the bytes of K, or this many bytes.
@@ -74,8 +75,8 @@ enum Aid {
     #[default]
     None,
     Forest(Forest),
-    /// The partial factor holds them.
-    Hubs,
+    /// The partial factor holds the stiff terms and the hubs.
+    Outliers,
 }
 
 /// What is known of the complete factor.
@@ -190,7 +191,9 @@ impl LinearBackend for Iterative {
             _ if self.role == Role::Checker => self.seek_negative_curvature(matrix),
             Stage::Diagonal if stiff => self.escalate(matrix).map(drop),
             Stage::Partial => self.factor_partial(matrix),
-            _ if aided || spent > AIDED_PRODUCTS => self.aid_the_diagonal(matrix),
+            _ if aided || spent > AIDED_PRODUCTS || has_few_stiff(&schur.e) => {
+                self.aid_the_diagonal(matrix)
+            }
             _ => Ok(()),
         }
     }
@@ -280,7 +283,7 @@ impl Iterative {
         // A solve with the partial factor takes about as long as two more products.
         let (preconditioner, cost) = match (self.stage, &self.aid) {
             (Stage::Partial, _) => (Preconditioner::Partial(&mut self.partial), 3),
-            (_, Aid::Hubs) => (Preconditioner::Partial(&mut self.partial), 1),
+            (_, Aid::Outliers) => (Preconditioner::Partial(&mut self.partial), 1),
             (_, Aid::Forest(forest)) if !forest.is_empty() => (Preconditioner::Forest(forest), 1),
             _ => (Preconditioner::Diagonal, 1),
         };
@@ -347,11 +350,12 @@ impl Iterative {
     fn aid_the_diagonal(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
         let (schur, resources) =
             (self.schur.as_ref().ok_or_else(not_analyzed)?, self.frugal(matrix));
-        self.aid =
-            match self.partial.factor_hubs(schur, flops_of(HUB_PRODUCTS, matrix), &resources)? {
-                true => Aid::Hubs,
-                false => Aid::Forest(Forest::new(schur, &mut self.cg.loops)),
-            };
+        let (loops, flops) =
+            (&mut self.cg.loops, OUTLIER_PRODUCTS.map(|count| flops_of(count, matrix)));
+        self.aid = match self.partial.factor_outliers(schur, loops, flops, &resources)? {
+            true => Aid::Outliers,
+            false => Aid::Forest(Forest::new(schur, loops)),
+        };
         Ok(())
     }
 

@@ -1,12 +1,13 @@
-//! A preconditioner that factors the heaviest terms of the Schur complement, and keeps only the diagonal
-//! of the rest.
+//! A preconditioner that factors some terms of the Schur complement, and keeps only the diagonal of the
+//! rest. They are either a few outliers, or as many of the heaviest as a budget allows.
 //!
 //! Late in a solve most terms are light: they are columns at a bound, or loose rows. The heavy ones are
 //! what defeats the diagonal. See Bergamaschi, Gondzio, Martínez, Pearson and Pougkakiotis (2021).
 
 use logqp_core::{BackendError, LinearBackend, Matrix, NewtonMatrix, Resources};
 
-use super::csr::each;
+use super::csr::{Loops, each};
+use super::outliers::{self, rank};
 use super::schur::Schur;
 use crate::sparse::{Budget, Sparse};
 
@@ -15,11 +16,8 @@ use crate::sparse::{Budget, Sparse};
 const STEP: f64 = 1.3;
 /// The diagonal is raised by these shares in turn, until the matrix factors.
 const SHIFTS: [f64; 4] = [1e-13, 1e-9, 1e-5, 1.0];
-/// A term of at most this many entries is left to the forest.
-const SHORT: usize = 12;
-/// A longer one is a hub if it alone gives S, at a unit diagonal, an eigenvalue above the first of these.
-/// Hubs are worth a factor if one is above the second.
-const HUB: [f64; 2] = [3.0, 30.0];
+/// Stiff terms are factored if there is at most one for this many unknowns. More would fill in.
+const UNKNOWNS_PER_STIFF: usize = 4;
 
 #[derive(Default)]
 pub(super) struct PartialFactor {
@@ -32,6 +30,10 @@ pub(super) struct PartialFactor {
     columns: Vec<f64>,
     /// How many terms to try first next time.
     count: Option<usize>,
+    /// A number of stiff terms whose factor was beyond the budget.
+    too_many_stiff: Option<usize>,
+    /// Whether `sparse` holds the analysis of `terms`.
+    is_analyzed: bool,
 }
 
 impl PartialFactor {
@@ -49,40 +51,42 @@ impl PartialFactor {
         };
         let ranked = rank(schur, weight, 0.0);
         let first = self.count.unwrap_or(schur.d.len()).min(ranked.len());
-        let kept = self.factor(schur, &ranked[..first], flops, resources)?;
+        let kept = self.factor(schur, (&ranked[..first], 0), flops, resources)?;
         self.count = Some(if kept == first { (STEP * first as f64) as usize + 1 } else { kept });
         Ok(())
     }
 
-    /// Factors the terms that are far too long for the diagonal to stand for them, such as the columns of
-    /// the commonest words in a text. Returns whether there are any.
-    pub(super) fn factor_hubs(
+    /// Factors the stiff terms and the hubs, within so many operations for each. Returns whether it did.
+    pub(super) fn factor_outliers(
         &mut self,
         schur: &Schur,
-        flops: f64,
+        loops: &mut Loops,
+        [for_stiff, for_hubs]: [f64; 2],
         resources: &Resources,
     ) -> Result<bool, BackendError> {
-        let eigenvalue = |t: usize| match schur.b.len_of(t) > SHORT {
-            true => schur.e[t] * schur.b.weighted_square(t, &schur.inverse_diagonal),
-            false => 0.0,
-        };
-        let hubs = rank(schur, eigenvalue, HUB[0]);
-        if hubs.first().is_none_or(|&t| eigenvalue(t) < HUB[1]) {
+        let most_stiff =
+            self.too_many_stiff.map_or(schur.d.len() / UNKNOWNS_PER_STIFF, |count| count / 2);
+        // Hubs meet each other, so their block is dense. It may take half of their operations.
+        let most_hubs = (1.5 * for_hubs).cbrt() as usize;
+        let (kept, stiff) = outliers::find(schur, loops, most_stiff, most_hubs);
+        if kept.is_empty() {
             return Ok(false);
         }
-        // Hubs meet each other, so their block is dense. It may take half of the operations.
-        let most = (1.5 * flops).cbrt() as usize;
-        match self.factor(schur, &hubs[..hubs.len().min(most)], flops, resources) {
-            Err(BackendError::BadPivot | BackendError::TooLarge { .. }) => Ok(false),
+        let flops = if stiff > 0 { for_stiff + for_hubs } else { for_hubs };
+        match self.factor(schur, (&kept, stiff), flops, resources) {
+            Err(BackendError::BadPivot | BackendError::TooLarge { .. }) => {
+                self.too_many_stiff = (stiff > 0).then_some(stiff).or(self.too_many_stiff);
+                Ok(false)
+            }
             result => result.map(|kept| kept > 0),
         }
     }
 
-    /// Factors as many of the first of these terms as it may, and returns their number.
+    /// Factors as many of the first `kept` terms as it may, and no fewer than `least`. Returns their number.
     fn factor(
         &mut self,
         schur: &Schur,
-        mut kept: &[usize],
+        (mut kept, least): (&[usize], usize),
         flops: f64,
         resources: &Resources,
     ) -> Result<usize, BackendError> {
@@ -95,17 +99,22 @@ impl PartialFactor {
                 .iter()
                 .enumerate()
                 .flat_map(|(i, &t)| schur.b.row(t).map(move |(j, b)| (i, j, b)));
-            self.terms = Matrix::from_triplets(kept.len(), len, entries).map_err(failed)?;
+            let terms = Matrix::from_triplets(kept.len(), len, entries).map_err(failed)?;
             self.g = kept.iter().map(|&t| 1.0 / schur.e[t]).collect();
+            if self.is_analyzed && terms == self.terms {
+                break;
+            }
+            (self.terms, self.is_analyzed) = (terms, false);
             let matrix = NewtonMatrix::new(&self.upper, &self.terms, &self.h, &self.g);
             match self.sparse.analyze_within(&matrix, resources, Budget::Predicted(flops)) {
                 Ok(Ok(_)) => break,
-                Ok(Err(_)) | Err(BackendError::TooLarge { .. }) if !kept.is_empty() => {
-                    kept = &kept[..(kept.len() as f64 / STEP) as usize];
+                Ok(Err(_)) | Err(BackendError::TooLarge { .. }) if kept.len() > least => {
+                    kept = &kept[..least.max((kept.len() as f64 / STEP) as usize)];
                 }
                 result => return result.and(Err(BackendError::BadPivot)),
             }
         }
+        self.is_analyzed = true;
         log::debug!("the preconditioner factors {} of {} terms", kept.len(), schur.e.len());
         let mut light = schur.e.clone();
         kept.iter().for_each(|&t| light[t] = 0.0);
@@ -143,12 +152,4 @@ impl PartialFactor {
         }
         Ok(())
     }
-}
-
-/// The terms whose `weight` is above `least`, the heaviest first.
-fn rank(schur: &Schur, weight: impl Fn(usize) -> f64, least: f64) -> Vec<usize> {
-    let weighted = (0..schur.e.len()).map(|t| (weight(t), t));
-    let mut ranked: Vec<(f64, usize)> = weighted.filter(|term| term.0 > least).collect();
-    ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
-    ranked.into_iter().map(|term| term.1).collect()
 }

@@ -15,6 +15,9 @@ use logqp_core::NewtonMatrix;
 use super::csr::{Csr, Loops, each};
 
 const NONE: u32 = u32::MAX;
+/// Scaled data have weights near 1. A term that is heavier than this is *stiff*, as an equality is, or a
+/// free column without curvature. It hides all other terms from the diagonal.
+pub(super) const STIFF: f64 = 1e3;
 
 #[derive(Debug, Default)]
 pub(super) struct Schur {
@@ -89,9 +92,9 @@ impl Schur {
 
     /// Takes h and g, and chooses the side. Returns whether S's diagonal is positive.
     ///
-    /// An unknown is *loose* as far as the terms, and not d, make up its diagonal. S is well
-    /// conditioned where
-    /// the terms outnumber the loose unknowns, so the side with fewer of those is chosen.
+    /// An unknown is *loose* as far as the terms, and not d, make up its diagonal. S is well conditioned
+    /// where the terms outnumber the loose unknowns, so the side with fewer of those is chosen. A few stiff
+    /// terms do not count, since the preconditioner will factor them.
     pub(super) fn weigh(&mut self, matrix: &NewtonMatrix<'_>, loops: &mut Loops) -> bool {
         let (mut h, mut g) = (std::mem::take(&mut self.d), std::mem::take(&mut self.e));
         h.clear();
@@ -105,6 +108,9 @@ impl Schur {
         // The other side's diagonal needs 1/d where this side's needs e.
         self.inverse_diagonal.clear();
         self.inverse_diagonal.extend(self.d.iter().map(|d| 1.0 / d));
+        if has_few_stiff(&self.inverse_diagonal) {
+            drop_stiff(&mut self.inverse_diagonal);
+        }
         let Self { b, e, inverse_diagonal, .. } = self;
         let [on_the_other] = loops.sum(e, |t, e| {
             let terms = b.weighted_square(t, inverse_diagonal);
@@ -112,28 +118,46 @@ impl Schur {
             *e = 1.0 / *e;
             [loose]
         });
-        if self.find_diagonal(loops) > on_the_other && !self.is_coupled() {
+        let mut inverse = std::mem::take(&mut self.inverse_diagonal);
+        let mut on_this = self.find_diagonal(&self.e, loops, &mut inverse);
+        if has_few_stiff(&self.e) {
+            on_this = self.find_diagonal(&self.without_stiff(), loops, &mut Vec::new());
+        }
+        if on_this > on_the_other && !self.is_coupled() {
             self.on_rows = !self.on_rows;
             std::mem::swap(&mut self.b, &mut self.transposed);
             std::mem::swap(&mut self.d, &mut self.e);
             self.d.iter_mut().chain(&mut self.e).for_each(|entry| *entry = 1.0 / *entry);
-            self.find_diagonal(loops);
+            self.find_diagonal(&self.e, loops, &mut inverse);
         }
+        self.inverse_diagonal = inverse;
         let Self { e, inverse_diagonal, .. } = &*self;
         let positive = |value: &f64| (f64::MIN_POSITIVE..f64::INFINITY).contains(value);
         inverse_diagonal.iter().chain(e).all(positive)
             && self.singletons.iter().all(|&j| positive(&matrix.h[j as usize]))
     }
 
-    /// Sets `inverse_diagonal`, and returns the number of loose unknowns.
-    fn find_diagonal(&mut self, loops: &mut Loops) -> f64 {
-        let Self { d, e, transposed, inverse_diagonal, .. } = self;
-        inverse_diagonal.resize(d.len(), 0.0);
-        loops.sum(inverse_diagonal, |j, inverse| {
-            let terms = transposed.weighted_square(j, e);
-            *inverse = 1.0 / (d[j] + terms);
+    /// Sets `out` to the inverse of S's diagonal if its terms had these `weights`, and returns the number of
+    /// loose unknowns.
+    pub(super) fn find_diagonal(
+        &self,
+        weights: &[f64],
+        loops: &mut Loops,
+        out: &mut Vec<f64>,
+    ) -> f64 {
+        out.resize(self.d.len(), 0.0);
+        loops.sum(out, |j, inverse| {
+            let terms = self.transposed.weighted_square(j, weights);
+            *inverse = 1.0 / (self.d[j] + terms);
             [terms * *inverse]
         })[0]
+    }
+
+    /// The terms' weights, with zeros for the stiff ones.
+    pub(super) fn without_stiff(&self) -> Vec<f64> {
+        let mut weights = self.e.clone();
+        drop_stiff(&mut weights);
+        weights
     }
 
     /// Sets `out` to S·v, and returns vᵀSv. `shares` is room for each thread's part of the terms.
@@ -219,4 +243,13 @@ impl Schur {
     fn sign(&self) -> f64 {
         if self.on_rows { -1.0 } else { 1.0 }
     }
+}
+
+/// Whether some of these terms are stiff, and so few that even a dense factor of them costs little.
+pub(super) fn has_few_stiff(weights: &[f64]) -> bool {
+    (1..=weights.len().isqrt()).contains(&weights.iter().filter(|&&weight| weight > STIFF).count())
+}
+
+fn drop_stiff(weights: &mut [f64]) {
+    weights.iter_mut().filter(|weight| **weight > STIFF).for_each(|weight| *weight = 0.0);
 }

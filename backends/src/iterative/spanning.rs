@@ -14,6 +14,13 @@ use crate::disjoint_sets::DisjointSets;
 /// Two entries of a term tie their unknowns as strongly as the product of their shares of the diagonal.
 /// These are the grades of that strength. A tie below the first is left out.
 const GRADES: [f64; 5] = [0.01, 0.03, 0.1, 0.25, 0.5];
+/// A term can also have tiny shares because far heavier ones stand beside it, and yet be what ties their
+/// trees together. Such *shadowed* terms come next, with a grade for each power of two of their weight.
+const SHADOWED_GRADES: u8 = 100;
+/// Scaled data have weights near 1, so there are none until some term is heavier than this.
+const SHADOWING: f64 = 30.0;
+/// An entry of theirs counts if it is this share of its unknown's d.
+const SHADOWED_SHARE: f64 = 0.1;
 /// How many terms ahead a loop asks for memory.
 pub(super) const TERMS_AHEAD: usize = 12;
 
@@ -53,7 +60,7 @@ pub(super) type Tie = (u32, f64);
 /// Kruskal's method: takes the strongest terms first, each with those of its strong entries that close
 /// no cycle.
 pub(super) fn choose(schur: &Schur, loops: &mut Loops) -> Terms<Tie> {
-    let ranked = rank(schur, loops);
+    let (ranked, strong) = rank(schur, loops);
     let mut trees = DisjointSets::new(schur.d.len());
     let mut terms = Terms::with_room(2 * ranked.len().min(schur.d.len()));
     for (at, &t) in ranked.iter().enumerate() {
@@ -66,8 +73,12 @@ pub(super) fn choose(schur: &Schur, loops: &mut Loops) -> Terms<Tie> {
         let (entries, weight) = (schur.b.row(t as usize), schur.e[t as usize]);
         let share = |&(j, b): &(usize, f64)| weight * b * b * schur.inverse_diagonal[j];
         let largest = entries.clone().map(|entry| share(&entry)).fold(0.0, f64::max);
+        let counts = |entry: &(usize, f64)| match at < strong {
+            true => largest * share(entry) >= GRADES[0],
+            false => outweighs_d(schur, t as usize, *entry),
+        };
         let (start, mut tree) = (terms.entries.len(), None);
-        for (j, b) in entries.filter(|entry| largest * share(entry) >= GRADES[0]) {
+        for (j, b) in entries.filter(counts) {
             let root = trees.root(j);
             if tree != Some(root) {
                 tree = Some(trees.join(tree.unwrap_or(root), root));
@@ -82,26 +93,49 @@ pub(super) fn choose(schur: &Schur, loops: &mut Loops) -> Terms<Tie> {
     terms
 }
 
-/// The terms with a grade, the highest first. Those of one grade keep their order.
-fn rank(schur: &Schur, loops: &mut Loops) -> Vec<u32> {
+fn outweighs_d(schur: &Schur, t: usize, (j, b): (usize, f64)) -> bool {
+    schur.e[t] * b * b >= SHADOWED_SHARE * schur.d[j]
+}
+
+/// The grade of the term `t` by its two largest shares, or 0.
+#[inline(always)]
+fn grade(schur: &Schur, t: usize) -> u8 {
+    let entries = schur.b.gather(t, &schur.inverse_diagonal);
+    let shares = entries.map(|(_, b, inverse)| schur.e[t] * b * b * inverse);
+    let [first, second] =
+        shares.fold([0.0; 2], |[a, b], share| [share.max(a), share.min(a).max(b)]);
+    GRADES.iter().filter(|&&least| first * second >= least).count() as u8
+}
+
+/// Its grade as a shadowed term, or 0 unless two of its entries count.
+fn shadowed_grade(schur: &Schur, t: usize) -> u8 {
+    let second = schur.b.row(t).filter(|&entry| outweighs_d(schur, t, entry)).nth(1);
+    let power = schur.e[t].log2() + f64::from(SHADOWED_GRADES / 2);
+    second.map_or(0, |_| (power as u8).clamp(1, SHADOWED_GRADES))
+}
+
+/// The terms with a grade, the highest first, and how many of them are not shadowed. Those of one grade
+/// keep their order.
+fn rank(schur: &Schur, loops: &mut Loops) -> (Vec<u32>, usize) {
     let mut grades = filled(schur.e.len(), 0u8);
-    loops.set(&mut grades, |t, _| {
-        let entries = schur.b.gather(t, &schur.inverse_diagonal);
-        let shares = entries.map(|(_, b, inverse)| schur.e[t] * b * b * inverse);
-        let [first, second] =
-            shares.fold([0.0; 2], |[a, b], share| [share.max(a), share.min(a).max(b)]);
-        GRADES.iter().filter(|&&least| first * second >= least).count() as u8
+    let has_shadows = schur.e.iter().any(|&weight| weight > SHADOWING);
+    loops.set(&mut grades, |t, _| match grade(schur, t) {
+        0 if has_shadows => shadowed_grade(schur, t),
+        0 => 0,
+        grade => SHADOWED_GRADES + grade,
     });
-    let mut next = [0; GRADES.len() + 1];
+    // A counting sort: `next` holds where each grade goes on.
+    let mut next = [0; 256];
     grades.iter().for_each(|&grade| next[grade as usize] += 1);
     next.iter_mut().rfold(0, |sum, count| sum + std::mem::replace(count, sum));
-    let (graded, mut ranked) = (next[0], filled(grades.len(), 0));
+    let (strong, graded) = (next[SHADOWED_GRADES as usize], next[0]);
+    let mut ranked = filled(grades.len(), 0);
     for (&grade, t) in grades.iter().zip(0..) {
         ranked[next[grade as usize]] = t;
         next[grade as usize] += 1;
     }
     ranked.truncate(graded);
-    ranked
+    (ranked, strong)
 }
 
 /// The neighbours that a node has left: their number, and the XOR of their names, which names the last.
