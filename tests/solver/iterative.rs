@@ -115,7 +115,7 @@ fn common_features_and_an_intercept_cost_few_products() {
         let problem = sheet.build();
         let (solution, products) = counting_products(&problem, &forced());
         assert_optimal(&problem, &solution, objective(&problem, &w), "margins");
-        assert!(products < 450, "{products} products, intercept: {intercept}");
+        assert!(products < 400, "{products} products, intercept: {intercept}");
     }
 }
 
