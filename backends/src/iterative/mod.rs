@@ -187,13 +187,19 @@ impl LinearBackend for Iterative {
         }
         let aided = !matches!(std::mem::take(&mut self.aid), Aid::None);
         let stiff = schur.is_coupled() && schur.e.iter().any(|&e| e > STIFF_WEIGHT);
-        match self.stage {
+        let few_stiff = has_few_stiff(&schur.e);
+        let stage = self.stage;
+        match stage {
             _ if self.role == Role::Checker => self.seek_negative_curvature(matrix),
             Stage::Diagonal if stiff => self.escalate(matrix).map(drop),
-            Stage::Partial => self.factor_partial(matrix),
-            _ if aided || spent > AIDED_PRODUCTS || has_few_stiff(&schur.e) => {
-                self.aid_the_diagonal(matrix)
+            Stage::Partial => {
+                if spent > USUAL_PRODUCTS {
+                    self.partial.grow();
+                }
+                self.factor_partial(matrix)
             }
+            _ if spent > USUAL_PRODUCTS && self.try_partial(matrix, spent)? => Ok(()),
+            _ if aided || spent > AIDED_PRODUCTS || few_stiff => self.aid_the_diagonal(matrix),
             _ => Ok(()),
         }
     }
@@ -321,7 +327,7 @@ impl Iterative {
             Stage::Complete => self.factor_complete(matrix),
             Stage::Partial => return Ok(false),
             Stage::Diagonal => {
-                self.stage = Stage::Partial;
+                (self.stage, self.aid) = (Stage::Partial, Aid::None);
                 self.factor_partial(matrix)
             }
         };
@@ -359,15 +365,37 @@ impl Iterative {
         Ok(())
     }
 
+    /// Goes on to the partial factor if that takes less time than these `products`, and says whether it did.
+    fn try_partial(
+        &mut self,
+        matrix: &NewtonMatrix<'_>,
+        products: usize,
+    ) -> Result<bool, BackendError> {
+        let (schur, budget) =
+            (self.schur.as_ref().ok_or_else(not_analyzed)?, flops_of(products, matrix));
+        match self.partial.factor_heaviest(schur, (budget, false), &self.frugal(matrix)) {
+            Err(BackendError::BadPivot | BackendError::TooLarge { .. }) => return Ok(false),
+            result => result?,
+        }
+        self.stage = Stage::Partial;
+        Ok(true)
+    }
+
     fn factor_partial(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
         let schur = self.schur.as_ref().ok_or_else(not_analyzed)?;
-        self.partial.factor_heaviest(schur, flops_of(MOST_PRODUCTS, matrix), &self.frugal(matrix))
+        self.partial.factor_heaviest(
+            schur,
+            (flops_of(MOST_PRODUCTS, matrix), true),
+            &self.frugal(matrix),
+        )
     }
 
     fn factor_complete(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
         let mut matrix = *matrix;
         matrix.values_changed = std::mem::take(&mut self.stale[1]);
-        self.sparse.factor(&matrix)
+        self.sparse.factor(&matrix)?;
+        self.partial = PartialFactor::default();
+        Ok(())
     }
 
     fn try_complete(
@@ -376,7 +404,7 @@ impl Iterative {
         budget: Budget,
     ) -> Result<(), BackendError> {
         if self.analyze_complete(matrix, budget)?.is_some() {
-            (self.stage, self.partial) = (Stage::Complete, PartialFactor::default());
+            self.stage = Stage::Complete;
         }
         Ok(())
     }

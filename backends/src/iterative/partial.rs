@@ -11,8 +11,7 @@ use super::outliers::{self, rank};
 use super::schur::Schur;
 use crate::sparse::{Budget, Sparse};
 
-/// The number of terms shrinks by this until their factor is within the budget, and grows by it for
-/// the next one if that was at once.
+/// The number of terms shrinks by this until their factor is within the budget, and grows by it.
 const STEP: f64 = 1.3;
 /// The diagonal is raised by these shares in turn, until the matrix factors.
 const SHIFTS: [f64; 4] = [1e-13, 1e-9, 1e-5, 1.0];
@@ -28,8 +27,9 @@ pub(super) struct PartialFactor {
     h: Vec<f64>,
     g: Vec<f64>,
     columns: Vec<f64>,
-    /// How many terms to try first next time.
+    /// How many of the heaviest terms to try first next time, and whether the budget may allow more.
     count: Option<usize>,
+    has_room: bool,
     /// A number of stiff terms whose factor was beyond the budget.
     too_many_stiff: Option<usize>,
     /// Whether `sparse` holds the analysis of `terms`.
@@ -37,11 +37,12 @@ pub(super) struct PartialFactor {
 }
 
 impl PartialFactor {
-    /// Factors as many of the heaviest terms as `flops` and the `resources` allow.
+    /// Factors as many of the heaviest terms as `flops` and the `resources` allow: at first one for each
+    /// unknown, as in a basis. Unless it `may_shrink`, it takes all of those or fails.
     pub(super) fn factor_heaviest(
         &mut self,
         schur: &Schur,
-        flops: f64,
+        (flops, may_shrink): (f64, bool),
         resources: &Resources,
     ) -> Result<(), BackendError> {
         // The diagonal holds all of a term with one entry.
@@ -51,9 +52,17 @@ impl PartialFactor {
         };
         let ranked = rank(schur, weight, 0.0);
         let first = self.count.unwrap_or(schur.d.len()).min(ranked.len());
-        let kept = self.factor(schur, (&ranked[..first], 0), flops, resources)?;
-        self.count = Some(if kept == first { (STEP * first as f64) as usize + 1 } else { kept });
+        let least = if may_shrink { 0 } else { first };
+        let kept = self.factor(schur, (&ranked[..first], least), flops, resources)?;
+        (self.count, self.has_room) = (Some(kept), kept == first);
         Ok(())
+    }
+
+    /// Makes the next factor of the heaviest terms take more of them, unless the last one met its budget.
+    pub(super) fn grow(&mut self) {
+        if std::mem::take(&mut self.has_room) {
+            self.count = self.count.map(|count| (STEP * count as f64) as usize + 1);
+        }
     }
 
     /// Factors the stiff terms and the hubs, within so many operations for each. Returns whether it did.
