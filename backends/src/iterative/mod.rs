@@ -104,6 +104,9 @@ pub struct Iterative {
     partial: PartialFactor,
     sparse: Sparse,
     complete: Complete,
+    /// Whether the complete factor met a bad pivot in mid-solve. It then takes over at the next `factor`,
+    /// where the driver can shift the diagonal.
+    is_postponed: bool,
     /// Whether the first choice was made on an ordering, and not on a prediction.
     is_ordered: bool,
     /// Whether the values of U and A have changed since `schur` and `sparse` last read them.
@@ -167,6 +170,9 @@ impl LinearBackend for Iterative {
     fn factor(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
         self.stale = self.stale.map(|stale| stale || matrix.values_changed);
         let spent = std::mem::take(&mut self.spent);
+        if std::mem::take(&mut self.is_postponed) {
+            self.stage = Stage::Complete;
+        }
         // An ordering takes long, so one is made only for an iteration that did too.
         let slow = spent > MOST_PRODUCTS || self.is_ordered;
         if matches!(self.role, Role::Automatic | Role::Linear)
@@ -224,7 +230,7 @@ impl LinearBackend for Iterative {
         if let Some(schur) = &mut self.schur {
             schur.restart();
             (self.stage, self.aid, self.partial) = Default::default();
-            (self.spent, self.failures) = (0, 0);
+            (self.spent, self.failures, self.is_postponed) = Default::default();
         }
     }
 
@@ -313,6 +319,9 @@ impl Iterative {
 
     /// Goes on to a stronger stage, and factors for it. Returns whether there was one.
     fn escalate(&mut self, matrix: &NewtonMatrix<'_>) -> Result<bool, BackendError> {
+        if self.is_postponed {
+            return Ok(false);
+        }
         let from = self.stage;
         let budget = match (self.role, from) {
             (Role::Chosen, _) => Budget::Predicted(10.0 * flops_of(MOST_PRODUCTS, matrix)),
@@ -338,7 +347,7 @@ impl Iterative {
         );
         match factored {
             Err(BackendError::BadPivot | BackendError::TooLarge { .. }) => {
-                self.stage = from;
+                (self.is_postponed, self.stage) = (self.stage == Stage::Complete, from);
                 Ok(false)
             }
             result => result.map(|()| true),
