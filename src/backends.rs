@@ -55,10 +55,8 @@ pub(crate) fn forecast(problem: &Problem) -> (Backend, Option<logqp_core::Analys
         let (n, above) = (problem.ncols(), problem.p().entries().filter(|(i, j, _)| i < j));
         let (h, g) = (vec![1.0; n], vec![1.0; problem.nrows()]);
         if let Ok(upper) = logqp_core::Matrix::from_triplets(n, n, above)
-            && let Ok((cost, direct)) = Iterative::forecast(
-                role(problem),
-                &logqp_core::NewtonMatrix::new(&upper, problem.a(), &h, &g),
-            )
+            && let Ok((cost, direct)) =
+                Iterative::forecast(&logqp_core::NewtonMatrix::new(&upper, problem.a(), &h, &g))
         {
             return (if direct { Backend::Sparse } else { Backend::Iterative }, Some(cost));
         }
@@ -85,7 +83,7 @@ pub(crate) fn parts(problem: &Problem, backend: Backend) -> Result<Parts, Backen
     let mut parts = Parts {
         backend: match (backend, chosen) {
             #[cfg(feature = "iterative")]
-            (Backend::Auto, Backend::Sparse) => Box::new(Iterative::new(role(problem))),
+            (Backend::Auto, Backend::Sparse) => Box::new(Iterative::new(Role::Automatic)),
             (Backend::Auto, chosen) | (chosen, _) => create(chosen)?,
         },
         checker: checker(backend, chosen),
@@ -109,11 +107,6 @@ pub(crate) fn checker(backend: Backend, chosen: Backend) -> Option<Box<dyn Linea
         (Backend::Mumps, _) => create(backend).ok(),
         (_, chosen) => create(chosen).ok(),
     }
-}
-
-#[cfg(feature = "iterative")]
-fn role(problem: &Problem) -> Role {
-    if problem.p().nnz() > 0 { Role::Automatic } else { Role::Linear }
 }
 
 fn general() -> Backend {

@@ -1,7 +1,4 @@
 //! The iterative backend: conjugate gradients, in memory that follows the size of the data.
-//!
-//! It goes through up to three stages, each when the one before converges too slowly: the diagonal as
-//! the preconditioner, with a cheap aid; a partial factor; and the complete factor of the sparse backend.
 
 mod cg;
 mod csr;
@@ -10,6 +7,7 @@ mod outliers;
 mod partial;
 mod schur;
 mod spanning;
+mod stages;
 
 use logqp_core::internal::scrambled;
 use logqp_core::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources};
@@ -19,29 +17,19 @@ use crate::sparse::{Budget, Sparse};
 use crate::{memory, not_analyzed};
 use cg::{ConjugateGradients, Goal, Outcome, Preconditioner};
 use csr::Loops;
-use forest::Forest;
 use partial::PartialFactor;
-use schur::{Schur, has_few_stiff};
+use schur::Schur;
+use stages::{Aid, Complete, Stage};
 
 /// For each entry of K, a product takes as long as this many operations of a large factorization.
 const PRODUCT_FLOPS: f64 = 80.0;
 /// Where the diagonal works, an iteration of the solver seldom needs more products than this. A
 /// factorization that is quicker is the first choice.
 const USUAL_PRODUCTS: usize = 300;
-/// A linear program needs more for each iteration, and inexact steps also cost it more iterations.
-const LINEAR_PRODUCTS: usize = 5000;
-/// Once an iteration of the solver has needed more products than this, an aid pays for itself.
-const AIDED_PRODUCTS: usize = 20;
-/// The factors of the stiff terms and of the hubs may take as long as this many products.
-const OUTLIER_PRODUCTS: [usize; 2] = [100, 4];
 /// A solve that needs more than this calls for the next stage.
 const MOST_PRODUCTS: usize = 1000;
-/// A factor for preconditioning may take this many times the bytes of K, or this many bytes.
-const FACTOR_BYTES: [f64; 2] = [5.0, 32e6];
 /// With fewer entries, a product is over before a second thread has begun.
 const LEAST_SHARED_ENTRIES: f64 = 5e4;
-/// A row that is heavier than this hides U from the diagonal.
-const STIFF_WEIGHT: f64 = 1e6;
 /// The accuracy of a solve, unless the caller sets one.
 const FULL_ACCURACY: f64 = 1e-14;
 /// The backend fails after this many solves in a row that do not even halve their residual.
@@ -55,40 +43,8 @@ pub enum Role {
     Chosen,
     /// It stands for `auto`: the sparse backend takes over wherever that is quicker and fits.
     Automatic,
-    /// The same on a linear program.
-    Linear,
     /// It checks convexity: as `Automatic` at first, and `factor` then searches for negative curvature.
     Checker,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Default)]
-enum Stage {
-    #[default]
-    Diagonal,
-    Partial,
-    Complete,
-}
-
-/// What helps the diagonal once that is slow.
-#[derive(Default)]
-enum Aid {
-    #[default]
-    None,
-    Forest(Forest),
-    /// The partial factor holds the stiff terms and the hubs.
-    Outliers,
-}
-
-/// What is known of the complete factor.
-#[derive(Debug, Clone, Default)]
-enum Complete {
-    #[default]
-    Unknown,
-    /// It takes this many operations, by its ordering.
-    Costly(f64),
-    /// The sparse backend holds its analysis.
-    Analyzed(Analysis),
-    Refused(BackendError),
 }
 
 /// Conjugate gradients on a Schur complement of the Newton matrix.
@@ -107,8 +63,6 @@ pub struct Iterative {
     /// Whether the complete factor met a bad pivot in mid-solve. It then takes over at the next `factor`,
     /// where the driver can shift the diagonal.
     is_postponed: bool,
-    /// Whether the first choice was made on an ordering, and not on a prediction.
-    is_ordered: bool,
     /// Whether the values of U and A have changed since `schur` and `sparse` last read them.
     stale: [bool; 2],
     accuracy: Option<f64>,
@@ -149,7 +103,6 @@ impl LinearBackend for Iterative {
                 return Ok(analysis);
             }
         }
-        self.is_ordered = matches!(self.complete, Complete::Costly(_));
         let bytes = 24.0 * entries(matrix) + 120.0 * matrix.h.len().max(matrix.g.len()) as f64;
         memory::check("iterative", bytes, 0.0, resources).map_err(|error| {
             match &self.complete {
@@ -173,13 +126,8 @@ impl LinearBackend for Iterative {
         if std::mem::take(&mut self.is_postponed) {
             self.stage = Stage::Complete;
         }
-        // An ordering takes long, so one is made only for an iteration that did too.
-        let slow = spent > MOST_PRODUCTS || self.is_ordered;
-        if matches!(self.role, Role::Automatic | Role::Linear)
-            && self.stage != Stage::Complete
-            && slow
-        {
-            self.try_complete(matrix, Budget::Exact(flops_of(spent, matrix)))?;
+        if self.role == Role::Automatic && self.stage != Stage::Complete {
+            self.hand_over_if_quicker(matrix, spent)?;
         }
         if self.stage == Stage::Complete {
             return self.factor_complete(matrix);
@@ -191,22 +139,9 @@ impl LinearBackend for Iterative {
         if !schur.weigh(matrix, &mut self.cg.loops) {
             return Err(BackendError::BadPivot);
         }
-        let aided = !matches!(std::mem::take(&mut self.aid), Aid::None);
-        let stiff = schur.is_coupled() && schur.e.iter().any(|&e| e > STIFF_WEIGHT);
-        let few_stiff = has_few_stiff(&schur.e);
-        let stage = self.stage;
-        match stage {
-            _ if self.role == Role::Checker => self.seek_negative_curvature(matrix),
-            Stage::Diagonal if stiff => self.escalate(matrix).map(drop),
-            Stage::Partial => {
-                if spent > USUAL_PRODUCTS {
-                    self.partial.grow();
-                }
-                self.factor_partial(matrix)
-            }
-            _ if spent > USUAL_PRODUCTS && self.try_partial(matrix, spent)? => Ok(()),
-            _ if aided || spent > AIDED_PRODUCTS || few_stiff => self.aid_the_diagonal(matrix),
-            _ => Ok(()),
+        match self.role {
+            Role::Checker => self.seek_negative_curvature(matrix),
+            _ => self.precondition(matrix, spent),
         }
     }
 
@@ -249,20 +184,13 @@ impl Iterative {
         Self { role, ..Self::default() }
     }
 
-    /// The cost of the complete factor of `matrix`, and whether this `role` takes that from the start.
-    pub fn forecast(
-        role: Role,
-        matrix: &NewtonMatrix<'_>,
-    ) -> Result<(Analysis, bool), BackendError> {
-        Sparse::cost_of(matrix, Self::new(role).first_budget(matrix))
+    /// The cost of the complete factor of `matrix`, and whether `auto` takes that from the start.
+    pub fn forecast(matrix: &NewtonMatrix<'_>) -> Result<(Analysis, bool), BackendError> {
+        Sparse::cost_of(matrix, Self::new(Role::Automatic).first_budget(matrix))
     }
 
     fn first_budget(&self, matrix: &NewtonMatrix<'_>) -> Budget {
-        let products = match self.role {
-            Role::Checker => 3 * MOST_PRODUCTS,
-            Role::Linear => LINEAR_PRODUCTS,
-            _ => USUAL_PRODUCTS,
-        };
+        let products = if self.role == Role::Checker { 3 * MOST_PRODUCTS } else { USUAL_PRODUCTS };
         Budget::Predicted(flops_of(products, matrix))
     }
 
@@ -315,135 +243,6 @@ impl Iterative {
             matrix.h.iter().enumerate().map(|(j, h)| (scrambled(j) - 0.5) * h.sqrt()).collect();
         let outcome = self.iterate::<1>(matrix, &rhs, f64::EPSILON.sqrt(), 3 * MOST_PRODUCTS)?;
         if outcome.indefinite { Err(BackendError::BadPivot) } else { Ok(()) }
-    }
-
-    /// Goes on to a stronger stage, and factors for it. Returns whether there was one.
-    fn escalate(&mut self, matrix: &NewtonMatrix<'_>) -> Result<bool, BackendError> {
-        if self.is_postponed {
-            return Ok(false);
-        }
-        let from = self.stage;
-        let budget = match (self.role, from) {
-            (Role::Chosen, _) => Budget::Predicted(10.0 * flops_of(MOST_PRODUCTS, matrix)),
-            (_, Stage::Diagonal) if self.spent == 0 => {
-                Budget::Predicted(flops_of(MOST_PRODUCTS, matrix))
-            }
-            (_, Stage::Diagonal) => Budget::Exact(3.0 * flops_of(self.spent, matrix)),
-            _ => Budget::Exact(f64::INFINITY),
-        };
-        self.try_complete(matrix, budget)?;
-        let factored = match self.stage {
-            Stage::Complete => self.factor_complete(matrix),
-            Stage::Partial => return Ok(false),
-            Stage::Diagonal => {
-                (self.stage, self.aid) = (Stage::Partial, Aid::None);
-                self.factor_partial(matrix)
-            }
-        };
-        log::debug!(
-            "conjugate gradients are slow after {} products: {:?} factor",
-            self.spent,
-            self.stage
-        );
-        match factored {
-            Err(BackendError::BadPivot | BackendError::TooLarge { .. }) => {
-                (self.is_postponed, self.stage) = (self.stage == Stage::Complete, from);
-                Ok(false)
-            }
-            result => result.map(|()| true),
-        }
-    }
-
-    /// The resources of a factor that must not outgrow the data.
-    fn frugal(&self, matrix: &NewtonMatrix<'_>) -> Resources {
-        let (mut resources, bytes) = (self.resources, 12.0 * entries(matrix));
-        let budget = (FACTOR_BYTES[0] * bytes).max(FACTOR_BYTES[1]) as u64;
-        resources.memory_limit = Some(budget.min(resources.memory_limit.unwrap_or(u64::MAX)));
-        resources
-    }
-
-    fn aid_the_diagonal(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
-        let (schur, resources) =
-            (self.schur.as_ref().ok_or_else(not_analyzed)?, self.frugal(matrix));
-        let (loops, flops) =
-            (&mut self.cg.loops, OUTLIER_PRODUCTS.map(|count| flops_of(count, matrix)));
-        self.aid = match self.partial.factor_outliers(schur, loops, flops, &resources)? {
-            true => Aid::Outliers,
-            false => Aid::Forest(Forest::new(schur, loops)),
-        };
-        Ok(())
-    }
-
-    /// Goes on to the partial factor if that takes less time than these `products`, and says whether it did.
-    fn try_partial(
-        &mut self,
-        matrix: &NewtonMatrix<'_>,
-        products: usize,
-    ) -> Result<bool, BackendError> {
-        let (schur, budget) =
-            (self.schur.as_ref().ok_or_else(not_analyzed)?, flops_of(products, matrix));
-        match self.partial.factor_heaviest(schur, (budget, false), &self.frugal(matrix)) {
-            Err(BackendError::BadPivot | BackendError::TooLarge { .. }) => return Ok(false),
-            result => result?,
-        }
-        self.stage = Stage::Partial;
-        Ok(true)
-    }
-
-    fn factor_partial(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
-        let schur = self.schur.as_ref().ok_or_else(not_analyzed)?;
-        self.partial.factor_heaviest(
-            schur,
-            (flops_of(MOST_PRODUCTS, matrix), true),
-            &self.frugal(matrix),
-        )
-    }
-
-    fn factor_complete(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
-        let mut matrix = *matrix;
-        matrix.values_changed = std::mem::take(&mut self.stale[1]);
-        self.sparse.factor(&matrix)?;
-        self.partial = PartialFactor::default();
-        Ok(())
-    }
-
-    fn try_complete(
-        &mut self,
-        matrix: &NewtonMatrix<'_>,
-        budget: Budget,
-    ) -> Result<(), BackendError> {
-        if self.analyze_complete(matrix, budget)?.is_some() {
-            self.stage = Stage::Complete;
-        }
-        Ok(())
-    }
-
-    /// The complete factor's analysis, if it fits in memory and in the `budget`.
-    fn analyze_complete(
-        &mut self,
-        matrix: &NewtonMatrix<'_>,
-        budget: Budget,
-    ) -> Result<Option<Analysis>, BackendError> {
-        let worth_trying = match self.complete {
-            Complete::Unknown => true,
-            Complete::Costly(flops) => flops <= budget.flops(),
-            _ => false,
-        };
-        if worth_trying {
-            let resources =
-                if self.role == Role::Chosen { self.frugal(matrix) } else { self.resources };
-            self.complete = match self.sparse.analyze_within(matrix, &resources, budget) {
-                Ok(Ok(analysis)) => Complete::Analyzed(analysis),
-                Ok(Err(cost)) if cost.is_exact => Complete::Costly(cost.analysis.flops),
-                Ok(Err(_)) => Complete::Unknown,
-                Err(BackendError::Stopped) => return Err(BackendError::Stopped),
-                Err(error) => Complete::Refused(error),
-            };
-        }
-        Ok(match self.complete {
-            Complete::Analyzed(analysis) if analysis.flops <= budget.flops() => Some(analysis),
-            _ => None,
-        })
     }
 
     fn check_failures(&self) -> Result<(), BackendError> {

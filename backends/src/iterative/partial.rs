@@ -32,8 +32,8 @@ pub(super) struct PartialFactor {
     has_room: bool,
     /// A number of stiff terms whose factor was beyond the budget.
     too_many_stiff: Option<usize>,
-    /// Whether `sparse` holds the analysis of `terms`.
-    is_analyzed: bool,
+    /// The operations in a factorization, if `sparse` holds the analysis of `terms`.
+    pub flops: Option<f64>,
 }
 
 impl PartialFactor {
@@ -110,20 +110,22 @@ impl PartialFactor {
                 .flat_map(|(i, &t)| schur.b.row(t).map(move |(j, b)| (i, j, b)));
             let terms = Matrix::from_triplets(kept.len(), len, entries).map_err(failed)?;
             self.g = kept.iter().map(|&t| 1.0 / schur.e[t]).collect();
-            if self.is_analyzed && terms == self.terms {
+            if self.flops.is_some() && terms == self.terms {
                 break;
             }
-            (self.terms, self.is_analyzed) = (terms, false);
+            (self.terms, self.flops) = (terms, None);
             let matrix = NewtonMatrix::new(&self.upper, &self.terms, &self.h, &self.g);
-            match self.sparse.analyze_within(&matrix, resources, Budget::Predicted(flops)) {
-                Ok(Ok(_)) => break,
+            match self.sparse.analyze_within(&matrix, resources, Budget::Once(flops)) {
+                Ok(Ok(analysis)) => {
+                    self.flops = Some(analysis.flops);
+                    break;
+                }
                 Ok(Err(_)) | Err(BackendError::TooLarge { .. }) if kept.len() > least => {
                     kept = &kept[..least.max((kept.len() as f64 / STEP) as usize)];
                 }
                 result => return result.and(Err(BackendError::BadPivot)),
             }
         }
-        self.is_analyzed = true;
         log::debug!("the preconditioner factors {} of {} terms", kept.len(), schur.e.len());
         let mut light = schur.e.clone();
         kept.iter().for_each(|&t| light[t] = 0.0);

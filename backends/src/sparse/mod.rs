@@ -159,6 +159,8 @@ impl LinearBackend for Sparse {
 pub enum Budget {
     /// A quick prediction may decide that they are exceeded.
     Predicted(f64),
+    /// The same for a factor that is used once, for which only minimum degree repays its time.
+    Once(f64),
     /// Only the ordering may.
     Exact(f64),
 }
@@ -166,7 +168,7 @@ pub enum Budget {
 impl Budget {
     /// Those operations.
     pub fn flops(self) -> f64 {
-        let (Self::Predicted(flops) | Self::Exact(flops)) = self;
+        let (Self::Predicted(flops) | Self::Once(flops) | Self::Exact(flops)) = self;
         flops
     }
 }
@@ -187,13 +189,14 @@ fn order_within(
     budget: Budget,
 ) -> Result<Result<(Graph, Tree), Excess>, BackendError> {
     let graph = Graph::new(matrix, resources)?;
-    if let Budget::Predicted(flops) = budget
+    if let Budget::Predicted(flops) | Budget::Once(flops) = budget
         && let Some(analysis) = prediction::cost_beyond(&graph, matrix.upper.nnz() == 0, flops)
     {
         log::debug!("predicted: {analysis:?}");
         return Ok(Err(Excess { analysis, is_exact: false }));
     }
-    let tree = ordering::of(matrix, &graph, resources, budget.flops())?;
+    let within_reach = if matches!(budget, Budget::Once(_)) { 0.0 } else { budget.flops() };
+    let tree = ordering::of(matrix, &graph, resources, within_reach)?;
     let analysis = tree.cost();
     Ok(if analysis.flops > budget.flops() {
         Err(Excess { analysis, is_exact: true })

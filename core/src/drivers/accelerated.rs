@@ -87,6 +87,9 @@ pub(super) fn run(
         } else {
             let (target, chords) =
                 (mu.target(monitor, k, step, proximal_floor), pace.chords + misses.count);
+            if !cleans {
+                newton.linear.allow_error(ROUGH_ERROR);
+            }
             correct(newton, monitor, &mut mu, (step, target), chords, refinement)?
         };
         attempt.k = reached.max(proximal_floor);
@@ -109,7 +112,6 @@ fn correct(
     least: usize,
     refinement: Option<Accuracy>,
 ) -> Result<f64, BackendError> {
-    newton.linear.allow_error(ROUGH_ERROR);
     let cost = factoring_cost(newton);
     let chords = least + cost.saturating_sub(2).min(4);
     for count in 1..=chords + FURTHER_CHORDS {
