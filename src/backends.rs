@@ -55,8 +55,10 @@ pub(crate) fn forecast(problem: &Problem) -> (Backend, Option<logqp_core::Analys
         let (n, above) = (problem.ncols(), problem.p().entries().filter(|(i, j, _)| i < j));
         let (h, g) = (vec![1.0; n], vec![1.0; problem.nrows()]);
         if let Ok(upper) = logqp_core::Matrix::from_triplets(n, n, above)
-            && let Ok((cost, direct)) =
-                Iterative::forecast(&logqp_core::NewtonMatrix::new(&upper, problem.a(), &h, &g))
+            && let Ok((cost, direct)) = Iterative::forecast(
+                &logqp_core::NewtonMatrix::new(&upper, problem.a(), &h, &g),
+                problem.p().nnz() == 0,
+            )
         {
             return (if direct { Backend::Sparse } else { Backend::Iterative }, Some(cost));
         }

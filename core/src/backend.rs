@@ -71,6 +71,12 @@ impl Resources {
         if self.is_linear { 20.0 } else { 6.0 }
     }
 
+    /// Whether the objective has no quadratic term.
+    #[doc(hidden)]
+    pub fn is_linear(&self) -> bool {
+        self.is_linear
+    }
+
     /// Whether the time limit has run out, or the solve was interrupted. A long analysis should ask
     /// now and then, and return [`BackendError::Stopped`].
     pub fn must_stop(&self) -> bool {

@@ -15,6 +15,32 @@ pub(super) enum Preconditioner<'a> {
     Partial(&'a mut PartialFactor),
 }
 
+impl Preconditioner<'_> {
+    /// The terms that are not eliminated, and the weights of all terms with zeros for those.
+    fn terms<'a>(&'a self, schur: &'a Schur) -> (&'a [usize], &'a [f64]) {
+        match self {
+            Self::Partial(factor) => (&factor.kept, &factor.light),
+            _ => (&[], &schur.e),
+        }
+    }
+
+    /// Sets `out` to S·p, and returns pᵀSp. `p` holds v, and then the w of the terms that are not eliminated.
+    fn multiply<const R: usize>(
+        &self,
+        schur: &Schur,
+        (loops, shares): (&mut Loops, &mut [Vec<f64>]),
+        p: &[[f64; R]],
+        out: &mut [[f64; R]],
+    ) -> [f64; R] {
+        let ((v, w), out) = (p.split_at(schur.d.len()), &mut out[..schur.d.len()]);
+        let curvature = schur.multiply(loops, (self.terms(schur).1, v), shares, out);
+        match self {
+            Self::Partial(factor) => factor.add_product(loops, w, (out, curvature)),
+            _ => curvature,
+        }
+    }
+}
+
 /// When a solve ends.
 #[derive(Clone, Copy)]
 pub(super) struct Goal<'a> {
@@ -51,42 +77,56 @@ impl ConjugateGradients {
         Self { loops, vectors: [(); _].map(|()| room()), shares }
     }
 
+    /// Makes the vectors long enough for R right-hand sides, with this many terms `kept` among the unknowns.
+    fn fit<const R: usize>(&mut self, schur: &Schur, kept: usize) {
+        let (unknowns, all) = (schur.d.len(), schur.d.len() + kept);
+        let lens = [all, schur.e.len(), unknowns, all, all].into_iter();
+        let lens = lens.chain(std::iter::repeat(2 * unknowns));
+        for (vector, len) in self.vectors.iter_mut().chain(&mut self.shares).zip(lens) {
+            let more = (R * len).saturating_sub(vector.len());
+            vector.reserve_exact(more);
+            // Huge pages spare the scattered reads most of their address translations.
+            pages::populate(&vector.spare_capacity_mut()[..more]);
+            vector.resize(vector.len() + more, 0.0);
+        }
+    }
+
     /// Solves for K's right-hand sides in `columns`, which stay as they are until `deliver`.
     pub(super) fn solve<const R: usize>(
         &mut self,
         schur: &Schur,
-        mut preconditioner: Preconditioner<'_>,
+        preconditioner: &mut Preconditioner<'_>,
         given: (&NewtonMatrix<'_>, &[f64]),
         goal: Goal<'_>,
     ) -> Result<Outcome, BackendError> {
+        let (unknowns, kept) = (schur.d.len(), preconditioner.terms(schur).0.len());
+        self.fit::<R>(schur, kept);
         let Self { loops, vectors, shares } = self;
-        let (unknowns, terms) = (R * schur.d.len(), R * schur.e.len());
-        let lens = [unknowns, terms, unknowns, unknowns, unknowns]
-            .into_iter()
-            .chain(std::iter::repeat(2 * unknowns));
-        for (vector, len) in vectors.iter_mut().chain(&mut *shares).zip(lens) {
-            // Huge pages spare the scattered reads most of their address translations.
-            let more = len.saturating_sub(vector.len());
-            pages::populate(&vector.spare_capacity_mut()[..more]);
-            vector.resize(vector.len() + more, 0.0);
-        }
-        let [x, offsets, residual, direction, image] =
+        let [x, c, residual, direction, image] =
             vectors.each_mut().map(|vector| vector.as_chunks_mut::<R>().0);
-        let [x, residual, direction, image] =
-            [x, residual, direction, image].map(|vector| &mut vector[..schur.d.len()]);
-        let offsets = &mut offsets[..schur.e.len()];
-        schur.reduce(loops, given, residual, offsets);
+        let [x, direction, image] = [x, direction, image].map(|v| &mut v[..unknowns + kept]);
+        let (residual, c) = (&mut residual[..unknowns], &mut c[..schur.e.len()]);
+        schur.split(loops, given, residual, c);
         for vector in [&mut *x, direction, image] {
             loops.set(vector, |_, _| [0.0; R]);
         }
         let (inverse, mut step) = (&schur.inverse_diagonal[..], [0.0; R]);
-        let (mut first, mut first_peak, mut last) = ([0.0; R], [0.0; R], [f64::INFINITY; R]);
+        let (mut first, mut last) = (None, [f64::INFINITY; R]);
         let mut outcome = Outcome { products: 0, left: 1.0, indefinite: false };
+        // A whole first step goes to a point that meets the equations of the factored terms.
+        if let Preconditioner::Partial(factor) = preconditioner
+            && factor.kept.iter().any(|&t| c[t] != [0.0; R])
+        {
+            factor.apply(loops, [&[], c], direction)?;
+            preconditioner.multiply(schur, (loops, shares), direction, image);
+            (outcome.products, step) = (1, [1.0; R]);
+        }
+        schur.eliminate(loops, preconditioner.terms(schur).1, residual, c);
         let by_factor = !matches!(preconditioner, Preconditioner::Diagonal);
         loop {
             // r ← r − α·Sp, and its squared size rᵀM⁻¹r. With a factor, `image` then holds M⁻¹r.
             let product = &*image;
-            let [mut size, peak] = loops.totals::<_, R, true>(
+            let [size, peak] = loops.totals::<_, R, true>(
                 residual,
                 #[inline(always)]
                 |j, residual| {
@@ -95,25 +135,13 @@ impl ConjugateGradients {
                 },
             );
             let residual = &*residual;
-            match &mut preconditioner {
-                Preconditioner::Diagonal => {}
-                Preconditioner::Forest(forest) => forest.apply(loops, residual, image),
-                Preconditioner::Partial(factor) => factor.apply(residual, image)?,
-            }
-            if by_factor {
-                size = loops.sum(image, |j, z| each(|r| z[r] * residual[j][r]));
-            }
-            if outcome.products == 0 {
-                first_peak = peak;
-            }
-            // A factor removes the heavy terms' huge share of the residual at once, so that is no progress.
-            if outcome.products <= usize::from(matches!(preconditioner, Preconditioner::Partial(_)))
-            {
-                first = each(|r| {
-                    size[r].max(f64::EPSILON * f64::EPSILON / goal.accuracy.powi(2) * first[r])
-                });
-            }
+            let [size, peak] = match preconditioner {
+                Preconditioner::Diagonal => [size, peak],
+                Preconditioner::Forest(forest) => [forest.apply(loops, residual, image), peak],
+                Preconditioner::Partial(factor) => factor.apply(loops, [residual, &[]], image)?,
+            };
             // Among a million unknowns, one that lags behind would not show in the sum.
+            let [first, first_peak] = *first.get_or_insert([size, peak]);
             let share = |r: usize| (size[r] / first[r]).abs().max(peak[r] / first_peak[r]);
             let left: [f64; R] = each(|r| if size[r] == 0.0 { 0.0 } else { share(r).sqrt() });
             outcome.left = left.into_iter().max_by(f64::total_cmp).unwrap_or(0.0);
@@ -127,6 +155,8 @@ impl ConjugateGradients {
             );
             let goes_on = outcome.left > goal.accuracy && outcome.left.is_finite();
             if !goes_on || outcome.products >= goal.most_products {
+                // Nothing above holds w to account where e is huge, so it takes up what it can of r.
+                loops.set(&mut x[unknowns..], |i, w| each(|r| w[r] + image[unknowns + i][r]));
                 return Ok(outcome);
             }
             let beta: [f64; R] = each(|r| if last[r] > 0.0 { size[r] / last[r] } else { 0.0 });
@@ -145,7 +175,7 @@ impl ConjugateGradients {
             if goal.resources.must_stop() {
                 return Err(BackendError::Stopped);
             }
-            let curvature = schur.multiply(loops, direction, shares, image);
+            let curvature = preconditioner.multiply(schur, (loops, shares), direction, image);
             outcome.products += 1;
             // One right-hand side may be done long before the other, and must not go on to underflow.
             let active = left.map(|left| left > f64::EPSILON);
@@ -161,9 +191,14 @@ impl ConjugateGradients {
     pub(super) fn deliver<const R: usize>(
         &mut self,
         schur: &Schur,
+        preconditioner: &Preconditioner<'_>,
         given: (&NewtonMatrix<'_>, &mut [f64]),
     ) {
-        let [x, offsets, ..] = self.vectors.each_mut().map(|vector| vector.as_chunks_mut::<R>().0);
-        schur.expand(&mut self.loops, given, &x[..schur.d.len()], &mut offsets[..schur.e.len()]);
+        let [x, w, ..] = self.vectors.each_mut().map(|vector| vector.as_chunks_mut::<R>().0);
+        let ((v, of_kept), w) = (x.split_at(schur.d.len()), &mut w[..schur.e.len()]);
+        let (kept, weights) = preconditioner.terms(schur);
+        schur.substitute(&mut self.loops, (weights, v), w);
+        kept.iter().zip(of_kept).for_each(|(&t, &value)| w[t] = value);
+        schur.join(&mut self.loops, given, v, w);
     }
 }

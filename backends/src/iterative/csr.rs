@@ -104,6 +104,9 @@ impl Csr {
         share: &mut [Entry<R>],
     ) {
         for (ends, weight) in self.starts[rows.start..=rows.end].windows(2).zip(&weights[rows]) {
+            if *weight == 0.0 {
+                continue;
+            }
             let span = ends[0] as usize..ends[1] as usize;
             let (columns, values) = (&self.columns[span.clone()], &self.values[span.clone()]);
             let mut sum = [0.0; R];

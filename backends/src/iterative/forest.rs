@@ -60,13 +60,13 @@ impl Forest {
         self.terms.len() == 0
     }
 
-    /// Sets `out` to the preconditioner's inverse times `residual`.
+    /// Sets `out` to the preconditioner's inverse times `residual`, and returns its product with that.
     pub(super) fn apply<const R: usize>(
         &self,
         loops: &mut Loops,
         residual: &[[f64; R]],
         out: &mut [[f64; R]],
-    ) {
+    ) -> [f64; R] {
         loops.set(out, |j, _| each(|r| residual[j][r] * self.inverse_pivots[j]));
         let spans = (0..self.terms.len()).map(|t| self.terms.span(t));
         for Range { start, end } in spans.clone() {
@@ -75,6 +75,7 @@ impl Forest {
         for Range { start, end } in spans.rev() {
             self.pass_on(start..end, start + 1..end, -(AHEAD as isize), out);
         }
+        loops.sum(out, |j, z| each(|r| z[r] * residual[j][r]))
     }
 
     /// Sums x over some of a term's branches, and takes that from the unknowns of others.
@@ -157,11 +158,11 @@ mod tests {
         let matrix = NewtonMatrix::new(&upper, &a, &h, &g);
         let (mut schur, mut loops) = (Schur::new(&matrix), Loops::new(1, 9));
         schur.load(&matrix);
-        assert!(schur.weigh(&matrix, &mut loops) && schur.d.len() == 6);
+        assert!(schur.weigh(&matrix, &mut loops, true) && schur.d.len() == 6);
 
         let x = [[1.0], [-2.0], [3.0], [0.5], [4.0], [-1.0]];
         let (mut image, mut back) = ([[0.0]; 6], [[0.0]; 6]);
-        schur.multiply(&mut loops, &x, &mut [vec![0.0; 12]], &mut image);
+        schur.multiply(&mut loops, (&schur.e, &x), &mut [vec![0.0; 12]], &mut image);
         Forest::new(&schur, &mut loops).apply(&mut loops, &image, &mut back);
         assert!(x.iter().zip(back).all(|(x, back)| (x[0] - back[0]).abs() < 1e-12), "{back:?}");
     }

@@ -15,25 +15,25 @@ use logqp_kernels::sys::threads;
 
 use crate::sparse::{Budget, Sparse};
 use crate::{memory, not_analyzed};
-use cg::{ConjugateGradients, Goal, Outcome, Preconditioner};
+use cg::{ConjugateGradients, Goal, Outcome};
 use csr::Loops;
 use partial::PartialFactor;
 use schur::Schur;
-use stages::{Aid, Complete, Stage};
+use stages::{Aid, Complete, Record, Stage};
 
 /// For each entry of K, a product takes as long as this many operations of a large factorization.
 const PRODUCT_FLOPS: f64 = 80.0;
 /// Where the diagonal works, an iteration of the solver seldom needs more products than this. A
 /// factorization that is quicker is the first choice.
 const USUAL_PRODUCTS: usize = 300;
-/// A solve that needs more than this calls for the next stage.
-const MOST_PRODUCTS: usize = 1000;
+/// A solve that needs more than this is slow, and calls for the next stage.
+const SLOW_PRODUCTS: usize = 1000;
 /// With fewer entries, a product is over before a second thread has begun.
 const LEAST_SHARED_ENTRIES: f64 = 5e4;
 /// The accuracy of a solve, unless the caller sets one.
 const FULL_ACCURACY: f64 = 1e-14;
 /// The backend fails after this many solves in a row that do not even halve their residual.
-const MOST_FAILURES: usize = 8;
+const MOST_FAILURES: usize = 3;
 
 /// What the backend is used for.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
@@ -45,6 +45,18 @@ pub enum Role {
     Automatic,
     /// It checks convexity: as `Automatic` at first, and `factor` then searches for negative curvature.
     Checker,
+}
+
+impl Role {
+    /// The complete factor is taken from the start if it is within this budget.
+    fn first_budget(self, matrix: &NewtonMatrix<'_>, is_linear: bool) -> Budget {
+        match self {
+            Self::Checker => Budget::Predicted(flops_of(3 * SLOW_PRODUCTS, matrix)),
+            // A linear program takes so many products that minimum degree costs little beside them.
+            _ if is_linear => Budget::Counted(flops_of(USUAL_PRODUCTS, matrix)),
+            _ => Budget::Predicted(flops_of(USUAL_PRODUCTS, matrix)),
+        }
+    }
 }
 
 /// Conjugate gradients on a Schur complement of the Newton matrix.
@@ -60,16 +72,12 @@ pub struct Iterative {
     partial: PartialFactor,
     sparse: Sparse,
     complete: Complete,
-    /// Whether the complete factor met a bad pivot in mid-solve. It then takes over at the next `factor`,
-    /// where the driver can shift the diagonal.
-    is_postponed: bool,
     /// Whether the values of U and A have changed since `schur` and `sparse` last read them.
     stale: [bool; 2],
     accuracy: Option<f64>,
-    /// Products in the last solve, and since the last `factor`.
+    /// The products in the last solve.
     products: usize,
-    spent: usize,
-    failures: usize,
+    record: Record,
 }
 
 fn entries(matrix: &NewtonMatrix<'_>) -> f64 {
@@ -97,7 +105,7 @@ impl LinearBackend for Iterative {
     ) -> Result<Analysis, BackendError> {
         *self = Self { resources: *resources, stale: [true; 2], ..Self::new(self.role) };
         if self.role != Role::Chosen {
-            let budget = self.first_budget(matrix);
+            let budget = self.role.first_budget(matrix, resources.is_linear());
             if let Some(analysis) = self.analyze_complete(matrix, budget)? {
                 self.stage = Stage::Complete;
                 return Ok(analysis);
@@ -117,17 +125,14 @@ impl LinearBackend for Iterative {
         let loops = Loops::new(threads, matrix.order());
         self.cg = ConjugateGradients::new(loops, shares.clamp(1, threads), schur.longest(matrix));
         self.schur = Some(schur);
-        Ok(Analysis::new(flops_of(MOST_PRODUCTS, matrix), entries(matrix)))
+        Ok(Analysis::new(flops_of(SLOW_PRODUCTS, matrix), entries(matrix)))
     }
 
     fn factor(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
         self.stale = self.stale.map(|stale| stale || matrix.values_changed);
-        let spent = std::mem::take(&mut self.spent);
-        if std::mem::take(&mut self.is_postponed) {
+        let spent = std::mem::take(&mut self.record.spent);
+        if std::mem::take(&mut self.record.is_postponed) {
             self.stage = Stage::Complete;
-        }
-        if self.role == Role::Automatic && self.stage != Stage::Complete {
-            self.hand_over_if_quicker(matrix, spent)?;
         }
         if self.stage == Stage::Complete {
             return self.factor_complete(matrix);
@@ -136,7 +141,9 @@ impl LinearBackend for Iterative {
         if std::mem::take(&mut self.stale[0]) {
             schur.load(matrix);
         }
-        if !schur.weigh(matrix, &mut self.cg.loops) {
+        // The side is chosen to suit the diagonal, and a factor of terms holds only on its own side.
+        let may_turn = !matches!(self.aid, Aid::Factor);
+        if !schur.weigh(matrix, &mut self.cg.loops, may_turn) {
             return Err(BackendError::BadPivot);
         }
         match self.role {
@@ -164,8 +171,7 @@ impl LinearBackend for Iterative {
         self.resources = *resources;
         if let Some(schur) = &mut self.schur {
             schur.restart();
-            (self.stage, self.aid, self.partial) = Default::default();
-            (self.spent, self.failures, self.is_postponed) = Default::default();
+            (self.stage, self.aid, self.partial, self.record) = Default::default();
         }
     }
 
@@ -185,13 +191,11 @@ impl Iterative {
     }
 
     /// The cost of the complete factor of `matrix`, and whether `auto` takes that from the start.
-    pub fn forecast(matrix: &NewtonMatrix<'_>) -> Result<(Analysis, bool), BackendError> {
-        Sparse::cost_of(matrix, Self::new(Role::Automatic).first_budget(matrix))
-    }
-
-    fn first_budget(&self, matrix: &NewtonMatrix<'_>) -> Budget {
-        let products = if self.role == Role::Checker { 3 * MOST_PRODUCTS } else { USUAL_PRODUCTS };
-        Budget::Predicted(flops_of(products, matrix))
+    pub fn forecast(
+        matrix: &NewtonMatrix<'_>,
+        is_linear: bool,
+    ) -> Result<(Analysis, bool), BackendError> {
+        Sparse::cost_of(matrix, Role::Automatic.first_budget(matrix, is_linear))
     }
 
     fn solve_some<const R: usize>(
@@ -200,13 +204,16 @@ impl Iterative {
         columns: &mut [f64],
     ) -> Result<(), BackendError> {
         let accuracy = self.accuracy.unwrap_or(FULL_ACCURACY);
+        if self.role != Role::Checker {
+            self.try_partial(matrix, self.record.spent)?;
+        }
         while self.stage != Stage::Complete {
-            let outcome = self.iterate::<R>(matrix, columns, accuracy, MOST_PRODUCTS)?;
+            let outcome = self.iterate::<R>(matrix, columns, accuracy, self.record.patience)?;
             if outcome.left <= accuracy || self.role == Role::Checker || !self.escalate(matrix)? {
-                self.cg
-                    .deliver::<R>(self.schur.as_ref().ok_or_else(not_analyzed)?, (matrix, columns));
-                self.failures = if outcome.left <= 0.5 { 0 } else { self.failures + 1 };
-                return self.check_failures();
+                let schur = self.schur.as_ref().ok_or_else(not_analyzed)?;
+                let preconditioner = self.aid.preconditioner(&mut self.partial);
+                self.cg.deliver::<R>(schur, &preconditioner, (matrix, columns));
+                return self.count_failures(outcome);
             }
         }
         self.sparse.solve(matrix, columns)
@@ -220,19 +227,13 @@ impl Iterative {
         most_products: usize,
     ) -> Result<Outcome, BackendError> {
         let schur = self.schur.as_ref().ok_or_else(not_analyzed)?;
-        // A solve with the partial factor takes about as long as two more products.
-        let (preconditioner, cost) = match (self.stage, &self.aid) {
-            (Stage::Partial, _) => (Preconditioner::Partial(&mut self.partial), 3),
-            (_, Aid::Outliers) => (Preconditioner::Partial(&mut self.partial), 1),
-            (_, Aid::Forest(forest)) if !forest.is_empty() => (Preconditioner::Forest(forest), 1),
-            _ => (Preconditioner::Diagonal, 1),
-        };
-        let goal =
-            Goal { accuracy, most_products: most_products / cost, resources: &self.resources };
+        let (cost, resources) = (self.step_cost(matrix), &self.resources);
+        let goal = Goal { accuracy, most_products: most_products.div_ceil(cost), resources };
+        let preconditioner = &mut self.aid.preconditioner(&mut self.partial);
         let outcome = self.cg.solve::<R>(schur, preconditioner, (matrix, columns), goal)?;
         log::trace!("{:?}: {outcome:?}", self.stage);
         self.products += outcome.products;
-        self.spent += cost * outcome.products;
+        self.record.spent += cost * outcome.products;
         Ok(outcome)
     }
 
@@ -241,12 +242,14 @@ impl Iterative {
     fn seek_negative_curvature(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
         let rhs: Vec<f64> =
             matrix.h.iter().enumerate().map(|(j, h)| (scrambled(j) - 0.5) * h.sqrt()).collect();
-        let outcome = self.iterate::<1>(matrix, &rhs, f64::EPSILON.sqrt(), 3 * MOST_PRODUCTS)?;
+        let outcome = self.iterate::<1>(matrix, &rhs, f64::EPSILON.sqrt(), 3 * SLOW_PRODUCTS)?;
         if outcome.indefinite { Err(BackendError::BadPivot) } else { Ok(()) }
     }
 
-    fn check_failures(&self) -> Result<(), BackendError> {
-        if self.failures < MOST_FAILURES || self.role == Role::Checker {
+    fn count_failures(&mut self, outcome: Outcome) -> Result<(), BackendError> {
+        let Record { failures, patience, is_postponed, .. } = &mut self.record;
+        *failures = if outcome.left <= 0.5 || *is_postponed { 0 } else { *failures + 1 };
+        if *failures < MOST_FAILURES || self.role == Role::Checker {
             return Ok(());
         }
         let factor = match &self.complete {
@@ -255,7 +258,7 @@ impl Iterative {
             _ => "the complete factor is beyond the iterative backend's budget".into(),
         };
         Err(BackendError::Failed(format!(
-            "conjugate gradients do not converge within {MOST_PRODUCTS} products, and {factor}"
+            "conjugate gradients do not converge within {patience} products, and {factor}"
         )))
     }
 }

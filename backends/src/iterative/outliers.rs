@@ -18,7 +18,9 @@ pub(super) fn find(
 ) -> (Vec<usize>, usize) {
     let mut terms = stiff_terms(schur, most_stiff);
     let stiff = terms.len();
-    let hubs = if stiff > 0 {
+    let hubs = if stiff == schur.e.len() {
+        Vec::new()
+    } else if stiff > 0 {
         let (light, mut inverse) = (schur.without_stiff(), Vec::new());
         schur.find_diagonal(&light, loops, &mut inverse);
         hubs(schur, &light, &inverse)
@@ -30,11 +32,17 @@ pub(super) fn find(
 }
 
 /// The stiff terms, unless there are more than `most`, or they are the edges of a graph, which suit the forest.
+/// If `most` allows it, the other terms go with them, since those then have no forest.
 fn stiff_terms(schur: &Schur, most: usize) -> Vec<usize> {
-    let stiff: Vec<usize> =
-        (0..schur.e.len()).filter(|&t| schur.e[t] > STIFF).take(most + 1).collect();
-    let are_edges = stiff.iter().all(|&t| schur.b.len_of(t) <= 2);
-    if stiff.len() > most || are_edges { Vec::new() } else { stiff }
+    let terms = 0..schur.e.len();
+    let stiff: Vec<usize> = terms.clone().filter(|&t| schur.e[t] > STIFF).take(most + 1).collect();
+    if stiff.len() > most || stiff.iter().all(|&t| schur.b.len_of(t) <= 2) {
+        Vec::new()
+    } else if terms.len() <= most {
+        terms.collect()
+    } else {
+        stiff
+    }
 }
 
 /// The terms that are far too long for the diagonal to stand for them, such as the columns of the commonest

@@ -8,7 +8,12 @@
 //!                                                on the rows:     d = g, e = 1/h, B = Aᵀ, if U = 0
 //! ```
 //!
-//! Each row of B, with its weight in e, is called a *term* of S.
+//! Each row of B, with its weight in e, is called a *term* of S. With v for S's unknowns and w for the
+//! terms' own, the system before that elimination is
+//!
+//! ```text
+//!     (diag(d) + U + Uᵀ)·v + Bᵀw = f,        Bv − w/e = c.
+//! ```
 
 use logqp_core::NewtonMatrix;
 
@@ -90,12 +95,17 @@ impl Schur {
         columns.filter_map(|j| matrix.a.column(j).next().map(|(i, a)| (j, i, a)))
     }
 
-    /// Takes h and g, and chooses the side. Returns whether S's diagonal is positive.
+    /// Takes h and g, and chooses the side if it `may_turn`. Returns whether S's diagonal is positive.
     ///
     /// An unknown is *loose* as far as the terms, and not d, make up its diagonal. S is well conditioned
     /// where the terms outnumber the loose unknowns, so the side with fewer of those is chosen. A few stiff
     /// terms do not count, since the preconditioner will factor them.
-    pub(super) fn weigh(&mut self, matrix: &NewtonMatrix<'_>, loops: &mut Loops) -> bool {
+    pub(super) fn weigh(
+        &mut self,
+        matrix: &NewtonMatrix<'_>,
+        loops: &mut Loops,
+        may_turn: bool,
+    ) -> bool {
         let (mut h, mut g) = (std::mem::take(&mut self.d), std::mem::take(&mut self.e));
         h.clear();
         h.extend(self.columns.iter().map(|&j| matrix.h[j as usize]));
@@ -123,7 +133,7 @@ impl Schur {
         if has_few_stiff(&self.e) {
             on_this = self.find_diagonal(&self.without_stiff(), loops, &mut Vec::new());
         }
-        if on_this > on_the_other && !self.is_coupled() {
+        if may_turn && on_this > on_the_other && !self.is_coupled() {
             self.on_rows = !self.on_rows;
             std::mem::swap(&mut self.b, &mut self.transposed);
             std::mem::swap(&mut self.d, &mut self.e);
@@ -146,11 +156,15 @@ impl Schur {
         out: &mut Vec<f64>,
     ) -> f64 {
         out.resize(self.d.len(), 0.0);
-        loops.sum(out, |j, inverse| {
-            let terms = self.transposed.weighted_square(j, weights);
-            *inverse = 1.0 / (self.d[j] + terms);
-            [terms * *inverse]
-        })[0]
+        loops.sum(
+            out,
+            #[inline(always)]
+            |j, inverse| {
+                let terms = self.transposed.weighted_square(j, weights);
+                *inverse = 1.0 / (self.d[j] + terms);
+                [terms * *inverse]
+            },
+        )[0]
     }
 
     /// The terms' weights, with zeros for the stiff ones.
@@ -160,17 +174,18 @@ impl Schur {
         weights
     }
 
-    /// Sets `out` to S·v, and returns vᵀSv. `shares` is room for each thread's part of the terms.
+    /// Sets `out` to S·v, and returns vᵀSv, if the terms had these `weights`. `shares` is room for each
+    /// thread's part of the terms.
     #[inline]
     pub(super) fn multiply<const R: usize>(
         &self,
         loops: &mut Loops,
-        v: &[[f64; R]],
+        (weights, v): (&[f64], &[[f64; R]]),
         shares: &mut [Vec<f64>],
         out: &mut [[f64; R]],
     ) -> [f64; R] {
-        let shares = if self.e.is_empty() { &mut [] } else { shares };
-        self.b.gram(&self.e, v, shares);
+        let shares = if weights.is_empty() { &mut [] } else { shares };
+        self.b.gram(weights, v, shares);
         let (shares, coupled) = (&*shares, self.is_coupled());
         loops.sum(
             out,
@@ -188,54 +203,95 @@ impl Schur {
         )
     }
 
-    /// Writes S's right-hand sides for K's `columns` to `rhs`, and to `offsets` what `expand` needs.
-    pub(super) fn reduce<const R: usize>(
+    /// Splits K's right-hand sides in `columns` into f and c.
+    pub(super) fn split<const R: usize>(
         &self,
         loops: &mut Loops,
         (matrix, columns): (&NewtonMatrix<'_>, &[f64]),
-        rhs: &mut [[f64; R]],
-        offsets: &mut [[f64; R]],
+        f: &mut [[f64; R]],
+        c: &mut [[f64; R]],
     ) {
         let (n, order, sign) = (matrix.h.len(), matrix.order(), self.sign());
-        let given = |e: usize| -> [f64; R] { each(|r| columns[r * order + e]) };
-        let (of_columns, of_rows) =
-            if self.on_rows { (&mut *offsets, &mut *rhs) } else { (&mut *rhs, &mut *offsets) };
-        loops.set(of_columns, |p, _| given(self.columns[p] as usize).map(|r| sign * r));
-        loops.set(of_rows, |i, _| given(n + i));
+        let (of_columns, of_rows) = if self.on_rows { (c, f) } else { (f, c) };
+        loops.set(
+            of_columns,
+            #[inline(always)]
+            |p, _| each(|r| sign * columns[r * order + self.columns[p] as usize]),
+        );
+        loops.set(
+            of_rows,
+            #[inline(always)]
+            |i, _| each(|r| columns[r * order + n + i]),
+        );
         for (j, i, a) in self.lone_entries(matrix) {
-            let (ratio, given) = (a / matrix.h[j], given(j));
-            of_rows[i] = each(|r| of_rows[i][r] - ratio * given[r]);
+            let ratio = a / matrix.h[j];
+            of_rows[i] = each(|r| of_rows[i][r] - ratio * columns[r * order + j]);
         }
-        loops.set(offsets, |t, offset| offset.map(|offset| self.e[t] * offset));
-        let offsets = &*offsets;
-        loops.set(rhs, |j, own| {
-            let sum = self.transposed.times(j, offsets);
-            each(|r| own[r] + sum[r])
-        });
     }
 
-    /// Overwrites K's right-hand sides in `columns` with its solutions, given S's solutions `v`.
-    pub(super) fn expand<const R: usize>(
+    /// Eliminates the terms that have `weights`: c becomes e·c, and f becomes S's right-hand side f + Bᵀe·c.
+    pub(super) fn eliminate<const R: usize>(
+        &self,
+        loops: &mut Loops,
+        weights: &[f64],
+        f: &mut [[f64; R]],
+        c: &mut [[f64; R]],
+    ) {
+        loops.set(
+            c,
+            #[inline(always)]
+            |t, c| each(|r| weights[t] * c[r]),
+        );
+        loops.set(
+            f,
+            #[inline(always)]
+            |j, f| {
+                let sum = self.transposed.times(j, c);
+                each(|r| f[r] + sum[r])
+            },
+        );
+    }
+
+    /// Undoes `eliminate`: replaces e·c by w = e·(Bv − c).
+    pub(super) fn substitute<const R: usize>(
+        &self,
+        loops: &mut Loops,
+        (weights, v): (&[f64], &[[f64; R]]),
+        w: &mut [[f64; R]],
+    ) {
+        loops.set(
+            w,
+            #[inline(always)]
+            |t, c| {
+                let sum = self.b.times(t, v);
+                each(|r| weights[t] * sum[r] - c[r])
+            },
+        );
+    }
+
+    /// Undoes `split`: overwrites K's right-hand sides in `columns` with its solutions.
+    pub(super) fn join<const R: usize>(
         &self,
         loops: &mut Loops,
         (matrix, columns): (&NewtonMatrix<'_>, &mut [f64]),
         v: &[[f64; R]],
-        offsets: &mut [[f64; R]],
+        w: &[[f64; R]],
     ) {
-        loops.set(offsets, |t, offset| {
-            let sum = self.b.times(t, v);
-            each(|r| self.e[t] * sum[r] - offset[r])
-        });
-        let (of_columns, of_rows) = if self.on_rows { (&*offsets, v) } else { (v, &*offsets) };
+        let (of_columns, of_rows) = if self.on_rows { (w, v) } else { (v, w) };
         for (r, column) in columns.chunks_mut(matrix.order()).enumerate() {
             let (x, y) = column.split_at_mut(matrix.h.len());
             loops.set(y, |i, _| self.sign() * of_rows[i][r]);
-            loops.set(x, |j, given| match self.place[j] {
-                NONE => {
-                    (given - matrix.a.column(j).next().map_or(0.0, |(i, a)| a * y[i])) / matrix.h[j]
-                }
-                place => of_columns[place as usize][r],
-            });
+            loops.set(
+                x,
+                #[inline(always)]
+                |j, given| match self.place[j] {
+                    NONE => {
+                        let entry = matrix.a.column(j).next();
+                        (given - entry.map_or(0.0, |(i, a)| a * y[i])) / matrix.h[j]
+                    }
+                    place => of_columns[place as usize][r],
+                },
+            );
         }
     }
 

@@ -119,11 +119,15 @@ fn shadowed_grade(schur: &Schur, t: usize) -> u8 {
 fn rank(schur: &Schur, loops: &mut Loops) -> (Vec<u32>, usize) {
     let mut grades = filled(schur.e.len(), 0u8);
     let has_shadows = schur.e.iter().any(|&weight| weight > SHADOWING);
-    loops.set(&mut grades, |t, _| match grade(schur, t) {
-        0 if has_shadows => shadowed_grade(schur, t),
-        0 => 0,
-        grade => SHADOWED_GRADES + grade,
-    });
+    loops.set(
+        &mut grades,
+        #[inline(always)]
+        |t, _| match grade(schur, t) {
+            0 if has_shadows => shadowed_grade(schur, t),
+            0 => 0,
+            grade => SHADOWED_GRADES + grade,
+        },
+    );
     // A counting sort: `next` holds where each grade goes on.
     let mut next = [0; 256];
     grades.iter().for_each(|&grade| next[grade as usize] += 1);

@@ -5,17 +5,27 @@
 
 use logqp_core::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources};
 
+use super::cg::Preconditioner;
 use super::forest::Forest;
 use super::partial::PartialFactor;
 use super::schur::has_few_stiff;
-use super::{Iterative, MOST_PRODUCTS, Role, USUAL_PRODUCTS, entries, flops_of};
+use super::{Iterative, Role, SLOW_PRODUCTS, USUAL_PRODUCTS, entries, flops_of};
 use crate::not_analyzed;
 use crate::sparse::Budget;
 
-/// Choosing and ordering a partial factor takes about as long as this many.
-const ORDERING_PRODUCTS: usize = 200;
+/// While no factor would be quicker, a slow solve starts again with this many times the products, up to
+/// the most. Beyond that, conjugate gradients count as not converging.
+const MORE_PATIENCE: usize = 4;
+const MOST_PRODUCTS: usize = 16_000;
+/// The complete factor takes over if minimum degree leaves it this many times an iteration's cost. Other
+/// orderings do better, and exact steps are fewer.
+const HANDOVER: f64 = 2.0;
+/// A partial factor may take this many times the operations of the last one, which did its work.
+const STEADY: f64 = 1.5;
+/// Choosing and ordering a partial factor takes about as long as this many products.
+const ORDERING_PRODUCTS: usize = 100;
 /// Once an iteration of the solver has needed more products than this, an aid pays for itself.
-const AIDED_PRODUCTS: usize = 20;
+const AIDED_PRODUCTS: usize = 40;
 /// The factors of the stiff terms and of the hubs may take as long as this many products.
 const OUTLIER_PRODUCTS: [usize; 2] = [100, 4];
 /// A factor for preconditioning may take this many times the bytes of K, or this many bytes.
@@ -37,8 +47,21 @@ pub(super) enum Aid {
     #[default]
     None,
     Forest(Forest),
-    /// The partial factor holds the stiff terms and the hubs.
-    Outliers,
+    /// The partial factor. In the first stage it holds only the stiff terms and the hubs.
+    Factor,
+}
+
+impl Aid {
+    pub(super) fn preconditioner<'a>(
+        &'a self,
+        partial: &'a mut PartialFactor,
+    ) -> Preconditioner<'a> {
+        match self {
+            Self::Factor => Preconditioner::Partial(partial),
+            Self::Forest(forest) if !forest.is_empty() => Preconditioner::Forest(forest),
+            _ => Preconditioner::Diagonal,
+        }
+    }
 }
 
 /// What is known of the complete factor.
@@ -46,11 +69,32 @@ pub(super) enum Aid {
 pub(super) enum Complete {
     #[default]
     Unknown,
-    /// It takes this many operations, by its ordering.
+    /// It is not worth another look with a budget of fewer operations.
     Costly(f64),
     /// The sparse backend holds its analysis.
     Analyzed(Analysis),
     Refused(BackendError),
+}
+
+/// How the present solve of the problem has gone. All work is counted in products.
+pub(super) struct Record {
+    /// The work since the last `factor`.
+    pub spent: usize,
+    /// The most work in one solve.
+    pub patience: usize,
+    /// The partial factor is tried after an iteration with more work than this.
+    next_try: usize,
+    pub failures: usize,
+    /// Whether the complete factor met a bad pivot in mid-solve. It then takes over at the next `factor`,
+    /// where the driver can shift the diagonal.
+    pub is_postponed: bool,
+}
+
+impl Default for Record {
+    fn default() -> Self {
+        let (patience, next_try) = (SLOW_PRODUCTS, USUAL_PRODUCTS);
+        Self { spent: 0, patience, next_try, failures: 0, is_postponed: false }
+    }
 }
 
 impl Iterative {
@@ -64,16 +108,14 @@ impl Iterative {
         let hides_u = schur.is_coupled() && schur.e.iter().any(|&e| e > HIDING_WEIGHT);
         let was_aided = !matches!(std::mem::take(&mut self.aid), Aid::None);
         let wants_aid = was_aided || spent > AIDED_PRODUCTS || has_few_stiff(&schur.e);
-        let slow = spent > USUAL_PRODUCTS;
-        if self.stage == Stage::Partial {
-            if slow {
-                self.partial.grow();
-            }
-            self.factor_partial(matrix)
+        if self.try_partial(matrix, spent)? {
+            Ok(())
+        } else if self.hand_over_if_quicker(matrix, spent)? {
+            self.factor_complete(matrix)
+        } else if self.stage == Stage::Partial {
+            self.factor_partial(matrix, spent, true)
         } else if hides_u {
             self.escalate(matrix).map(drop)
-        } else if slow && self.try_partial(matrix, spent)? {
-            Ok(())
         } else if wants_aid {
             self.aid_the_diagonal(matrix)
         } else {
@@ -81,49 +123,71 @@ impl Iterative {
         }
     }
 
-    /// Goes on to a stronger stage, and factors for it. Returns whether there was one.
+    /// Makes the next try at a slow solve stronger or longer. Returns whether it could.
     pub(super) fn escalate(&mut self, matrix: &NewtonMatrix<'_>) -> Result<bool, BackendError> {
-        if self.is_postponed {
+        let Record { spent, patience, is_postponed, .. } = self.record;
+        if is_postponed {
             return Ok(false);
         }
-        let from = self.stage;
-        let budget = match (self.role, from) {
-            (Role::Chosen, _) => Budget::Predicted(10.0 * flops_of(MOST_PRODUCTS, matrix)),
-            (_, Stage::Diagonal) if self.spent == 0 => {
-                Budget::Predicted(flops_of(MOST_PRODUCTS, matrix))
-            }
-            (_, Stage::Diagonal) => Budget::Exact(3.0 * flops_of(self.spent, matrix)),
-            _ => Budget::Exact(f64::INFINITY),
+        let (from, is_last) = (self.stage, patience >= MOST_PRODUCTS);
+        let budget = match self.role {
+            Role::Chosen => Budget::Predicted(self.frugal_flops(matrix)),
+            _ if is_last => Budget::Counted(f64::INFINITY),
+            _ if spent == 0 => Budget::Predicted(flops_of(SLOW_PRODUCTS, matrix)),
+            // The rest of the iteration would take as long again.
+            _ => Budget::Counted(HANDOVER * self.iteration_flops(matrix, 2 * spent)),
         };
-        self.try_complete(matrix, budget)?;
-        let factored = match self.stage {
-            Stage::Complete => self.factor_complete(matrix),
-            Stage::Partial => return Ok(false),
-            Stage::Diagonal => {
-                (self.stage, self.aid) = (Stage::Partial, Aid::None);
-                self.factor_partial(matrix)
-            }
-        };
-        log::debug!(
-            "conjugate gradients are slow after {} products: {:?} factor",
-            self.spent,
-            self.stage
-        );
-        match factored {
-            Err(BackendError::BadPivot | BackendError::TooLarge { .. }) => {
-                (self.is_postponed, self.stage) = (self.stage == Stage::Complete, from);
-                Ok(false)
-            }
-            result => result.map(|()| true),
+        log::debug!("conjugate gradients are slow after {spent} products");
+        if self.try_complete(matrix, budget)? {
+            return match self.factor_complete(matrix) {
+                Err(BackendError::BadPivot) => {
+                    (self.record.is_postponed, self.stage) = (true, from);
+                    Ok(false)
+                }
+                result => result.map(|()| true),
+            };
+        } else if is_last {
+            return Ok(false);
         }
+        let factored = succeeded(self.factor_partial(matrix, spent, true))?;
+        if from == Stage::Partial || !factored {
+            self.record.patience *= MORE_PATIENCE;
+        }
+        Ok(true)
+    }
+
+    /// The work in a step of conjugate gradients.
+    pub(super) fn step_cost(&self, matrix: &NewtonMatrix<'_>) -> usize {
+        match (self.stage, self.partial.analysis) {
+            (Stage::Partial, Some(factor)) => 2 + (factor.entries / entries(matrix)) as usize,
+            _ => 1,
+        }
+    }
+
+    /// The cost of an iteration whose solves `spent` so much, in the operations of a factorization.
+    fn iteration_flops(&self, matrix: &NewtonMatrix<'_>, spent: usize) -> f64 {
+        let factoring = match (self.stage, self.partial.analysis) {
+            (Stage::Partial, Some(factor)) => flops_of(ORDERING_PRODUCTS, matrix) + factor.flops,
+            _ => 0.0,
+        };
+        flops_of(spent, matrix) + factoring
     }
 
     /// The resources of a factor that must not outgrow the data.
     fn frugal(&self, matrix: &NewtonMatrix<'_>) -> Resources {
-        let (mut resources, bytes) = (self.resources, 12.0 * entries(matrix));
-        let budget = (FACTOR_BYTES[0] * bytes).max(FACTOR_BYTES[1]) as u64;
-        resources.memory_limit = Some(budget.min(resources.memory_limit.unwrap_or(u64::MAX)));
+        let mut resources = self.resources;
+        resources.memory_limit = Some(self.frugal_bytes(matrix) as u64);
         resources
+    }
+
+    fn frugal_bytes(&self, matrix: &NewtonMatrix<'_>) -> f64 {
+        let budget = (FACTOR_BYTES[0] * 12.0 * entries(matrix)).max(FACTOR_BYTES[1]);
+        budget.min(self.resources.memory_limit.unwrap_or(u64::MAX) as f64)
+    }
+
+    /// The most operations that such a factor can take, which it does if it is dense.
+    fn frugal_flops(&self, matrix: &NewtonMatrix<'_>) -> f64 {
+        (2.0 * self.frugal_bytes(matrix) / 8.0).powf(1.5) / 3.0
     }
 
     fn aid_the_diagonal(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
@@ -132,35 +196,49 @@ impl Iterative {
         let (loops, flops) =
             (&mut self.cg.loops, OUTLIER_PRODUCTS.map(|count| flops_of(count, matrix)));
         self.aid = match self.partial.factor_outliers(schur, loops, flops, &resources)? {
-            true => Aid::Outliers,
+            true => Aid::Factor,
             false => Aid::Forest(Forest::new(schur, loops)),
         };
         Ok(())
     }
 
-    /// Goes on to the partial factor if that takes less time than these `products`, and says whether it did.
-    fn try_partial(
+    /// Goes on to the partial factor if that takes less than what was `spent`, and says whether it did.
+    pub(super) fn try_partial(
         &mut self,
         matrix: &NewtonMatrix<'_>,
-        products: usize,
+        spent: usize,
     ) -> Result<bool, BackendError> {
-        let (schur, budget) =
-            (self.schur.as_ref().ok_or_else(not_analyzed)?, flops_of(products, matrix));
-        match self.partial.factor_heaviest(schur, (budget, false), &self.frugal(matrix)) {
-            Err(BackendError::BadPivot | BackendError::TooLarge { .. }) => return Ok(false),
-            result => result?,
+        if self.stage != Stage::Diagonal || spent <= self.record.next_try {
+            return Ok(false);
         }
-        self.stage = Stage::Partial;
-        Ok(true)
+        self.record.next_try = 2 * spent;
+        succeeded(self.factor_partial(matrix, spent, false))
     }
 
-    fn factor_partial(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
+    /// Factors the heaviest terms, and more of them if the solves have `spent` more than the last factor took.
+    fn factor_partial(
+        &mut self,
+        matrix: &NewtonMatrix<'_>,
+        spent: usize,
+        may_shrink: bool,
+    ) -> Result<(), BackendError> {
         let schur = self.schur.as_ref().ok_or_else(not_analyzed)?;
-        self.partial.factor_heaviest(
-            schur,
-            (flops_of(MOST_PRODUCTS, matrix), true),
-            &self.frugal(matrix),
-        )
+        let last = self.partial.analysis.map_or(0.0, |factor| factor.flops);
+        if spent > USUAL_PRODUCTS && flops_of(spent, matrix) > last {
+            self.partial.grow(schur);
+        }
+        let least = if may_shrink { SLOW_PRODUCTS } else { 0 };
+        let flops = flops_of(spent.max(least), matrix).max(STEADY * last);
+        // Under `auto` the other way out is the complete factor, which is larger still.
+        let is_pressed = self.role == Role::Automatic && self.record.patience > SLOW_PRODUCTS;
+        let resources = if is_pressed { self.resources } else { self.frugal(matrix) };
+        let result = self.partial.factor_heaviest(schur, (flops, may_shrink), &resources);
+        if result.is_ok() {
+            (self.stage, self.aid) = (Stage::Partial, Aid::Factor);
+        } else if matches!(self.aid, Aid::Factor) {
+            (self.stage, self.aid) = Default::default();
+        }
+        result
     }
 
     pub(super) fn factor_complete(
@@ -175,33 +253,28 @@ impl Iterative {
     }
 
     /// Goes on to the complete factor if that takes less time than the last iteration did.
-    pub(super) fn hand_over_if_quicker(
+    fn hand_over_if_quicker(
         &mut self,
         matrix: &NewtonMatrix<'_>,
-        products: usize,
-    ) -> Result<(), BackendError> {
-        let flops = match self.stage {
-            Stage::Partial => {
-                flops_of(products + ORDERING_PRODUCTS, matrix) + self.partial.flops.unwrap_or(0.0)
-            }
-            _ => flops_of(products, matrix),
-        };
+        spent: usize,
+    ) -> Result<bool, BackendError> {
+        let flops = self.iteration_flops(matrix, spent);
         // An ordering takes long, so one is made only for an iteration that did too.
-        if flops > flops_of(MOST_PRODUCTS, matrix) || matches!(self.complete, Complete::Costly(_)) {
-            self.try_complete(matrix, Budget::Exact(flops))?;
-        }
-        Ok(())
+        Ok(self.role == Role::Automatic
+            && flops > flops_of(SLOW_PRODUCTS, matrix)
+            && self.try_complete(matrix, Budget::Counted(HANDOVER * flops))?)
     }
 
+    /// Goes on to the complete factor if it is within the `budget`, and says whether it did.
     fn try_complete(
         &mut self,
         matrix: &NewtonMatrix<'_>,
         budget: Budget,
-    ) -> Result<(), BackendError> {
+    ) -> Result<bool, BackendError> {
         if self.analyze_complete(matrix, budget)?.is_some() {
             self.stage = Stage::Complete;
         }
-        Ok(())
+        Ok(self.stage == Stage::Complete)
     }
 
     /// The complete factor's analysis, if it fits in memory and in the `budget`.
@@ -220,8 +293,7 @@ impl Iterative {
                 if self.role == Role::Chosen { self.frugal(matrix) } else { self.resources };
             self.complete = match self.sparse.analyze_within(matrix, &resources, budget) {
                 Ok(Ok(analysis)) => Complete::Analyzed(analysis),
-                Ok(Err(cost)) if cost.is_exact => Complete::Costly(cost.analysis.flops),
-                Ok(Err(_)) => Complete::Unknown,
+                Ok(Err(excess)) => Complete::Costly(excess.least_budget()),
                 Err(BackendError::Stopped) => return Err(BackendError::Stopped),
                 Err(error) => Complete::Refused(error),
             };
@@ -230,5 +302,13 @@ impl Iterative {
             Complete::Analyzed(analysis) if analysis.flops <= budget.flops() => Some(analysis),
             _ => None,
         })
+    }
+}
+
+/// Whether a factor that is not essential was made.
+fn succeeded(result: Result<(), BackendError>) -> Result<bool, BackendError> {
+    match result {
+        Err(BackendError::BadPivot | BackendError::TooLarge { .. }) => Ok(false),
+        result => result.map(|()| true),
     }
 }

@@ -6,9 +6,10 @@
 //! whole subtrees, and all share the fronts above those. The shares are fixed by the analysis, so
 //! results repeat.
 //!
-//! Each module uses only those before it: `graph`, `prediction`, `elimination_tree`, `ordering`, `kernels`,
-//! `symbolic`, `numeric`.
+//! Each module uses only those before it: `graph`, `prediction`, `elimination_tree`, `ordering`, `budget`,
+//! `kernels`, `symbolic`, `numeric`.
 
+mod budget;
 mod double_double_lu;
 mod elimination_tree;
 mod graph;
@@ -30,6 +31,7 @@ use logqp_kernels::sys::threads;
 
 use crate::blocked::Workspace;
 use crate::{memory, not_analyzed};
+pub use budget::{Budget, Excess};
 pub use double_double_lu::DoubleDoubleLu;
 use elimination_tree::Tree;
 use graph::Graph;
@@ -154,57 +156,6 @@ impl LinearBackend for Sparse {
     }
 }
 
-/// The most operations in a factorization that is worth analyzing.
-#[derive(Debug, Clone, Copy)]
-pub enum Budget {
-    /// A quick prediction may decide that they are exceeded.
-    Predicted(f64),
-    /// The same for a factor that is used once, for which only minimum degree repays its time.
-    Once(f64),
-    /// Only the ordering may.
-    Exact(f64),
-}
-
-impl Budget {
-    /// Those operations.
-    pub fn flops(self) -> f64 {
-        let (Self::Predicted(flops) | Self::Once(flops) | Self::Exact(flops)) = self;
-        flops
-    }
-}
-
-/// The cost of a factor that is beyond its budget.
-#[derive(Debug, Clone, Copy)]
-pub struct Excess {
-    /// Its operations and entries.
-    pub analysis: Analysis,
-    /// Whether they were counted, and not predicted.
-    pub is_exact: bool,
-}
-
-/// The graph and its ordered tree, unless the factor is beyond `budget`.
-fn order_within(
-    matrix: &NewtonMatrix<'_>,
-    resources: &Resources,
-    budget: Budget,
-) -> Result<Result<(Graph, Tree), Excess>, BackendError> {
-    let graph = Graph::new(matrix, resources)?;
-    if let Budget::Predicted(flops) | Budget::Once(flops) = budget
-        && let Some(analysis) = prediction::cost_beyond(&graph, matrix.upper.nnz() == 0, flops)
-    {
-        log::debug!("predicted: {analysis:?}");
-        return Ok(Err(Excess { analysis, is_exact: false }));
-    }
-    let within_reach = if matches!(budget, Budget::Once(_)) { 0.0 } else { budget.flops() };
-    let tree = ordering::of(matrix, &graph, resources, within_reach)?;
-    let analysis = tree.cost();
-    Ok(if analysis.flops > budget.flops() {
-        Err(Excess { analysis, is_exact: true })
-    } else {
-        Ok((graph, tree))
-    })
-}
-
 /// The elimination order of `matrix`, and the cost of its factor, for another library to factor.
 #[cfg(feature = "mumps")]
 pub(crate) fn ordered(
@@ -225,7 +176,7 @@ impl Sparse {
         budget: Budget,
     ) -> Result<Result<Analysis, Excess>, BackendError> {
         *self = Self::default();
-        match order_within(matrix, resources, budget)? {
+        match budget.order(matrix, resources)? {
             Ok((graph, tree)) => self.analyze_tree(graph, tree, resources).map(Ok),
             Err(excess) => Ok(Err(excess)),
         }
@@ -236,7 +187,7 @@ impl Sparse {
         matrix: &NewtonMatrix<'_>,
         budget: Budget,
     ) -> Result<(Analysis, bool), BackendError> {
-        let ordered = order_within(matrix, &Resources::default(), budget)?;
+        let ordered = budget.order(matrix, &Resources::default())?;
         Ok(ordered.map_or_else(|excess| (excess.analysis, false), |(_, tree)| (tree.cost(), true)))
     }
 

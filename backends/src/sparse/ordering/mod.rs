@@ -31,11 +31,9 @@ const DISSECTION_FLOPS: f64 = 6e4;
 const CONDENSED_ENTRIES: f64 = 20.0;
 /// It is dissected if its ordering by mean fill comes within this factor of the best.
 const PROMISING: f64 = 1.5;
-/// The other candidates seldom beat minimum degree by more than this factor.
-const LARGEST_GAIN: f64 = 4.0;
 
 /// The user's ordering of `matrix`, or else the best that is found. No more than minimum degree is tried
-/// if that leaves a factor far beyond the `budget` of operations.
+/// if that leaves a factor beyond the `budget` of operations.
 pub fn of(
     matrix: &NewtonMatrix<'_>,
     graph: &Graph,
@@ -78,6 +76,7 @@ pub fn choose(graph: &Graph, resources: &Resources, budget: f64) -> Result<Tree,
         Ok(Tree::new(graph, &order, full))
     };
     let mut best = tree_of(amd::order(pattern, size, &stop))?;
+    log::debug!("minimum degree leaves {:.2e} operations", best.cost().flops);
     let repays = |best: &Tree, flops: f64| {
         let avoidable = best.cost().flops - (dense.len() as f64).powi(3) / 3.0;
         avoidable * resources.expected_factorizations() >= flops * (graph.len() + entries) as f64
@@ -85,7 +84,7 @@ pub fn choose(graph: &Graph, resources: &Resources, budget: f64) -> Result<Tree,
     let fits = |entries: f64| {
         memory::check("sparse", 0.0, 80.0 * entries + 100.0 * size as f64, resources).is_ok()
     };
-    let hopeless = best.cost().flops > LARGEST_GAIN * budget;
+    let hopeless = best.cost().flops > budget;
     if hopeless || !(repays(&best, FILL_FLOPS) && fits(entries as f64)) {
         return Ok(best);
     }
