@@ -1,7 +1,7 @@
 //! The accelerated long step. docs/method.md explains each departure from the paper's.
 
 use super::Workspace;
-use super::attempt::{Attempt, End, ROUGH_ERROR};
+use super::attempt::{Attempt, End, ROUGH_ERROR, STEP_ERROR};
 use super::mu::{BOUND, MARGIN, Mu, Pace};
 use crate::BackendError;
 use crate::newton::linear::Accuracy;
@@ -86,10 +86,8 @@ pub(super) fn run(
             step.k
         } else {
             let (target, chords) =
-                (mu.target(monitor, k, step, proximal_floor), pace.chords + misses.count);
-            if !cleans {
-                newton.linear.allow_error(ROUGH_ERROR);
-            }
+                (mu.target(monitor, k, step, proximal_floor), [pace.chords, misses.count]);
+            newton.linear.allow_error(if cleans { STEP_ERROR } else { ROUGH_ERROR });
             correct(newton, monitor, &mut mu, (step, target), chords, refinement)?
         };
         attempt.k = reached.max(proximal_floor);
@@ -103,24 +101,27 @@ pub(super) fn run(
     }
 }
 
-/// Takes at least `least` chord steps, the first towards `k`. Returns the k that they end at.
+/// Takes the `usual` number of chord steps and one for each of the `misses`, the first towards `k`. Returns the
+/// k that they end at.
 fn correct(
     newton: &mut Newton,
     monitor: &Monitor<'_>,
     mu: &mut Mu,
     (step, mut k): (Step, f64),
-    least: usize,
+    [usual, misses]: [usize; 2],
     refinement: Option<Accuracy>,
 ) -> Result<f64, BackendError> {
     let cost = factoring_cost(newton);
-    let chords = least + cost.saturating_sub(2).min(4);
+    let chords = usual + misses + cost.saturating_sub(2).min(4);
+    // An iterative solve costs too much to be made as a precaution.
+    let least = if newton.linear.is_iterative() { usual } else { chords };
     for count in 1..=chords + FURTHER_CHORDS {
         let reached = newton.chord_step(monitor.scaled, step, k, refinement)?;
         k = mu.after_chord_step(k, reached);
         // One side in a million that is this far out makes the next direction miss its bound.
         let averts_a_miss = newton.linear.is_iterative() && reached.deficit > k;
         let worth_more = averts_a_miss || cost > 0 || k <= mu.at_tolerance(monitor);
-        if count >= chords && (reached.is_feasible() || !worth_more) {
+        if count >= least && (reached.is_feasible() || !worth_more) {
             break;
         }
     }

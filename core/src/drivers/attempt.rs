@@ -10,11 +10,14 @@ use crate::verdict::monitor::Monitor;
 
 /// An iterative solve for a step may leave this share of its residual, so that it falls as fast as μ can.
 /// Each step starts from what the last one left, so errors do not add up.
-const STEP_ERROR: f64 = 3e-3;
+pub(super) const STEP_ERROR: f64 = 3e-3;
 /// The same for a solve that only gives a start, or corrects a step.
 pub(super) const ROUGH_ERROR: f64 = 0.1;
 /// A step that only removes errors aims at this share of what the goal allows.
 const FINAL_ERROR: f64 = 0.1;
+/// Without an objective there is no gap to close, and k is small enough at this share of its start. Lower, it
+/// would outrun the feasibility that inexact steps reach.
+const AIMLESS_FALL: f64 = 0.1;
 /// A solve may leave errors that move the gap by this many μ. Asking for more only costs solves.
 const SOLVE_ERROR: f64 = 50.0;
 /// Corrections to a step may be this much less accurate. Refining each takes several solves.
@@ -118,9 +121,11 @@ impl Attempt {
     /// Whether μ is small enough, and the residuals are the errors of iterative solves. A plain step at
     /// the same μ removes those, while lowering μ would add new ones.
     pub(super) fn lacks_only_accuracy(&self, newton: &Newton, monitor: &Monitor<'_>) -> bool {
+        let is_small = self.gap(newton) < monitor.gap_tolerance()
+            || (!monitor.standing.has_objective && self.k < AIMLESS_FALL * self.first_k);
         newton.linear.is_iterative()
             && self.idle == 0
-            && self.gap(newton) < monitor.gap_tolerance()
+            && is_small
             && (monitor.standing.estimate.excess(monitor.settings) > 1.0
                 || monitor.indecision() <= 1.0)
     }

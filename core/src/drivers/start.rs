@@ -7,7 +7,7 @@ use crate::linalg::passes::NOTHING;
 use crate::linalg::vector::{assign, dot, max_of, parts, sum_of};
 use crate::newton::long_step::exp_asinh;
 use crate::newton::sides::bound;
-use crate::newton::system::{View, set_weight};
+use crate::newton::system::{Newton, View, set_weight};
 use crate::prepare::scaled::Scaled;
 use crate::verdict::monitor::Monitor;
 use crate::{Problem, Solution};
@@ -17,6 +17,8 @@ use crate::{Problem, Solution};
 const FAR: f64 = 30.0;
 /// The shifts into the positive orthant overstate k, and this undoes it.
 const COLD_SHARE: f64 = 0.3;
+/// A mean of |u| below this says only that the least-squares point lies on its bounds.
+const LEAST_MEAN: f64 = 1e-4;
 /// A warm start's μ takes these shares of its residuals' part of the gap, and of its complementarity.
 /// Less leaves no room for the active set to change; more throws the start away.
 const RESIDUAL_SHARE: f64 = 0.007;
@@ -59,7 +61,15 @@ impl Guess {
 /// Factors at v = 0, and leaves the step from the origin at k = 0, which goes to the least-squares
 /// point, with its derivative in k. The first iteration is that step, moved to the k returned.
 pub(super) fn cold(work: &mut Workspace, problem: &Scaled) -> Result<f64, BackendError> {
-    Ok(least_squares(work, problem)?.map_or(1.0, |shifts| shifts.k))
+    let Some(Shifts { k, .. }) = least_squares(work, problem)? else { return Ok(1.0) };
+    Ok(if work.newton.linear.is_iterative() { at_most_the_mean(&work.newton, k) } else { k })
+}
+
+/// `k`, or the mean of |u| if that is less. The shifts follow the one side that is furthest out, so they grow
+/// with the problem's size. A μ that high drowns the curvature, on which conjugate gradients depend.
+fn at_most_the_mean(newton: &Newton, k: f64) -> f64 {
+    let ([total], []) = newton.survey(|_, View { u, .. }| ([sum_of(u, u, |u, _| u.abs())], []));
+    k.min(LEAST_MEAN.max(total / newton.len() as f64))
 }
 
 /// The least-squares point, with its slacks and multipliers shifted into the positive orthant.

@@ -59,7 +59,7 @@ pub(crate) struct Standing {
     pub estimate: Estimate,
     pub merit: f64,
     pub seen_feasible: bool,
-    has_objective: bool,
+    pub has_objective: bool,
     /// The least relative error seen, whatever the tolerances.
     least_error: f64,
     /// The absolute tolerance of the goal on the dual residual and the objective.
