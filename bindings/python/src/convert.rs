@@ -84,6 +84,7 @@ impl Changes {
 
 /// Applies the `given` keywords. None leaves a setting as it is.
 pub(crate) fn configure(mut settings: Settings, given: &Bound<'_, PyDict>) -> PyResult<Settings> {
+    settings.interrupt = Some(crate::watch::CTRL_C);
     for (name, value) in given.iter().filter(|entry| !entry.1.is_none()) {
         let text = if let Ok(switch) = value.cast::<PyBool>() {
             Cow::Borrowed(if switch.is_true() { "true" } else { "false" })

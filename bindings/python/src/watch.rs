@@ -1,11 +1,12 @@
 //! What reaches Python while a call runs without the interpreter's lock: signals, the user's
 //! callback, and the log.
 
+use std::cell::{Cell, RefCell};
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use log::{Level, LevelFilter, Log, Metadata, Record};
-use logqp::Progress;
+use logqp::{Interrupt, Progress};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
@@ -13,10 +14,54 @@ use pyo3::sync::PyOnceLock;
 /// How often a call takes the interpreter's lock to look for Ctrl-C.
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
 
+/// Lets the solver look for Ctrl-C wherever it looks at its time limit.
+pub(crate) const CTRL_C: Interrupt = Interrupt::asking(is_interrupted);
+
+thread_local! {
+    /// When the call that this thread is in last looked for signals. Helper threads have none.
+    static SIGNALS: Cell<Option<Timer>> = const { Cell::new(None) };
+    /// The exception that stops that call.
+    static RAISED: RefCell<Option<PyErr>> = const { RefCell::new(None) };
+}
+
+#[derive(Clone, Copy, Default)]
+struct Timer(Option<Instant>);
+
+impl Timer {
+    /// Whether an interval has passed since it last said so, or was first asked.
+    fn is_due(&mut self) -> bool {
+        let now = Instant::now();
+        let is_due = now - *self.0.get_or_insert(now) >= SIGNAL_INTERVAL;
+        self.0 = if is_due { Some(now) } else { self.0 };
+        is_due
+    }
+}
+
+fn has_raised() -> bool {
+    RAISED.with_borrow(Option::is_some)
+}
+
+fn is_interrupted() -> bool {
+    let Some(mut timer) = SIGNALS.get() else { return false };
+    let is_due = timer.is_due();
+    SIGNALS.set(Some(timer));
+    has_raised() || (is_due && ask(|_| Ok(false)).is_break())
+}
+
+/// Looks for signals and calls `question`, which says whether to stop.
+fn ask(question: impl FnOnce(Python<'_>) -> PyResult<bool>) -> ControlFlow<()> {
+    if !has_raised() {
+        match Python::attach(|py| py.check_signals().and_then(|()| question(py))) {
+            Ok(false) => return ControlFlow::Continue(()),
+            result => RAISED.set(result.err()),
+        }
+    }
+    ControlFlow::Break(())
+}
+
 /// The line back to Python. An exception from there stops the call, and is raised after it.
 pub(crate) struct Watch {
-    checked: Option<Instant>,
-    raised: Option<PyErr>,
+    polled: Timer,
 }
 
 impl Watch {
@@ -26,36 +71,19 @@ impl Watch {
         work: impl FnOnce(&mut Self) -> T + Send,
     ) -> PyResult<T> {
         follow_log_level(py)?;
-        let mut watch = Self { checked: None, raised: None };
-        let result = py.detach(|| work(&mut watch));
-        watch.raised.map_or(Ok(result), Err)
+        // A callback or a handler may make a call of its own.
+        let outer = (SIGNALS.replace(Some(Timer::default())), RAISED.take());
+        let result = py.detach(|| work(&mut Self { polled: Timer::default() }));
+        SIGNALS.set(outer.0);
+        RAISED.replace(outer.1).map_or(Ok(result), Err)
     }
 
-    /// Looks for signals and calls `ask`, which says whether to stop.
-    pub(crate) fn ask(
-        &mut self,
-        ask: impl FnOnce(Python<'_>) -> PyResult<bool>,
-    ) -> ControlFlow<()> {
-        if self.raised.is_none() {
-            match Python::attach(|py| py.check_signals().and_then(|()| ask(py))) {
-                Ok(false) => return ControlFlow::Continue(()),
-                result => self.raised = result.err(),
-            }
-        }
-        ControlFlow::Break(())
-    }
-
-    /// The same, but only now and then.
+    /// Now and then, looks for signals and calls `question`, which says whether to stop.
     pub(crate) fn poll(
         &mut self,
-        ask: impl FnOnce(Python<'_>) -> PyResult<bool>,
+        question: impl FnOnce(Python<'_>) -> PyResult<bool>,
     ) -> ControlFlow<()> {
-        let now = Instant::now();
-        if now - *self.checked.get_or_insert(now) < SIGNAL_INTERVAL && self.raised.is_none() {
-            return ControlFlow::Continue(());
-        }
-        self.checked = Some(now);
-        self.ask(ask)
+        if self.polled.is_due() || has_raised() { ask(question) } else { ControlFlow::Continue(()) }
     }
 
     /// After an iteration. The callback gets the fields of `logqp.Progress`, in order.
@@ -75,7 +103,7 @@ impl Watch {
             ..
         } = *progress;
         match callback {
-            Some(callback) => self.ask(|py| {
+            Some(callback) => ask(|py| {
                 callback
                     .call1(
                         py,

@@ -108,23 +108,42 @@ named_enum! {
 
 /// A flag that a signal handler or another thread sets to stop work in any stage.
 #[derive(Debug, Clone, Copy)]
-pub struct Interrupt(&'static AtomicBool);
+pub struct Interrupt(Source);
+
+#[derive(Debug, Clone, Copy)]
+enum Source {
+    Flag(&'static AtomicBool),
+    Function(fn() -> bool),
+}
 
 impl Interrupt {
     /// Work stops while `flag` is true. Nothing here resets it.
     pub const fn new(flag: &'static AtomicBool) -> Self {
-        Self(flag)
+        Self(Source::Flag(flag))
+    }
+
+    /// The same for a host that must be asked. Any thread may call `is_set`, and often.
+    #[doc(hidden)]
+    pub const fn asking(is_set: fn() -> bool) -> Self {
+        Self(Source::Function(is_set))
     }
 
     /// Whether the flag is true.
     pub fn is_set(self) -> bool {
-        self.0.load(Ordering::Relaxed)
+        match self.0 {
+            Source::Flag(flag) => flag.load(Ordering::Relaxed),
+            Source::Function(is_set) => is_set(),
+        }
     }
 }
 
 impl PartialEq for Interrupt {
     fn eq(&self, other: &Self) -> bool {
-        std::ptr::eq(self.0, other.0)
+        match (self.0, other.0) {
+            (Source::Flag(a), Source::Flag(b)) => std::ptr::eq(a, b),
+            (Source::Function(a), Source::Function(b)) => std::ptr::fn_addr_eq(a, b),
+            _ => false,
+        }
     }
 }
 
@@ -141,7 +160,7 @@ pub struct Settings {
     /// The most factorizations in one solve. By default 500 for the accelerated method, 2,000
     /// for the paper's long steps, and 1,000,000 for its short step.
     pub max_iter: Option<usize>,
-    /// The most seconds in one solve, checked in set-up and between factorizations. Default infinite.
+    /// The most seconds in one solve, checked in set-up and between factorizations or products. Default infinite.
     pub time_limit: f64,
     /// Ends a solve as `Interrupted`, wherever the time limit would.
     pub interrupt: Option<Interrupt>,
