@@ -1,6 +1,7 @@
 //! The iterative backend: conjugate gradients, in memory that follows the size of the data.
 
 mod cg;
+mod complete;
 mod csr;
 mod forest;
 mod outliers;
@@ -16,10 +17,11 @@ use logqp_kernels::sys::threads;
 use crate::sparse::{Budget, Sparse};
 use crate::{memory, not_analyzed};
 use cg::{ConjugateGradients, Goal, Outcome};
+use complete::Complete;
 use csr::Loops;
 use partial::PartialFactor;
 use schur::Schur;
-use stages::{Aid, Complete, Record, Stage};
+use stages::{Aid, Record, Stage};
 
 /// For each entry of K, a product takes as long as this many operations of a large factorization.
 const PRODUCT_FLOPS: f64 = 80.0;
@@ -32,7 +34,7 @@ const SLOW_PRODUCTS: usize = 1000;
 const LEAST_SHARED_ENTRIES: f64 = 5e4;
 /// The accuracy of a solve, unless the caller sets one.
 const FULL_ACCURACY: f64 = 1e-14;
-/// The backend fails after this many solves in a row that do not even halve their residual.
+/// The backend fails after this many solves in a row that gain fewer than half of the digits asked for.
 const MOST_FAILURES: usize = 3;
 
 /// What the backend is used for.
@@ -213,7 +215,7 @@ impl Iterative {
                 let schur = self.schur.as_ref().ok_or_else(not_analyzed)?;
                 let preconditioner = self.aid.preconditioner(&mut self.partial);
                 self.cg.deliver::<R>(schur, &preconditioner, (matrix, columns));
-                return self.count_failures(outcome);
+                return self.count_failures(outcome.left <= accuracy.sqrt());
             }
         }
         self.sparse.solve(matrix, columns)
@@ -246,9 +248,9 @@ impl Iterative {
         if outcome.indefinite { Err(BackendError::BadPivot) } else { Ok(()) }
     }
 
-    fn count_failures(&mut self, outcome: Outcome) -> Result<(), BackendError> {
+    fn count_failures(&mut self, has_gained: bool) -> Result<(), BackendError> {
         let Record { failures, patience, is_postponed, .. } = &mut self.record;
-        *failures = if outcome.left <= 0.5 || *is_postponed { 0 } else { *failures + 1 };
+        *failures = if has_gained || *is_postponed { 0 } else { *failures + 1 };
         if *failures < MOST_FAILURES || self.role == Role::Checker {
             return Ok(());
         }

@@ -3,7 +3,7 @@
 //! There are up to three stages, each for when the one before converges too slowly: the diagonal as the
 //! preconditioner, with a cheap aid; a partial factor; and the complete factor of the sparse backend.
 
-use logqp_core::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources};
+use logqp_core::{BackendError, NewtonMatrix, Resources};
 
 use super::cg::Preconditioner;
 use super::forest::Forest;
@@ -11,19 +11,13 @@ use super::partial::PartialFactor;
 use super::schur::has_few_stiff;
 use super::{Iterative, Role, SLOW_PRODUCTS, USUAL_PRODUCTS, entries, flops_of};
 use crate::not_analyzed;
-use crate::sparse::Budget;
 
 /// While no factor would be quicker, a slow solve starts again with this many times the products, up to
 /// the most. Beyond that, conjugate gradients count as not converging.
 const MORE_PATIENCE: usize = 4;
 const MOST_PRODUCTS: usize = 16_000;
-/// The complete factor takes over if minimum degree leaves it this many times an iteration's cost. Other
-/// orderings do better, and exact steps are fewer.
-const HANDOVER: f64 = 2.0;
 /// A partial factor may take this many times the operations of the last one, which did its work.
 const STEADY: f64 = 1.5;
-/// Choosing and ordering a partial factor takes about as long as this many products.
-const ORDERING_PRODUCTS: usize = 100;
 /// Once an iteration of the solver has needed more products than this, an aid pays for itself.
 const AIDED_PRODUCTS: usize = 40;
 /// The factors of the stiff terms and of the hubs may take as long as this many products.
@@ -62,18 +56,6 @@ impl Aid {
             _ => Preconditioner::Diagonal,
         }
     }
-}
-
-/// What is known of the complete factor.
-#[derive(Debug, Clone, Default)]
-pub(super) enum Complete {
-    #[default]
-    Unknown,
-    /// It is not worth another look with a budget of fewer operations.
-    Costly(f64),
-    /// The sparse backend holds its analysis.
-    Analyzed(Analysis),
-    Refused(BackendError),
 }
 
 /// How the present solve of the problem has gone. All work is counted in products.
@@ -130,15 +112,8 @@ impl Iterative {
             return Ok(false);
         }
         let (from, is_last) = (self.stage, patience >= MOST_PRODUCTS);
-        let budget = match self.role {
-            Role::Chosen => Budget::Predicted(self.frugal_flops(matrix)),
-            _ if is_last => Budget::Counted(f64::INFINITY),
-            _ if spent == 0 => Budget::Predicted(flops_of(SLOW_PRODUCTS, matrix)),
-            // The rest of the iteration would take as long again.
-            _ => Budget::Counted(HANDOVER * self.iteration_flops(matrix, 2 * spent)),
-        };
         log::debug!("conjugate gradients are slow after {spent} products");
-        if self.try_complete(matrix, budget)? {
+        if self.try_complete(matrix, self.budget_when_slow(matrix, is_last))? {
             return match self.factor_complete(matrix) {
                 Err(BackendError::BadPivot) => {
                     (self.record.is_postponed, self.stage) = (true, from);
@@ -164,30 +139,16 @@ impl Iterative {
         }
     }
 
-    /// The cost of an iteration whose solves `spent` so much, in the operations of a factorization.
-    fn iteration_flops(&self, matrix: &NewtonMatrix<'_>, spent: usize) -> f64 {
-        let factoring = match (self.stage, self.partial.analysis) {
-            (Stage::Partial, Some(factor)) => flops_of(ORDERING_PRODUCTS, matrix) + factor.flops,
-            _ => 0.0,
-        };
-        flops_of(spent, matrix) + factoring
-    }
-
     /// The resources of a factor that must not outgrow the data.
-    fn frugal(&self, matrix: &NewtonMatrix<'_>) -> Resources {
+    pub(super) fn frugal(&self, matrix: &NewtonMatrix<'_>) -> Resources {
         let mut resources = self.resources;
         resources.memory_limit = Some(self.frugal_bytes(matrix) as u64);
         resources
     }
 
-    fn frugal_bytes(&self, matrix: &NewtonMatrix<'_>) -> f64 {
+    pub(super) fn frugal_bytes(&self, matrix: &NewtonMatrix<'_>) -> f64 {
         let budget = (FACTOR_BYTES[0] * 12.0 * entries(matrix)).max(FACTOR_BYTES[1]);
         budget.min(self.resources.memory_limit.unwrap_or(u64::MAX) as f64)
-    }
-
-    /// The most operations that such a factor can take, which it does if it is dense.
-    fn frugal_flops(&self, matrix: &NewtonMatrix<'_>) -> f64 {
-        (2.0 * self.frugal_bytes(matrix) / 8.0).powf(1.5) / 3.0
     }
 
     fn aid_the_diagonal(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
@@ -239,69 +200,6 @@ impl Iterative {
             (self.stage, self.aid) = Default::default();
         }
         result
-    }
-
-    pub(super) fn factor_complete(
-        &mut self,
-        matrix: &NewtonMatrix<'_>,
-    ) -> Result<(), BackendError> {
-        let mut matrix = *matrix;
-        matrix.values_changed = std::mem::take(&mut self.stale[1]);
-        self.sparse.factor(&matrix)?;
-        self.partial = PartialFactor::default();
-        Ok(())
-    }
-
-    /// Goes on to the complete factor if that takes less time than the last iteration did.
-    fn hand_over_if_quicker(
-        &mut self,
-        matrix: &NewtonMatrix<'_>,
-        spent: usize,
-    ) -> Result<bool, BackendError> {
-        let flops = self.iteration_flops(matrix, spent);
-        // An ordering takes long, so one is made only for an iteration that did too.
-        Ok(self.role == Role::Automatic
-            && flops > flops_of(SLOW_PRODUCTS, matrix)
-            && self.try_complete(matrix, Budget::Counted(HANDOVER * flops))?)
-    }
-
-    /// Goes on to the complete factor if it is within the `budget`, and says whether it did.
-    fn try_complete(
-        &mut self,
-        matrix: &NewtonMatrix<'_>,
-        budget: Budget,
-    ) -> Result<bool, BackendError> {
-        if self.analyze_complete(matrix, budget)?.is_some() {
-            self.stage = Stage::Complete;
-        }
-        Ok(self.stage == Stage::Complete)
-    }
-
-    /// The complete factor's analysis, if it fits in memory and in the `budget`.
-    pub(super) fn analyze_complete(
-        &mut self,
-        matrix: &NewtonMatrix<'_>,
-        budget: Budget,
-    ) -> Result<Option<Analysis>, BackendError> {
-        let worth_trying = match self.complete {
-            Complete::Unknown => true,
-            Complete::Costly(flops) => flops <= budget.flops(),
-            _ => false,
-        };
-        if worth_trying {
-            let resources =
-                if self.role == Role::Chosen { self.frugal(matrix) } else { self.resources };
-            self.complete = match self.sparse.analyze_within(matrix, &resources, budget) {
-                Ok(Ok(analysis)) => Complete::Analyzed(analysis),
-                Ok(Err(excess)) => Complete::Costly(excess.least_budget()),
-                Err(BackendError::Stopped) => return Err(BackendError::Stopped),
-                Err(error) => Complete::Refused(error),
-            };
-        }
-        Ok(match self.complete {
-            Complete::Analyzed(analysis) if analysis.flops <= budget.flops() => Some(analysis),
-            _ => None,
-        })
     }
 }
 

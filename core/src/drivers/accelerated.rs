@@ -87,7 +87,9 @@ pub(super) fn run(
         } else {
             let (target, chords) =
                 (mu.target(monitor, k, step, proximal_floor), [pace.chords, misses.count]);
-            newton.linear.allow_error(if cleans { STEP_ERROR } else { ROUGH_ERROR });
+            // Without an objective the steps do not shrink with μ, and so neither would their errors.
+            let is_fine = cleans && !monitor.standing.has_objective;
+            newton.linear.allow_error(if is_fine { STEP_ERROR } else { ROUGH_ERROR });
             correct(newton, monitor, &mut mu, (step, target), chords, refinement)?
         };
         attempt.k = reached.max(proximal_floor);

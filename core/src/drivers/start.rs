@@ -17,8 +17,8 @@ use crate::{Problem, Solution};
 const FAR: f64 = 30.0;
 /// The shifts into the positive orthant overstate k, and this undoes it.
 const COLD_SHARE: f64 = 0.3;
-/// A mean of |u| below this says only that the least-squares point lies on its bounds.
-const LEAST_MEAN: f64 = 1e-4;
+/// A typical u below this says only that the least-squares point lies on its bounds.
+const LEAST_TYPICAL: f64 = 1e-4;
 /// A warm start's μ takes these shares of its residuals' part of the gap, and of its complementarity.
 /// Less leaves no room for the active set to change; more throws the start away.
 const RESIDUAL_SHARE: f64 = 0.007;
@@ -62,14 +62,16 @@ impl Guess {
 /// point, with its derivative in k. The first iteration is that step, moved to the k returned.
 pub(super) fn cold(work: &mut Workspace, problem: &Scaled) -> Result<f64, BackendError> {
     let Some(Shifts { k, .. }) = least_squares(work, problem)? else { return Ok(1.0) };
-    Ok(if work.newton.linear.is_iterative() { at_most_the_mean(&work.newton, k) } else { k })
+    Ok(if work.newton.linear.is_iterative() { at_most_typical(&work.newton, k) } else { k })
 }
 
-/// `k`, or the mean of |u| if that is less. The shifts follow the one side that is furthest out, so they grow
-/// with the problem's size. A μ that high drowns the curvature, on which conjugate gradients depend.
-fn at_most_the_mean(newton: &Newton, k: f64) -> f64 {
-    let ([total], []) = newton.survey(|_, View { u, .. }| ([sum_of(u, u, |u, _| u.abs())], []));
-    k.min(LEAST_MEAN.max(total / newton.len() as f64))
+/// `k`, or the size of a typical u if that is less. The shifts follow the one side that is furthest out, so they
+/// grow with the problem's size. A μ that high drowns the curvature, on which conjugate gradients depend.
+fn at_most_typical(newton: &Newton, k: f64) -> f64 {
+    // A mean of roots is moved little by a few huge entries, or by many zeros.
+    let ([roots], []) =
+        newton.survey(|_, View { u, .. }| ([sum_of(u, u, |u, _| u.abs().sqrt())], []));
+    k.min(LEAST_TYPICAL.max((roots / newton.len() as f64).powi(2)))
 }
 
 /// The least-squares point, with its slacks and multipliers shifted into the positive orthant.
