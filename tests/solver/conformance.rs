@@ -120,6 +120,21 @@ const SHAPES: [(usize, usize, usize, usize); 8] = [
     (1100, 500, 4, 3),
 ];
 
+/// Two free columns without curvature: dividing by their h would leave no digit of their x.
+#[cfg(feature = "iterative")]
+#[test]
+fn a_few_stiff_terms_cost_the_iterative_backend_no_digits() {
+    let mut system = System::new((20_000, 2000, 3, 2), 1);
+    system.upper = Matrix::from_triplets(20_000, 20_000, []).unwrap();
+    system.h.fill(1.0);
+    system.h[..2].fill(1e-15);
+    system.g.fill(1.0);
+    let mut backend = analyzed(Backend::Iterative, &system, 0);
+    backend.factor(&system.matrix()).unwrap();
+    system.check(&mut *backend, 2);
+    assert!(backend.products().is_some_and(|count| count < 100), "{:?}", backend.products());
+}
+
 #[test]
 fn solves_several_right_hand_sides_and_refactors() {
     for kind in with_iterative() {

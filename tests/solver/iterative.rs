@@ -1,8 +1,10 @@
 //! The iterative backend, and `auto`'s choice of it.
 
 use std::ops::ControlFlow;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
-use logqp::{Backend, Problem, Settings, Solution, Solver, Status, Update};
+use logqp::{Backend, Interrupt, Problem, Settings, Solution, Solver, Status, Update};
 use rand::Rng;
 
 use crate::check::*;
@@ -41,7 +43,7 @@ fn flow(nodes: usize, curvature: f64) -> (Sheet, f64) {
 }
 
 /// P is a random graph's Laplacian with random signs, plus `shift` on the diagonal. The optimum is 0.5.
-fn laplacian(nodes: usize, shift: f64) -> Problem {
+fn laplacian(nodes: usize, shift: f64) -> Sheet {
     let (mut sheet, mut diagonal, mut q) =
         (Sheet::default(), vec![shift; nodes], vec![-0.5 * shift; nodes]);
     for (i, j) in edges(nodes, 12) {
@@ -55,7 +57,7 @@ fn laplacian(nodes: usize, shift: f64) -> Problem {
         sheet.column(q, 0.0, 1.0);
         sheet.p.push((j, j, d.max(1e-3)));
     }
-    sheet.build()
+    sheet
 }
 
 /// The solution, and the products that it took.
@@ -157,6 +159,78 @@ fn a_linear_flow_costs_few_products() {
     assert!(products < 500, "{products}");
 }
 
+/// The slack of a column with one tiny entry lies far out at the start. The optimum is planted at x = 0.
+#[test]
+fn one_far_side_at_the_start_costs_few_products() {
+    let (mut sheet, mut rng, size) = (Sheet::default(), generate::rng(6), 4000);
+    (0..2 * size + 2).for_each(|_| _ = sheet.column(100.0, 0.0, INF));
+    for i in 0..size {
+        let mut entry = |_| (rng.random_range(0..size), rng.random_range(-1.0..1.0));
+        let entries = (0..8).map(&mut entry).chain((i == 0).then_some((size, 1e-6)));
+        let mut row: Vec<_> = entries.flat_map(|(j, a)| [(2 * j, a), (2 * j + 1, -a)]).collect();
+        let residual = sheet.column(0.0, -INF, INF);
+        sheet.p.push((residual, residual, 1.0));
+        row.push((residual, -1.0));
+        sheet.row(row, 1.0, 1.0);
+    }
+    let problem = sheet.build();
+    let (solution, products) = counting_products(&problem, &forced());
+    assert_optimal(&problem, &solution, 0.5 * size as f64, "lasso");
+    assert!(products < 150, "{products}");
+}
+
+#[test]
+fn a_problem_without_an_objective_costs_few_products() {
+    let mut sheet = flow(6000, 0.0).0;
+    sheet.q.fill(0.0);
+    let problem = sheet.build();
+    let (solution, products) = counting_products(&problem, &forced());
+    assert_optimal(&problem, &solution, 0.0, "feasible flow");
+    assert!(products < 150, "{products}");
+}
+
+/// A linear program on random budgets. Its basis is neither a tree nor sparse when factored.
+fn packing(budgets: usize) -> Problem {
+    let (mut sheet, mut rng) = (Sheet::default(), generate::rng(7));
+    let mut rows = vec![Vec::new(); budgets];
+    for _ in 0..5 * budgets {
+        let j = sheet.column(rng.random_range(-1.0..0.0), 0.0, 1.0);
+        (0..6).for_each(|_| rows[rng.random_range(0..budgets)].push((j, rng.random::<f64>())));
+    }
+    rows.into_iter().for_each(|row| sheet.row(row, -INF, 3.0));
+    sheet.build()
+}
+
+/// Beside the random graph lies a long taut string, along which conjugate gradients crawl once μ is small.
+#[test]
+fn auto_goes_on_with_the_sparse_backend_once_the_products_cost_more() {
+    let (mut sheet, len) = (laplacian(4000, 1.0), 6000);
+    for k in 0..len {
+        let j = sheet.column(if k == 0 || k == len - 1 { -0.3 } else { 0.0 }, 0.0, 1.0);
+        sheet.p.push((j, j, 2.0));
+        sheet.p.extend((k > 0).then_some((j - 1, j, -1.0)));
+    }
+    let problem = sheet.build();
+    let (solution, products) = counting_products(&problem, &Settings::default());
+    let x = [vec![0.5; 4000], vec![0.3; len]].concat();
+    assert_optimal(&problem, &solution, objective(&problem, &x), "string");
+    assert!(solution.backend == "sparse" && products > 0, "{} after {products}", solution.backend);
+    let direct = logqp::solve(&problem, &settings(|s| s.backend = Backend::Sparse)).unwrap();
+    assert!(
+        solution.iterations <= direct.iterations + 2,
+        "{} {}",
+        solution.iterations,
+        direct.iterations
+    );
+}
+
+#[test]
+fn the_error_names_both_limits_if_nothing_works() {
+    let limited = settings(|s| s.memory_limit = Some(1_000_000));
+    let message = logqp::solve(&packing(600), &limited).unwrap_err().to_string();
+    assert!(message.contains("do not converge") && message.contains("limit is 1 MB"), "{message}");
+}
+
 #[test]
 fn a_memory_limit_that_no_factor_meets_is_no_refusal() {
     for curvature in [1.0, 0.0] {
@@ -182,10 +256,10 @@ fn an_infeasible_copy_gets_its_certificate() {
 #[test]
 fn convexity_is_checked_without_a_factor() {
     let limited = settings(|s| s.memory_limit = Some(10_000_000));
-    let convex = logqp::solve(&laplacian(8000, -0.5), &limited).unwrap();
+    let convex = logqp::solve(&laplacian(8000, -0.5).build(), &limited).unwrap();
     assert_eq!(convex.status, Status::Optimal);
     assert_close(&convex.x, &[0.5; 8000], 1e-4);
-    let problem = laplacian(8000, -5.0);
+    let problem = laplacian(8000, -5.0).build();
     let found = logqp::solve(&problem, &limited).unwrap().non_convexity.unwrap();
     assert!(dot(&found.direction, &p_times(&problem, &found.direction)) < 0.0);
 }
@@ -208,7 +282,12 @@ fn updates_warm_starts_and_derivatives_agree_with_the_sparse_backend() {
 
 #[test]
 fn the_backend_stops_when_told_to() {
-    let stopping = settings(|s| (s.backend, s.time_limit) = (Backend::Iterative, 0.05));
-    let Solution { status, .. } = logqp::solve(&flow(30_000, 0.0).0.build(), &stopping).unwrap();
-    assert_eq!(status, Status::TimeLimit);
+    static ASKED: AtomicUsize = AtomicUsize::new(0);
+    let (problem, mut stopping) = (flow(6000, 1.0).0.build(), forced());
+    // The driver asks once an iteration, so only the products can make it twenty times.
+    stopping.interrupt = Some(Interrupt::asking(|| ASKED.fetch_add(1, Relaxed) >= 20));
+    let Solution { status, iterations, .. } = logqp::solve(&problem, &stopping).unwrap();
+    assert!(status == Status::Interrupted && iterations <= 2, "{status} after {iterations}");
+    (stopping.interrupt, stopping.time_limit) = (None, 1e-9);
+    assert_eq!(logqp::solve(&problem, &stopping).unwrap().status, Status::TimeLimit);
 }

@@ -1,3 +1,4 @@
+import logging
 import os
 import pickle
 import signal
@@ -130,3 +131,21 @@ def test_another_thread_runs_and_ctrl_c_stops_the_solve():
         solver.solve()
     signal.signal(signal.SIGINT, previous)
     assert "in use" in seen[0]
+
+
+def test_ctrl_c_acts_between_the_products_of_one_solve(caplog):
+    # Along a chain, the first solve runs to its limit of products, and the log says so.
+    n = 1_000_000
+    chain = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (n, n))
+
+    def press_after_set_up(record):
+        if record.getMessage().startswith("set up"):
+            signal.raise_signal(signal.SIGINT)
+        return True
+
+    caplog.set_level(logging.DEBUG, "logqp")
+    caplog.handler.addFilter(press_after_set_up)
+    with pytest.raises(KeyboardInterrupt):
+        logqp.solve(chain, np.ones(n), backend="iterative")
+    caplog.handler.removeFilter(press_after_set_up)
+    assert "interrupted after" in caplog.text and "are slow" not in caplog.text
