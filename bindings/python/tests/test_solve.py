@@ -1,6 +1,7 @@
 import logging
 import os
 import pickle
+import re
 import signal
 import threading
 import time
@@ -134,7 +135,7 @@ def test_another_thread_runs_and_ctrl_c_stops_the_solve():
 
 
 def test_ctrl_c_acts_between_the_products_of_one_solve(caplog):
-    # Along a chain, the first solve runs to its limit of products, and the log says so.
+    # Along a chain, the first solve takes a thousand products, and more solves would follow it.
     n = 1_000_000
     chain = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (n, n))
 
@@ -146,6 +147,6 @@ def test_ctrl_c_acts_between_the_products_of_one_solve(caplog):
     caplog.set_level(logging.DEBUG, "logqp")
     caplog.handler.addFilter(press_after_set_up)
     with pytest.raises(KeyboardInterrupt):
-        logqp.solve(chain, np.ones(n), backend="iterative")
+        logqp.solve(chain, np.ones(n), lb=-1e9, backend="iterative")
     caplog.handler.removeFilter(press_after_set_up)
-    assert "interrupted after" in caplog.text and "are slow" not in caplog.text
+    assert re.search(r"interrupted after .* solves: [01],", caplog.text)
