@@ -1,5 +1,6 @@
 //! Sets of nodes that can be joined: the union-find structure.
 
+#[cfg(feature = "iterative")]
 use logqp_kernels::simd::prefetch;
 use logqp_kernels::sys::memory::{filled, take_room};
 
@@ -18,6 +19,7 @@ impl DisjointSets {
     }
 
     /// Says that the root of `node` will soon be asked for.
+    #[cfg(feature = "iterative")]
     #[inline]
     pub(crate) fn expect(&self, node: usize) {
         prefetch(&self.parent[node]);
