@@ -105,10 +105,7 @@ impl Iterative {
 
     /// The cost of an iteration whose solves `spent` so much, in the operations of a factorization.
     fn iteration_flops(&self, matrix: &NewtonMatrix<'_>, spent: usize) -> f64 {
-        let factoring = match (self.stage, self.partial.analysis) {
-            (Stage::Partial, Some(factor)) => flops_of(ORDERING_PRODUCTS, matrix) + factor.flops,
-            _ => 0.0,
-        };
-        flops_of(spent, matrix) + factoring
+        let ordering = flops_of(ORDERING_PRODUCTS, matrix);
+        flops_of(spent, matrix) + self.partial_cost().map_or(0.0, |factor| ordering + factor.flops)
     }
 }

@@ -3,7 +3,7 @@
 //! There are up to three stages, each for when the one before converges too slowly: the diagonal as the
 //! preconditioner, with a cheap aid; a partial factor; and the complete factor of the sparse backend.
 
-use logqp_core::{BackendError, NewtonMatrix, Resources};
+use logqp_core::{Analysis, BackendError, NewtonMatrix, Resources};
 
 use super::cg::Preconditioner;
 use super::forest::Forest;
@@ -131,12 +131,14 @@ impl Iterative {
         Ok(true)
     }
 
+    /// The cost of the second stage's factor. The first stage's aid is too small to count.
+    pub(super) fn partial_cost(&self) -> Option<Analysis> {
+        self.partial.analysis.filter(|_| self.stage == Stage::Partial)
+    }
+
     /// The work in a step of conjugate gradients.
     pub(super) fn step_cost(&self, matrix: &NewtonMatrix<'_>) -> usize {
-        match (self.stage, self.partial.analysis) {
-            (Stage::Partial, Some(factor)) => 2 + (factor.entries / entries(matrix)) as usize,
-            _ => 1,
-        }
+        self.partial_cost().map_or(1, |factor| 2 + (factor.entries / entries(matrix)) as usize)
     }
 
     /// The resources of a factor that must not outgrow the data.
