@@ -1,5 +1,6 @@
 """Problems as users bring them, made from a seed. The tiny and dense classes hold NumPy arrays."""
 
+import zlib
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,6 +13,11 @@ from problems import INF, Qp, qp, sp
 def cat(*parts: tuple[int, Any]) -> Any:
     """Joins (length, value or array) pairs."""
     return np.concatenate([np.broadcast_to(np.asarray(v, float), k) for k, v in parts])
+
+
+def generator(name: str, seed: int) -> Generator:
+    """Each problem has a stream of its own, so that it stays the same whichever others are run."""
+    return np.random.default_rng([seed, zlib.crc32(name.encode())])
 
 
 def sparse_normal(m: int, n: int, per_row: int, rng: Generator) -> Any:

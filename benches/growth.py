@@ -8,7 +8,6 @@ import argparse
 import math
 import re
 import time
-import zlib
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -16,9 +15,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
-import numpy as np
 from entrants import with_logqp
-from families import CLASSES
+from families import CLASSES, generator
 from problems import Qp
 
 # A family's smaller arguments are its degrees, which stay as they are.
@@ -35,7 +33,7 @@ def problem(name: str, factor: int, seed: int) -> Qp:
     family = CLASSES["fill"][name]
     assert isinstance(family, partial)
     sizes = [factor * a if isinstance(a, int) and a >= LEAST_SIZE else a for a in family.args]
-    made: Qp = family.func(*sizes, np.random.default_rng([seed, zlib.crc32(name.encode())]))
+    made: Qp = family.func(*sizes, generator(name, seed))
     return made
 
 

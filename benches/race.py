@@ -6,12 +6,11 @@ A problem's lead is the fastest peer's time over logqp's, capped at 10. A miss h
 import argparse
 import math
 import sys
-import zlib
 from statistics import geometric_mean
 
 import numpy as np
 from entrants import measure
-from families import CLASSES
+from families import CLASSES, generator
 from problems import Qp
 
 SECONDS = 60.0
@@ -46,8 +45,7 @@ def main() -> None:
     for kind in args.classes:
         peers, leads = FIELD.get(kind, USUAL), []
         for name in filter(lambda name: args.only in name, CLASSES[kind]):
-            rng = np.random.default_rng([args.seed, zlib.crc32(name.encode())])
-            found = times(CLASSES[kind][name](rng), peers)
+            found = times(CLASSES[kind][name](generator(name, args.seed)), peers)
             leads.append(lead(found))
             cells = ", ".join(f"{who} {1e3 * seconds:.3f}" for who, seconds in found.items())
             print(f"{name:20}{leads[-1]:6.2f}   ms: {cells}", file=sys.stderr)
