@@ -3,6 +3,7 @@
 use std::ops::ControlFlow;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use logqp::{Backend, Interrupt, Problem, Settings, Solution, Solver, Status, Update};
 use rand::Rng;
@@ -290,4 +291,23 @@ fn the_backend_stops_when_told_to() {
     assert!(status == Status::Interrupted && iterations <= 2, "{status} after {iterations}");
     (stopping.interrupt, stopping.time_limit) = (None, 1e-9);
     assert_eq!(logqp::solve(&problem, &stopping).unwrap().status, Status::TimeLimit);
+}
+
+#[test]
+fn a_time_limit_acts_between_products() {
+    const LIMIT: Duration = Duration::from_secs(1);
+    static ASKED: AtomicUsize = AtomicUsize::new(0);
+    // Each product asks for the interrupt, and the twentieth question uses up the time.
+    let stopping = settings(|s| {
+        (s.backend, s.time_limit) = (Backend::Iterative, LIMIT.as_secs_f64());
+        s.interrupt = Some(Interrupt::asking(|| {
+            if ASKED.fetch_add(1, Relaxed) == 20 {
+                std::thread::sleep(LIMIT);
+            }
+            false
+        }));
+    });
+    let Solution { status, .. } = logqp::solve(&flow(6000, 1.0).0.build(), &stopping).unwrap();
+    let asked = ASKED.load(Relaxed);
+    assert!(status == Status::TimeLimit && asked <= 22, "{status} after {asked} questions");
 }
