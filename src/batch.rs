@@ -1,11 +1,13 @@
 //! Many problems at once. Each member is solved on one thread, and from the same state whatever
 //! came before it, so results do not depend on how many threads there are.
 
+use std::cell::RefCell;
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
+use logqp_core::internal::Usage;
 use logqp_core::{
     Engine, Error, Gradients, Problem, Progress, Settings, Solution, Tangent, Update,
 };
@@ -60,7 +62,8 @@ impl Worker<'_> {
     /// Solves `member`.
     pub fn solve(&mut self, member: Member<'_>) -> Result<Solution, Error> {
         self.with(member, |problem, engine, poll| {
-            engine.solve(problem, Some(&mut |_: &Progress| poll()))?;
+            let poll = RefCell::new(poll);
+            engine.solve(problem, Some(&|_: &Progress| poll.borrow_mut()()))?;
             Ok(engine.take_solution())
         })
     }
@@ -102,19 +105,19 @@ impl Worker<'_> {
             &mut dyn FnMut() -> ControlFlow<()>,
         ) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let engine = |problem: &Problem, again: bool| {
-            crate::solver::engine(problem, self.settings.clone(), again)
+        let engine = |problem: &Problem, usage: Usage| {
+            Engine::new(problem, self.settings.clone(), crate::backends::KIT, usage)
         };
         match member {
-            Member::Own(problem) => work(problem, &mut engine(problem, false)?, self.poll),
+            Member::Own(problem) => work(problem, &mut engine(problem, Usage::Once)?, self.poll),
             Member::Variant(base, update) => {
                 let Some(update) = update.of_all_vectors(base) else {
-                    let problem = update.applied_to(base)?;
-                    return work(&problem, &mut engine(&problem, false)?, self.poll);
+                    let problem = update.applied_for(base, &self.settings)?;
+                    return work(&problem, &mut engine(&problem, Usage::Once)?, self.poll);
                 };
                 let (problem, engine) = match &mut self.shared {
                     Some(shared) => shared,
-                    none => none.insert((base.clone(), engine(base, true)?.without_history())),
+                    none => none.insert((base.clone(), engine(base, Usage::Independent)?)),
                 };
                 engine.update(problem, &update)?;
                 work(problem, engine, self.poll)

@@ -46,8 +46,8 @@ pub use diagnosis::{
 pub use logqp_core::{
     Analysis, Backend, BackendError, Direction, Error, Gradients, INFINITE_BOUND, Interrupt,
     LinearBackend, Matrix, Method, NewtonMatrix, NonConvexity, Order, PaperSettings, PathPoint,
-    Phase, Polish, Problem, ProblemBuilder, Progress, Residuals, Resources, Sense, Settings,
-    Solution, Status, Tangent, Update,
+    Phase, Polish, Problem, ProblemBuilder, Progress, Residuals, Resources, Rung, Sense, Settings,
+    Solution, Solves, Status, Tangent, Update,
 };
 #[cfg(feature = "io")]
 #[doc(inline)]

@@ -1,14 +1,15 @@
 //! The ways to solve: once, or again and again.
 
+use std::cell::RefCell;
 use std::ops::ControlFlow;
 
-use logqp_core::internal::{Callback, Parts, Resize};
+use logqp_core::internal::{Callback, Parts, Resize, Usage};
 use logqp_core::{
     Direction, Engine, Error, Gradients, LinearBackend, Matrix, Problem, Progress, Settings,
     Solution, Tangent, Update,
 };
 
-use crate::backends;
+use crate::backends::{self, KIT};
 
 /// Solves `problem` once.
 ///
@@ -22,9 +23,10 @@ pub fn solve(problem: &Problem, settings: &Settings) -> Result<Solution, Error> 
 pub fn solve_with(
     problem: &Problem,
     settings: &Settings,
-    mut callback: impl FnMut(&Progress) -> ControlFlow<()>,
+    callback: impl FnMut(&Progress) -> ControlFlow<()>,
 ) -> Result<Solution, Error> {
-    solve_once(problem, settings, Some(&mut callback))
+    let callback = RefCell::new(callback);
+    solve_once(problem, settings, Some(&|progress| callback.borrow_mut()(progress)))
 }
 
 fn solve_once(
@@ -32,21 +34,9 @@ fn solve_once(
     settings: &Settings,
     callback: Option<Callback<'_>>,
 ) -> Result<Solution, Error> {
-    let backend = backends::wanted(settings);
-    let active_set = (backends::tries_active_set(problem, backend), backends::DENSE_LDLT);
-    let parts = || Ok(backends::parts(problem, backend)?);
-    Engine::solve_once(problem, settings, active_set, parts, callback)
-}
-
-pub(crate) fn engine(
-    problem: &Problem,
-    settings: Settings,
-    expect_updates: bool,
-) -> Result<Engine, Error> {
-    let parts = backends::parts(problem, backends::wanted(&settings))?;
-    let mut engine = Engine::new(problem, settings, parts, expect_updates)?;
-    engine.set_dense_ldlt(backends::DENSE_LDLT);
-    Ok(engine)
+    let mut engine = Engine::new(problem, settings.clone(), KIT, Usage::Once)?;
+    engine.solve(problem, callback)?;
+    Ok(engine.take_solution())
 }
 
 /// A problem that is set up once and solved many times.
@@ -57,15 +47,13 @@ pub(crate) fn engine(
 pub struct Solver {
     problem: Problem,
     engine: Engine,
-    /// Whether the backend is the user's, and so is never chosen anew.
-    own_backend: bool,
 }
 
 impl Solver {
     /// Sets up with the backend that `settings` names.
     pub fn new(problem: Problem, settings: Settings) -> Result<Self, Error> {
-        let engine = engine(&problem, settings, true)?;
-        Self::set_up(problem, engine, false)
+        let engine = Engine::new(&problem, settings, KIT, Usage::Repeated)?;
+        Self::set_up(problem, engine)
     }
 
     /// Sets up with a backend of your own.
@@ -74,15 +62,15 @@ impl Solver {
         settings: Settings,
         backend: Box<dyn LinearBackend>,
     ) -> Result<Self, Error> {
-        let checker = backends::checker(settings.backend, backends::choose(&problem));
-        let parts = Parts { backend, checker, make_precise: None, active_set: false };
-        let engine = Engine::new(&problem, settings, parts, true)?;
-        Self::set_up(problem, engine, true)
+        let checker = backends::checker(settings.backend);
+        let mut engine = Engine::new(&problem, settings, KIT, Usage::Repeated)?;
+        engine.use_own_backend(Parts { backend, checker, make_precise: None });
+        Self::set_up(problem, engine)
     }
 
-    fn set_up(problem: Problem, mut engine: Engine, own_backend: bool) -> Result<Self, Error> {
+    fn set_up(problem: Problem, mut engine: Engine) -> Result<Self, Error> {
         engine.set_up(&problem)?;
-        Ok(Self { problem, engine, own_backend })
+        Ok(Self { problem, engine })
     }
 
     /// The problem, with all updates.
@@ -97,16 +85,7 @@ impl Solver {
 
     /// Replaces the settings. If they are refused, the old ones stay.
     pub fn set_settings(&mut self, settings: Settings) -> Result<(), Error> {
-        let backend = backends::wanted(&settings);
-        let changed = if self.own_backend {
-            settings.backend != self.settings().backend
-        } else {
-            backend != backends::wanted(self.settings())
-        };
-        let parts = changed.then(|| backends::parts(&self.problem, backend)).transpose()?;
-        self.engine.set_settings(settings, parts)?;
-        self.own_backend &= !changed;
-        Ok(())
+        self.engine.set_settings(settings)
     }
 
     /// Changes the problem's data. If the update is refused, nothing changes.
@@ -148,10 +127,7 @@ impl Solver {
     }
 
     fn resize(&mut self, resize: Resize<'_>) -> Result<(), Error> {
-        let backend = Some(self.settings().backend).filter(|_| !self.own_backend);
-        self.engine.resize(&mut self.problem, resize, |problem| {
-            Ok(backend.map(|backend| backends::parts(problem, backend)).transpose()?)
-        })
+        self.engine.resize(&mut self.problem, resize)
     }
 
     /// Starts the next solve from the given point, in the terms of [`Solution`]. A poor point
@@ -169,9 +145,10 @@ impl Solver {
     /// Solves with a callback after each iteration that can stop it.
     pub fn solve_with(
         &mut self,
-        mut callback: impl FnMut(&Progress) -> ControlFlow<()>,
+        callback: impl FnMut(&Progress) -> ControlFlow<()>,
     ) -> Result<&Solution, Error> {
-        self.engine.solve(&self.problem, Some(&mut callback))
+        let callback = RefCell::new(callback);
+        self.engine.solve(&self.problem, Some(&|progress| callback.borrow_mut()(progress)))
     }
 
     /// The last solve's result.

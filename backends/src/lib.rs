@@ -2,6 +2,7 @@
 //!
 //! This crate is a part of `logqp`, which re-exports what is stable. Depend on that one.
 
+mod auto;
 #[cfg(any(feature = "dense", feature = "sparse"))]
 pub mod blocked;
 #[cfg(feature = "cholmod")]
@@ -13,6 +14,8 @@ mod dense;
 #[cfg(feature = "sparse")]
 mod disjoint_sets;
 #[cfg(feature = "iterative")]
+mod handover;
+#[cfg(feature = "iterative")]
 mod iterative;
 #[cfg(any(feature = "dense", feature = "sparse", feature = "cholmod"))]
 mod memory;
@@ -21,12 +24,11 @@ mod mumps;
 #[cfg(feature = "sparse")]
 mod sparse;
 
+pub use auto::{Auto, Purpose, create};
 #[cfg(feature = "cholmod")]
 pub use cholmod::Cholmod;
 #[cfg(feature = "dense")]
 pub use dense::Dense;
-#[cfg(feature = "iterative")]
-pub use iterative::{Iterative, Role};
 #[cfg(feature = "mumps")]
 pub use mumps::{Mumps, Ranks};
 #[cfg(feature = "sparse")]
@@ -39,7 +41,6 @@ fn accepts(pivot: f64, positive: bool) -> bool {
     (f64::MIN_POSITIVE..f64::INFINITY).contains(&if positive { pivot } else { -pivot })
 }
 
-#[cfg(any(feature = "dense", feature = "sparse", feature = "cholmod"))]
 fn not_analyzed() -> logqp_core::BackendError {
     logqp_core::BackendError::Failed("the matrix has not been analyzed".into())
 }

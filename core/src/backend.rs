@@ -102,6 +102,27 @@ impl Analysis {
     }
 }
 
+/// What a backend's solves cost, and how exact they are. The iteration chooses its steps by this.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Solves {
+    /// How many solves take as long as one `factor`; zero if the solves do nearly all of the work.
+    pub per_factorization: f64,
+    /// Whether a solve leaves only rounding, whatever [`LinearBackend::set_accuracy`] allowed.
+    pub are_exact: bool,
+}
+
+impl Solves {
+    /// Substitutions with a factor of this `analysis`, for a matrix of this `order`.
+    pub fn direct(analysis: &Analysis, order: usize) -> Self {
+        let solve = 4.0 * analysis.entries + 20.0 * order.max(1) as f64;
+        Self { per_factorization: (analysis.flops / solve).max(f64::MIN_POSITIVE), are_exact: true }
+    }
+
+    /// Solves that iterate to the accuracy that was set.
+    pub const ITERATIVE: Self = Self { per_factorization: 0.0, are_exact: false };
+}
+
 /// Factors and solves the Newton system; see [`NewtonMatrix`].
 ///
 /// Iterative refinement and recovery from a bad pivot happen above the backend, so it needs
@@ -137,9 +158,14 @@ pub trait LinearBackend: Send {
     /// Lets the following solves leave this share of their residual. A direct backend ignores it.
     fn set_accuracy(&mut self, _accuracy: f64) {}
 
-    /// The products with the matrix that the last `solve` took, or `None` while solves are direct. With a
-    /// count, the driver takes `factor` to be cheap and solves to be costly, and uses fewer of those.
+    /// The products with the matrix that the last `solve` took, or `None` while solves are direct.
     fn products(&self) -> Option<usize> {
         None
+    }
+
+    /// What the next solves cost, and how exact they are. It is asked in each iteration, with what
+    /// `analyze` returned. By default solves are direct, unless `products` has a count.
+    fn solves(&self, analysis: &Analysis, order: usize) -> Solves {
+        if self.products().is_some() { Solves::ITERATIVE } else { Solves::direct(analysis, order) }
     }
 }

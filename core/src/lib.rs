@@ -3,21 +3,24 @@
 //!
 //! This crate is a part of `logqp`, which re-exports what is stable. Depend on that one.
 //!
-//! Each module uses only those before it: `error`, `linalg`, `model`, `backend`, `prepare`,
-//! `newton`, `verdict`, `active_set`, `drivers`, and `engine`, which is the pipeline.
+//! Each module uses only those before it: `error`, `linalg`, `model`, `backend`, `budget`, `prepare`,
+//! `newton`, `verdict`, `methods`, `ladder`, `sensitivity` and `engine`. To follow a solve, start at
+//! `ladder/rungs.rs`.
 
-mod active_set;
 mod backend;
-mod drivers;
+mod budget;
 mod engine;
 mod error;
+mod ladder;
 mod linalg;
+mod methods;
 mod model;
 mod newton;
 mod prepare;
+mod sensitivity;
 mod verdict;
 
-pub use backend::{Analysis, LinearBackend, NewtonMatrix, Resources};
+pub use backend::{Analysis, LinearBackend, NewtonMatrix, Resources, Solves};
 #[doc(hidden)]
 pub use engine::Engine;
 pub use error::{BackendError, Error};
@@ -27,18 +30,35 @@ pub use model::derivative::{Gradients, Tangent};
 pub use model::problem::{INFINITE_BOUND, Problem, ProblemBuilder, Sense};
 pub use model::settings::{Backend, Interrupt, Method, PaperSettings, Polish, Settings};
 pub use model::solution::{
-    Direction, NonConvexity, PathPoint, Phase, Progress, Residuals, Solution, Status,
+    Direction, NonConvexity, PathPoint, Phase, Progress, Residuals, Rung, Solution, Status,
 };
 pub use model::update::Update;
 
 /// What the other crates of logqp share with this one. None of it is stable.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::active_set::DenseLdlt;
-    pub use crate::active_set::cost::{least_flops, suits_active_set};
-    pub use crate::engine::Parts;
+    pub use crate::budget::Callback;
+    pub use crate::ladder::tools::{Kit, Parts};
     pub use crate::linalg::vector::scrambled;
-    pub use crate::model::problem::{cross, widen};
+    pub use crate::methods::active_set::DenseLdlt;
+    pub use crate::methods::active_set::cost::least_flops;
+    pub use crate::model::guess::Usage;
+    pub use crate::model::problem::{Crossing, widen};
     pub use crate::model::resize::Resize;
-    pub use crate::verdict::limits::Callback;
+}
+pub(crate) fn on(name: &str) -> bool {
+    static V: std::sync::LazyLock<String> =
+        std::sync::LazyLock::new(|| std::env::var("OFF").unwrap_or_default());
+    V.is_empty() || !V.split(',').any(|w| w == name)
+}
+pub(crate) fn k(name: &str, default: f64) -> f64 {
+    static V: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
+        std::env::var("K")
+            .unwrap_or_default()
+            .split(',')
+            .filter_map(|w| w.split_once('='))
+            .map(|(a, b)| (a.into(), b.parse().unwrap()))
+            .collect()
+    });
+    V.iter().find(|e| e.0 == name).map_or(default, |e| e.1)
 }

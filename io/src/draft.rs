@@ -1,6 +1,6 @@
 //! What the parsers collect, and its conversion to a checked model.
 
-use logqp_core::{Error, Matrix, Problem, Sense};
+use logqp_core::{Error, Matrix, Problem, Sense, Settings};
 
 use crate::error::{FileErrorKind, Parsed, check_memory, fault, quoted};
 use crate::names::Names;
@@ -35,6 +35,7 @@ pub(crate) struct Draft {
     /// The upper triangle of P.
     pub p: Vec<Entry>,
     pub relax_integers: bool,
+    pub settings: Settings,
     /// The sense that the user asks for, whatever the file says.
     pub forced_sense: Option<Sense>,
     pub warnings: Warnings,
@@ -100,7 +101,7 @@ impl Draft {
     /// Fails if the bounds of a row or a column leave it no value.
     pub(crate) fn check_bounds(&self) -> Parsed<()> {
         let empty = |b: &Bounds| {
-            logqp_core::internal::cross(b.lower, b.upper)
+            self.settings.crossing().is_exceeded(b.lower, b.upper)
                 || !(b.lower < f64::INFINITY && b.upper > f64::NEG_INFINITY)
         };
         let row = self.row_bounds.iter().position(empty);
@@ -141,7 +142,10 @@ impl Draft {
         let build = || -> Result<Problem, Error> {
             let builder =
                 Problem::builder(self.q).constant(self.constant).sense(self.sense).bounds(lb, ub);
-            builder.quadratic(matrix(n, self.p)?).rows(matrix(m, self.a)?, l, u).build()
+            builder
+                .quadratic(matrix(n, self.p)?)
+                .rows(matrix(m, self.a)?, l, u)
+                .build_for(&self.settings)
         };
         let problem = build()?;
         let mut warnings = self.warnings.kept;

@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::Path;
 use std::time::Instant;
 
-use logqp_core::{Interrupt, Sense};
+use logqp_core::{Interrupt, Sense, Settings};
 
 use crate::draft::Draft;
 use crate::error::{Fault, Parsed, syntax};
@@ -29,6 +29,8 @@ pub struct ReadOptions {
     pub deadline: Option<Instant>,
     /// Does the same once it is set.
     pub interrupt: Option<Interrupt>,
+    /// The settings of the solve to come, which say how far bounds may cross.
+    pub settings: Settings,
 }
 
 impl ReadOptions {
@@ -48,6 +50,7 @@ impl Default for ReadOptions {
             sense: None,
             deadline: None,
             interrupt: None,
+            settings: Settings::default(),
         }
     }
 }
@@ -89,6 +92,7 @@ pub(crate) fn draft(
     let mut draft = Draft {
         relax_integers: options.relax_integers,
         forced_sense: options.sense,
+        settings: options.settings.clone(),
         ..Draft::default()
     };
     let parsed = match lines.current() {

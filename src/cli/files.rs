@@ -37,7 +37,7 @@ pub fn read_in_time(
     settings: &Settings,
 ) -> Result<Result<(Model, Settings), Status>, Failure> {
     let (began, mut options) = (Instant::now(), reading.options());
-    options.interrupt = settings.interrupt;
+    (options.interrupt, options.settings) = (settings.interrupt, settings.clone());
     options.deadline = Duration::try_from_secs_f64(settings.time_limit)
         .ok()
         .and_then(|limit| began.checked_add(limit));

@@ -61,6 +61,7 @@ pub fn explain_with(
     settings: &Settings,
     mut callback: impl FnMut(&Search) -> ControlFlow<()>,
 ) -> Result<Explanation, Error> {
+    let problem = &*super::uncrossed(problem, settings)?;
     let (mut budget, constraints, n) =
         (Budget::new(settings, &mut callback)?, Constraints::new(problem), problem.ncols());
     let solution = budget.solve_as_asked(problem)?;

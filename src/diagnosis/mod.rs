@@ -10,6 +10,7 @@ mod sides;
 mod variables;
 mod witness;
 
+use std::borrow::Cow;
 use std::ops::ControlFlow;
 
 use logqp_kernels::sys::clock::Instant;
@@ -112,6 +113,13 @@ impl<'a> Budget<'a> {
         }
         solution
     }
+}
+
+/// Bounds that cross by more than the tolerance are their own explanation, so they stay an error.
+fn uncrossed<'a>(problem: &'a Problem, settings: &Settings) -> Result<Cow<'a, Problem>, Error> {
+    let mut settings = settings.clone();
+    settings.allow_crossed_bounds = false;
+    Ok(problem.uncrossed(&settings)?.unwrap_or(Cow::Borrowed(problem)))
 }
 
 /// A number in [1, 2) that no other `index` or `round` is related to. As weights, such numbers make

@@ -45,8 +45,10 @@ fn repair_prints_and_saves_the_moves() {
 fn a_slight_conflict_is_printed_with_every_digit() {
     let desk = Desk::new();
     desk.write("b.lp", "min\n x\nst\n c: x + y >= 20000000.01\nbounds\n x <= 1e7\n y <= 1e7\nend");
-    assert!(desk.run("--time-limit 5 explain b.lp", 3).0.contains("x + y >= 20000000.01"));
-    let out = desk.run("repair b.lp --weight c=inf", 0).0;
+    assert!(desk.run("--eps-rel 1e-12 explain b.lp", 3).0.contains("x + y >= 20000000.01"));
+    let out = desk.run("repair b.lp --weight c=inf --eps-rel 1e-12", 0).0;
     assert!(out.contains("10000000 -> 10000000.01"), "{out}");
-    assert!(desk.run("repair b.lp --squares", 0).0.contains("sum of squared changes"));
+    assert!(
+        desk.run("repair b.lp --squares --eps-rel 1e-12", 0).0.contains("sum of squared changes")
+    );
 }

@@ -104,7 +104,7 @@ fn each_status_has_its_exit_code_and_a_solution_file() {
         (INFEASIBLE, "-q", 3, "primal_infeasible"),
         ("max\n x\nend", "-q", 3, "dual_infeasible"),
         ("min\n [ 2 x^2 + 8 x*y + 2 y^2 ] / 2\nend", "-q", 2, "non_convex"),
-        (EXAMPLE, "--max-iter 2", 4, "iteration_limit"),
+        (EXAMPLE, "--max-iter 2 --no-active-set", 4, "iteration_limit"),
         (EXAMPLE, "--time-limit 0", 4, "time_limit"),
     ] {
         desk.write("b", text);

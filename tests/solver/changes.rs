@@ -4,7 +4,7 @@ use rand::Rng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
-use crate::check::{INF, objective, p_times, times};
+use crate::check::INF;
 use crate::generate::{self, Sheet};
 
 /// A problem, and its optimal value if it has one.
@@ -93,14 +93,9 @@ fn bounds_as_rows(Case { sheet, .. }: &mut Case, _: &mut ChaCha8Rng) {
 }
 
 fn shift_origin(Case { sheet, .. }: &mut Case, rng: &mut ChaCha8Rng) {
-    let (problem, most) = (sheet.build(), 10i32.pow(rng.random_range(1..3)));
+    let most = 10i32.pow(rng.random_range(1..3));
     let shift: Vec<f64> = sheet.q.iter().map(|_| rng.random_range(-most..=most).into()).collect();
-    let moves = times(problem.a(), &shift).into_iter().chain(shift.clone());
-    for (interval, by) in sheet.rows.iter_mut().chain(&mut sheet.bounds).zip(moves) {
-        *interval = (interval.0 - by, interval.1 - by);
-    }
-    sheet.q.iter_mut().zip(p_times(&problem, &shift)).for_each(|(q, pull)| *q += pull);
-    sheet.constant = objective(&problem, &shift);
+    *sheet = sheet.shifted(&shift);
 }
 
 /// A problem that is unbounded stays as it is.

@@ -1,6 +1,7 @@
 //! Checks of answers that share no code with the solver.
 
 use logqp::{Backend, Matrix, Problem, Sense, Settings, Solution, Status};
+use rand::seq::IndexedRandom;
 
 pub const INF: f64 = f64::INFINITY;
 
@@ -26,6 +27,12 @@ pub fn configurations() -> impl Iterator<Item = Settings> {
     backends().flat_map(|backend| {
         [true, false].map(|presolve| settings(|s| (s.backend, s.presolve) = (backend, presolve)))
     })
+}
+
+/// One of those, or the defaults.
+pub fn any_configuration(seed: u64) -> Settings {
+    let all: Vec<Settings> = configurations().chain([Settings::default()]).collect();
+    all.choose(&mut crate::generate::rng(seed ^ 0x5eed)).unwrap().clone()
 }
 
 pub fn solve(problem: &Problem) -> Solution {
@@ -67,6 +74,18 @@ pub fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
     let close =
         found.iter().zip(expected).all(|(a, b)| (a - b).abs() <= tolerance * (1.0 + b.abs()));
     assert!(close && found.len() == expected.len(), "{found:?} is not {expected:?}");
+}
+
+/// The largest violation of a row or a bound, over 1 plus its own terms.
+pub fn worst_row(problem: &Problem, x: &[f64]) -> f64 {
+    let mut terms = vec![1.0; problem.nrows()];
+    problem.a().entries().for_each(|(i, j, value)| terms[i] += (value * x[j]).abs());
+    terms.extend(x.iter().map(|x| 1.0 + x.abs()));
+    let activities = times(problem.a(), x).into_iter().chain(x.iter().copied());
+    activities
+        .zip(intervals(problem))
+        .zip(terms)
+        .fold(0.0, |most, ((a, (l, u)), terms)| ((l - a).max(a - u) / terms).max(most))
 }
 
 fn intervals(problem: &Problem) -> impl Iterator<Item = (f64, f64)> + '_ {

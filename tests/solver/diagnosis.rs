@@ -223,11 +223,11 @@ fn a_repair_has_the_status_of_its_problem_and_the_least_change() {
 }
 
 #[test]
-fn a_conflict_below_the_tolerance_is_repaired() {
-    let problem = Problem::builder([1.0; 2]).rows(matrix(&[[1.0, 1.0]]), [2.0 + 1e-9], [INF]);
+fn a_conflict_just_beyond_the_tolerance_is_repaired() {
+    let problem = Problem::builder([1.0; 2]).rows(matrix(&[[1.0, 1.0]]), [2.0 + 1e-7], [INF]);
     let problem = problem.bounds([0.0; 2], [1.0; 2]).build().unwrap();
     let repair = logqp::repair(&problem, &RepairOptions::default(), &Settings::default()).unwrap();
-    assert!((0.9e-9..1e-7).contains(&repair.change), "{}", repair.change);
+    assert!((0.7e-7..2e-7).contains(&repair.change), "{}", repair.change);
     assert_eq!([repair.solution.status, solve(&repair.problem).status], [Status::Optimal; 2]);
 }
 

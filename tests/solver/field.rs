@@ -333,7 +333,7 @@ fn bounds_that_cross_by_rounding_are_equal() {
         assert!(lower > upper && problem.lb()[0] == problem.ub()[0] && problem.l() == problem.u());
         assert_optimal(&problem, &solve(&problem), 0.6 * unit, "");
     }
-    assert!(Problem::builder([1.0]).bounds([0.3 + 1e-9], [0.3]).build().is_err());
+    assert!(Problem::builder([1.0]).bounds([0.3 + 1e-7], [0.3]).build().is_err());
 }
 
 #[test]

@@ -3,12 +3,12 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use logqp::{Matrix, Problem};
+use logqp::{Matrix, Problem, Status};
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::check::{INF, dot, objective};
+use crate::check::{INF, dot, objective, p_times, times};
 
 pub fn rng(seed: u64) -> ChaCha8Rng {
     ChaCha8Rng::seed_from_u64(seed)
@@ -126,17 +126,29 @@ pub fn optimal(seed: u64) -> (Problem, f64) {
 
 /// A problem with an optimum, and one more row that contradicts a combination of its constraints.
 pub fn infeasible(seed: u64) -> Problem {
+    contradicted(seed, false, |_| 0.5)
+}
+
+/// The same with constraints that are active at the optimum, which then misses only that row. It does so by
+/// what `conflict` makes of the total weight of the rows involved.
+pub fn with_conflict(seed: u64, conflict: impl Fn(f64) -> f64) -> Problem {
+    contradicted(seed, true, conflict)
+}
+
+fn contradicted(seed: u64, only_active: bool, conflict: impl Fn(f64) -> f64) -> Problem {
     let rng = &mut rng(seed);
     let mut parts = Parts::new(rng);
     parts.make_optimal(rng);
     let (mut weights, mut most) = (Vec::new(), 0.0);
-    for &(lower, upper) in &parts.intervals {
+    for (&(lower, upper), activity) in parts.intervals.iter().zip(parts.activities(&parts.x)) {
         let weight = whole(rng, 2);
         let bound = if weight > 0.0 { upper } else { lower };
-        weights.push(if bound.is_finite() { weight } else { 0.0 });
-        most += if bound.is_finite() { weight * bound } else { 0.0 };
+        let counts = if only_active { bound == activity } else { bound.is_finite() };
+        weights.push(if counts { weight } else { 0.0 });
+        most += if counts { weight * bound } else { 0.0 };
     }
-    parts.intervals.insert(parts.a.len(), (most + 0.5, INF));
+    let total = 1.0 + weights[..parts.a.len()].iter().map(|weight| weight.abs()).sum::<f64>();
+    parts.intervals.insert(parts.a.len(), (most + conflict(total), INF));
     parts.a.push(parts.combine(&weights));
     parts.build()
 }
@@ -158,6 +170,23 @@ pub fn unbounded(seed: u64) -> Problem {
     }
     parts.q[0] -= dot(&parts.q, &ray) + 1.0;
     parts.build()
+}
+
+/// One of the three kinds, with its optimal value or an infinity.
+pub fn planted(seed: u64) -> (Problem, f64) {
+    match seed % 5 {
+        0 => (infeasible(seed), INF),
+        1 => (unbounded(seed), -INF),
+        _ => optimal(seed),
+    }
+}
+
+pub fn status_of(value: f64) -> Status {
+    match value {
+        INF => Status::PrimalInfeasible,
+        _ if value == -INF => Status::DualInfeasible,
+        _ => Status::Optimal,
+    }
 }
 
 /// The same problem permuted, its rows and columns scaled by up to 100 either way, and its
@@ -241,6 +270,19 @@ impl Sheet {
         self.rows.push((l, u));
     }
 
+    /// In the variables x − `origin`.
+    pub fn shifted(&self, origin: &[f64]) -> Self {
+        let problem = self.build();
+        let mut sheet = Self::from(&problem);
+        let moves = times(problem.a(), origin).into_iter().chain(origin.iter().copied());
+        for (interval, by) in sheet.rows.iter_mut().chain(&mut sheet.bounds).zip(moves) {
+            *interval = (interval.0 - by, interval.1 - by);
+        }
+        sheet.q.iter_mut().zip(p_times(&problem, origin)).for_each(|(q, slope)| *q += slope);
+        sheet.constant = objective(&problem, origin);
+        sheet
+    }
+
     /// With so many unused columns that presolve takes the problem to be worth rewriting.
     pub fn padded(mut self) -> Self {
         for _ in 0..100 {
@@ -268,9 +310,12 @@ pub fn seeds(usual: u64) -> std::ops::Range<u64> {
     0..usual * std::env::var("LOGQP_TEST_SCALE").map_or(1, |scale| scale.parse().unwrap())
 }
 
-/// Tries every seed before it fails, and lists those that did. LOGQP_TEST_SEED names one to try alone.
+/// Tries every seed before it fails, and lists those that did. LOGQP_TEST_SEED names one to try alone,
+/// and RUST_LOG then shows its solves.
 pub fn for_each_seed(seeds: impl Iterator<Item = u64>, mut test: impl FnMut(u64)) {
     if let Ok(seed) = std::env::var("LOGQP_TEST_SEED") {
+        #[cfg(feature = "cli")]
+        env_logger::try_init().ok();
         return test(seed.parse().unwrap());
     }
     let failed: Vec<u64> =

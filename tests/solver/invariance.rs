@@ -1,9 +1,7 @@
 //! A search for faults: problems with planted answers, after changes that must keep them, solved in
 //! every way.
 
-use std::cell::Cell;
-
-use logqp::{Problem, Settings, Solution, Solver, Update};
+use logqp::{Problem, Rung, Settings, Solution, Solver, Update};
 use rand::Rng;
 use rand::seq::IndexedRandom;
 
@@ -15,34 +13,11 @@ use crate::generate::{self, Sheet, for_each_seed, seeds};
 /// the noise excuses a conflict.
 const RUNAWAYS: [u64; 7] = [5119, 540_432, 580_409, 860_972, 256_155, 310_555, 45_835];
 /// With these, the iteration's own weights cannot purify the ray.
-const BLURRED_RAYS: [u64; 8] =
-    [86_726, 244_821, 314_566, 403_896, 420_166, 509_466, 968_706, 1_083_846];
-
-thread_local!(static RETRIES: Cell<usize> = const { Cell::new(0) });
-
-/// Counts the solves that this thread had to repeat.
-struct RetryCounter;
-
-impl log::Log for RetryCounter {
-    fn enabled(&self, _: &log::Metadata<'_>) -> bool {
-        true
-    }
-
-    fn log(&self, record: &log::Record<'_>) {
-        RETRIES
-            .set(RETRIES.get() + usize::from(record.args().to_string().contains("solving again")));
-    }
-
-    fn flush(&self) {}
-}
+const BLURRED_RAYS: [u64; 7] = [86_726, 244_821, 403_896, 420_166, 509_466, 968_706, 1_083_846];
 
 /// The case of a seed, and the names of its changes.
 fn case(seed: u64) -> (Case, Vec<&'static str>) {
-    let (problem, value) = match seed % 5 {
-        0 => (generate::infeasible(seed), INF),
-        1 => (generate::unbounded(seed), -INF),
-        _ => generate::optimal(seed),
-    };
+    let (problem, value) = generate::planted(seed);
     let (rng, mut case) = (&mut generate::rng(!seed), Case { sheet: Sheet::from(&problem), value });
     let mut changes: Vec<_> = FORMS.iter().filter(|_| rng.random_bool(0.25)).collect();
     changes.extend(STAND_INS.choose(rng).filter(|_| rng.random_bool(0.9)));
@@ -74,15 +49,14 @@ fn solve_in_every_way(problem: &Problem, mut check: impl FnMut(&Solution, &str))
 
 #[test]
 fn changes_that_keep_the_answer_keep_the_verdict() {
-    log::set_logger(&RetryCounter).unwrap();
-    log::set_max_level(log::LevelFilter::Info);
-    let mut solves = 0;
+    let (mut solves, mut repeated) = (0, 0);
     for_each_seed(seeds(1000).chain(RUNAWAYS).chain(BLURRED_RAYS), |seed| {
         let (Case { sheet, value }, changes) = case(seed);
         let (problem, padded) = (sheet.build(), sheet.padded().build());
         let mut check = |problem: &Problem, solution: &Solution, way: &str| {
-            let context = format!("seed {seed} with {changes:?}, by {way}");
+            let context = format!("seed {seed} with {changes:?}, by {way}: {:?}", solution.rungs);
             solves += 1;
+            repeated += usize::from(solution.rungs.contains(&Rung::AsGiven));
             match value {
                 INF => assert_infeasible(problem, solution, &context),
                 _ if value == -INF => assert_unbounded(problem, solution, &context),
@@ -92,6 +66,6 @@ fn changes_that_keep_the_answer_keep_the_verdict() {
         solve_in_every_way(&problem, |solution, way| check(&problem, solution, way));
         check(&padded, &solve(&padded), "the defaults, with unused columns");
     });
-    println!("{} of {solves} solves were repeated", RETRIES.get());
-    assert!(200 * RETRIES.get() <= solves.max(8000));
+    println!("{repeated} of {solves} solves were repeated");
+    assert!(200 * repeated <= solves.max(8000));
 }

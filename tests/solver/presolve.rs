@@ -2,7 +2,7 @@
 
 use logqp::{Matrix, Problem, ProblemBuilder};
 use logqp_core::Engine;
-use logqp_core::internal::Parts;
+use logqp_core::internal::{Kit, Parts, Usage};
 use rand::Rng;
 
 use crate::check::*;
@@ -16,7 +16,7 @@ fn distance_to(target: [f64; 2]) -> ProblemBuilder {
 #[track_caller]
 fn check(builder: ProblemBuilder, solved: bool, [x, y, z]: [&[f64]; 3]) {
     let problem = builder.build().unwrap();
-    let solution = solve(&problem);
+    let solution = logqp::solve(&problem, &settings(|s| s.active_set = false)).unwrap();
     assert_optimal(&problem, &solution, objective(&problem, x), "");
     assert_eq!(solution.iterations == 0, solved);
     assert_close(&[solution.x, solution.y, solution.z].concat(), &[x, y, z].concat(), 1e-6);
@@ -145,10 +145,13 @@ fn multipliers_and_warm_starts_pass_through_a_kink() {
     let (x, y) = ([2.0, -2.0, 4.0, 0.0], [0.0, -1.0, -0.5, -0.5]);
     let cold = solve(&problem);
     assert_close(&[cold.x, cold.y, cold.z].concat(), &[x, y, [0.0; 4]].concat(), 1e-6);
-    let backend = logqp::backends::create(logqp::Backend::Sparse).unwrap();
-    let parts = Parts { backend, checker: None, make_precise: None, active_set: false };
+    let parts = |_: &_| {
+        let backend = logqp::backends::create(logqp::Backend::Sparse)?;
+        Ok(Parts { backend, checker: None, make_precise: None })
+    };
     let settings = settings(|s| s.polish = logqp::Polish::Off);
-    let mut warm = Engine::new(&problem, settings, parts, false).unwrap();
+    let mut warm =
+        Engine::new(&problem, settings, Kit { parts, dense_ldlt: None }, Usage::Once).unwrap();
     warm.warm_start(&problem, &x, &y, &[0.0; 4]).unwrap();
     let solution = warm.solve(&problem, None).unwrap();
     assert_eq!((solution.status, solution.iterations), (logqp::Status::Optimal, 0));

@@ -13,10 +13,13 @@ fn a_small_change_takes_at_most_half_the_factorizations() {
         let (problem, _) = generate::optimal(seed);
         let mut rng = generate::rng(seed);
         let q: Vec<f64> = problem.q().iter().map(|q| q * rng.random_range(0.99..1.01)).collect();
-        let mut solver = Solver::new(problem, settings(|s| s.warm_start = true)).unwrap();
+        // The polish costs the same from any start.
+        let unpolished = settings(|s| (s.warm_start, s.polish) = (true, logqp::Polish::Off));
+        let mut solver = Solver::new(problem, unpolished.clone()).unwrap();
         solver.solve().unwrap();
         solver.update(Update::new().q(&q)).unwrap();
-        let (cold, warm) = (solve(solver.problem()), solver.solve().unwrap().clone());
+        let (cold, warm) =
+            (logqp::solve(solver.problem(), &unpolished).unwrap(), solver.solve().unwrap().clone());
         assert_eq!(warm.status, cold.status, "seed {seed}");
         if cold.status == Status::Optimal {
             assert_optimal(solver.problem(), &warm, cold.objective, &format!("seed {seed}"));

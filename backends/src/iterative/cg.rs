@@ -52,7 +52,7 @@ pub(super) struct Goal<'a> {
 
 /// How a solve ended.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Outcome {
+pub(crate) struct Outcome {
     pub products: usize,
     /// The largest share of a residual that is left.
     pub left: f64,

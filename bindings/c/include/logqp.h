@@ -114,6 +114,7 @@ int logqp_solve(logqp_solver *solver);
 int logqp_status(const logqp_solver *solver);
 const char *logqp_status_name(const logqp_solver *solver);
 const char *logqp_method_name(const logqp_solver *solver); /* such as "log_domain" */
+int logqp_polished(const logqp_solver *solver); /* 1 if x is exact on its active set */
 double logqp_objective(const logqp_solver *solver);
 size_t logqp_iterations(const logqp_solver *solver);
 double logqp_time(const logqp_solver *solver);

@@ -159,7 +159,8 @@ pub unsafe extern "C" fn logqp_setup_matrices(
                 or_filled(array("u", u, m)?, above, m),
             );
         }
-        let inner = Solver::new(builder.build()?, configure(Settings::default(), settings)?)?;
+        let settings = configure(Settings::default(), settings)?;
+        let inner = Solver::new(builder.build_for(&settings)?, settings)?;
         let mut handle = Box::new(Handle {
             solver: inner,
             names: [32; 2].map(Vec::with_capacity),
@@ -308,6 +309,10 @@ getter!(
 getter!(
     /// The factorizations.
     logqp_iterations -> usize, 0, |solution| solution.iterations
+);
+getter!(
+    /// Whether the point is exact on its active set.
+    logqp_polished -> c_int, 0, |solution| solution.polished.into()
 );
 getter!(
     /// The seconds.

@@ -36,6 +36,7 @@ class Settings(TypedDict, total=False):
     active_set: bool | None
     vertex: bool | None
     warm_start: bool | None
+    allow_crossed_bounds: bool | None
     v0: Sequence[float] | None
     mu0: float | None
     mu_final: float | None

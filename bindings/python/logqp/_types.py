@@ -39,7 +39,8 @@ class Result:
     "dual_infeasible" (x is a ray), "non_convex", or another word for no verdict, with the best
     point seen. The multipliers satisfy Px + q + A'y + z = 0, and are positive at an upper bound.
     `iterations` counts factorizations. With "non_convex", `message` says by how much. `method`
-    names what produced the result, such as "log_domain" or "active_set".
+    names what produced the result, such as "log_domain" or "active_set", and `rungs` all that was
+    tried. `polished` says that x is exact on its active set, and not only to the tolerance.
     """
 
     status: str
@@ -55,6 +56,8 @@ class Result:
     backend: str
     message: str = ""
     method: str = ""
+    polished: bool = False
+    rungs: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -58,6 +58,7 @@ pub(crate) fn row(values: &[f64], width: usize, k: usize) -> &[f64] {
 
 pub(crate) struct Family<'a> {
     pub base: Problem,
+    settings: Settings,
     matrices: [Matrices<'a>; 2],
     vectors: [Option<(&'a [f64], usize)>; 5],
 }
@@ -67,9 +68,11 @@ impl Family<'_> {
     pub(crate) fn read<T>(
         py: Python<'_>,
         (shared, matrices, vectors): &Related<'_>,
+        settings: &Bound<'_, PyDict>,
         work: impl FnOnce(&Family<'_>) -> PyResult<T>,
     ) -> PyResult<T> {
-        let base = convert::problem(shared)?;
+        let settings = configure(Settings::default(), settings)?;
+        let base = convert::problem(shared, &settings)?;
         let mut stacks: [Option<Array<'_>>; 2] = [None, None];
         for (stack, given) in stacks.iter_mut().zip(matrices) {
             let dense = given.as_ref().filter(|given| !given.is_instance_of::<PyList>());
@@ -105,7 +108,7 @@ impl Family<'_> {
                 *rows = Some((given.as_slice()?, given.shape()[1]));
             }
         }
-        work(&Family { base, matrices, vectors: rows })
+        work(&Family { base, settings, matrices, vectors: rows })
     }
 
     pub(crate) fn with<T>(
@@ -130,7 +133,7 @@ impl Family<'_> {
                 Problem::builder(q).quadratic(p).rows(a, l, u).bounds(lb, ub).sense(base.sense());
             builder
                 .constant(base.constant())
-                .build()
+                .build_for(&self.settings)
                 .and_then(|problem| work(Member::Own(&problem)))
         };
         result.map_err(|error| error.to_string())
@@ -228,7 +231,7 @@ pub(crate) fn solve_related<'py>(
     settings: &Bound<'py, PyDict>,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
-    Family::read(py, &related, |family| {
+    Family::read(py, &related, settings, |family| {
         let outcomes = each(py, count, settings, progress, |worker, k| {
             family.with(k, |member| worker.solve(member))
         })?;
@@ -245,8 +248,10 @@ pub(crate) fn solve_unrelated<'py>(
     settings: &Bound<'py, PyDict>,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let read =
-        |data: &Whole<'_>| py.check_signals().and_then(|()| own_fault(py, convert::problem(data)));
+    let parsed = configure(Settings::default(), settings)?;
+    let read = |data: &Whole<'_>| {
+        py.check_signals().and_then(|()| own_fault(py, convert::problem(data, &parsed)))
+    };
     let problems = problems.iter().map(read).collect::<PyResult<Vec<_>>>()?;
     let outcomes = each(py, sizes.len().min(problems.len()), settings, progress, |worker, k| {
         worker.solve(Member::Own(problems[k].as_ref()?)).map_err(|error| error.to_string())

@@ -2,12 +2,12 @@
 
 use std::borrow::Cow;
 
-use logqp::{Matrix, Problem, Sense, Settings, Solution, Update};
+use logqp::{Matrix, Problem, Rung, Sense, Settings, Solution, Update};
 use numpy::{IntoPyArray, ToPyArray};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyBool, PyDict, PyFloat, PyString, PyType};
+use pyo3::types::{PyBool, PyDict, PyFloat, PyString, PyTuple, PyType};
 
 use crate::arrays::{Object, bound, matrix, optional_vector, vector};
 use crate::errors::exception;
@@ -31,6 +31,7 @@ pub(crate) fn sense(maximize: &Object<'_>) -> PyResult<Sense> {
 
 pub(crate) fn problem(
     ((p, q, a, l, u, lb, ub), constant, maximize): &Whole<'_>,
+    settings: &Settings,
 ) -> PyResult<Problem> {
     let q = vector("q", q, None)?;
     let n = q.len();
@@ -42,7 +43,10 @@ pub(crate) fn problem(
         .bounds(bound("lb", lb, n, -1.0)?, bound("ub", ub, n, 1.0)?)
         .constant(*constant)
         .sense(sense(maximize)?);
-    p.into_iter().fold(builder, |builder, p| builder.quadratic(p)).build().map_err(exception)
+    p.into_iter()
+        .fold(builder, |builder, p| builder.quadratic(p))
+        .build_for(settings)
+        .map_err(exception)
 }
 
 /// Some of a problem's data.
@@ -165,6 +169,14 @@ pub(crate) fn result<'py>(py: Python<'py>, solution: &Solution) -> PyResult<Obje
         "dense" => intern!(py, "dense").clone(),
         other => PyString::new(py, other),
     };
+    static ONLY_ACTIVE_SET: PyOnceLock<Py<PyTuple>> = PyOnceLock::new();
+    let names = || PyTuple::new(py, solution.rungs.iter().map(|rung| rung.as_str()));
+    let rungs = match solution.rungs[..] {
+        [Rung::ActiveSet] => {
+            ONLY_ACTIVE_SET.get_or_try_init(py, || names().map(Bound::unbind))?.bind(py).clone()
+        }
+        _ => names()?,
+    };
     set! {
         "status": word(solution.status.as_str()),
         "objective": solution.objective,
@@ -179,6 +191,8 @@ pub(crate) fn result<'py>(py: Python<'py>, solution: &Solution) -> PyResult<Obje
         "method": word(solution.method.as_str()),
         "backend": word(solution.backend),
         "message": message(solution),
+    "polished": solution.polished,
+    "rungs": rungs,
     }
     Ok(result)
 }

@@ -77,7 +77,7 @@ pub(crate) fn vjp_related<'py>(
     smoothing: f64,
     settings: &Bound<'py, PyDict>,
 ) -> PyResult<Vec<Object<'py>>> {
-    Family::read(py, &related, |family| {
+    Family::read(py, &related, settings, |family| {
         let (n, m, seeds) =
             (family.base.ncols(), family.base.nrows(), Points::new(family, count, &seeds)?);
         let found =
@@ -99,7 +99,7 @@ pub(crate) fn jvp_related<'py>(
     smoothing: f64,
     settings: &Bound<'py, PyDict>,
 ) -> PyResult<Object<'py>> {
-    Family::read(py, &related, |family| {
+    Family::read(py, &related, settings, |family| {
         let read = |rates| Changes::new(rates, &family.base);
         let rates = rates.iter().map(read).collect::<PyResult<Vec<_>>>()?;
         let found = derivatives(

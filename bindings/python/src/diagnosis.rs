@@ -16,7 +16,8 @@ pub(crate) fn explain<'py>(
     data: Whole<'py>,
     settings: &Bound<'py, PyDict>,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let (problem, settings) = (convert::problem(&data)?, configure(Settings::default(), settings)?);
+    let settings = configure(Settings::default(), settings)?;
+    let problem = convert::problem(&data, &settings)?;
     let found = Watch::over(py, |watch| {
         logqp::explain_with(&problem, &settings, |_| watch.poll(|_| Ok(false)))
     })?
@@ -47,7 +48,8 @@ pub(crate) fn repair<'py>(
     squares: bool,
     settings: &Bound<'py, PyDict>,
 ) -> PyResult<(Object<'py>, Bound<'py, PyDict>)> {
-    let (problem, settings) = (convert::problem(&data)?, configure(Settings::default(), settings)?);
+    let settings = configure(Settings::default(), settings)?;
+    let problem = convert::problem(&data, &settings)?;
     let mut options = RepairOptions::default();
     options.row_weights = optional_vector("row_weights", &weights[0], problem.nrows())?;
     options.column_weights = optional_vector("column_weights", &weights[1], problem.ncols())?;

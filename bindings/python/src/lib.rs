@@ -31,7 +31,8 @@ fn solve<'py>(
     settings: &Bound<'py, PyDict>,
     callback: Option<Py<PyAny>>,
 ) -> PyResult<Object<'py>> {
-    let (problem, settings) = (convert::problem(&data)?, configure(Settings::default(), settings)?);
+    let settings = configure(Settings::default(), settings)?;
+    let problem = convert::problem(&data, &settings)?;
     let solution = Watch::over(py, |watch| {
         logqp::solve_with(&problem, &settings, |progress| {
             watch.iteration(progress, callback.as_ref())
@@ -66,7 +67,7 @@ fn write(
     name: String,
     names: [Vec<String>; 2],
 ) -> PyResult<()> {
-    let mut model = Model::new(convert::problem(&data)?);
+    let mut model = Model::new(convert::problem(&data, &Settings::default())?);
     model.name = name;
     for (own, given) in [&mut model.row_names, &mut model.column_names].into_iter().zip(names) {
         if !given.is_empty() {

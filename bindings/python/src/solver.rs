@@ -36,8 +36,8 @@ fn point(solver: &logqp::Solver, [x, y, z]: [&Object<'_>; 3]) -> PyResult<[Vec<f
 impl Solver {
     #[new]
     fn new(py: Python<'_>, data: Whole<'_>, settings: &Bound<'_, PyDict>) -> PyResult<Self> {
-        let (problem, settings) =
-            (convert::problem(&data)?, configure(Settings::default(), settings)?);
+        let settings = configure(Settings::default(), settings)?;
+        let problem = convert::problem(&data, &settings)?;
         let solver = Watch::over(py, |_| logqp::Solver::new(problem, settings))?;
         Ok(Self(Mutex::new(solver.map_err(exception)?)))
     }

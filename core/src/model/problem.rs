@@ -1,18 +1,22 @@
 //! The problem as the user states it.
 
+use std::borrow::Cow;
+
 use logqp_kernels::sys::clock::Instant;
 use logqp_kernels::sys::limits;
 
-use crate::Matrix;
 use crate::error::{Error, check_finite, check_size};
 use crate::linalg::dense_input::SYMMETRY_TOLERANCE;
 use crate::linalg::vector::{max_of, norm};
+use crate::{Matrix, Settings};
 
 /// A bound of this magnitude or more is infinite, as in MPS files.
 pub const INFINITE_BOUND: f64 = 1e20;
 
 /// Bounds that cross by this share of their size, or of 1, are equal but for rounding.
-const CROSSING_TOLERANCE: f64 = 1e-12;
+const CROSSING_ROUNDING: f64 = 1e-12;
+/// Beyond this, the size of a bound may be an offset, and adds nothing to the tolerance on its crossing.
+const LARGEST_SIZE: f64 = 1e3;
 
 /// Whether the objective is minimized or maximized.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -38,6 +42,11 @@ pub struct Problem {
     pub(crate) ub: Vec<f64>,
     pub(crate) sense: Sense,
     pub(crate) validation: Seconds,
+    /// Whether some bounds cross by more than rounding.
+    pub(crate) has_crossed_bounds: bool,
+    /// After a move of the origin: what rounding in the user's data may have added to each column's and then
+    /// each row's residual. Otherwise it is empty.
+    pub(crate) leeway: Vec<f64>,
 }
 
 /// How long a problem took to validate. It counts in a solve's time, but not in comparing problems.
@@ -84,6 +93,8 @@ impl Problem {
             ub: vec![f64::INFINITY; n],
             sense: Sense::Minimize,
             validation: Seconds::default(),
+            has_crossed_bounds: false,
+            leeway: Vec::new(),
         })
     }
 
@@ -153,12 +164,48 @@ impl Problem {
 
     /// Makes huge bounds infinite, and those that cross by rounding equal.
     pub(crate) fn settle_bounds(&mut self) {
+        self.merge_bounds(Crossing::ROUNDING);
+    }
+
+    fn merge_bounds(&mut self, crossing: Crossing) {
+        self.has_crossed_bounds = false;
         for (lower, upper) in [(&mut self.l, &mut self.u), (&mut self.lb, &mut self.ub)] {
             for (lower, upper) in lower.iter_mut().zip(upper) {
-                let middle = 0.5 * (*lower + *upper);
-                (*lower, *upper) =
-                    if lower > upper { (middle, middle) } else { (widen(*lower), widen(*upper)) };
+                if lower <= upper {
+                    (*lower, *upper) = (widen(*lower), widen(*upper));
+                } else if crossing.is_exceeded(*lower, *upper) {
+                    self.has_crossed_bounds = true;
+                } else {
+                    (*lower, *upper) = [0.5 * (*lower + *upper); 2].into();
+                }
             }
+        }
+    }
+
+    /// The problem with the bounds that cross within the tolerance made equal. Others are an error, or `None`
+    /// if the settings take them for a conflict.
+    #[doc(hidden)]
+    pub fn uncrossed(&self, settings: &Settings) -> Result<Option<Cow<'_, Self>>, Error> {
+        if !self.has_crossed_bounds {
+            return Ok(Some(Cow::Borrowed(self)));
+        }
+        let crossing = Crossing { absolute: settings.eps_abs, relative: settings.eps_rel };
+        let rows = ROW_BOUNDS.check(self.nrows(), crossing, &self.l, &self.u);
+        match rows.and_then(|()| COLUMN_BOUNDS.check(self.ncols(), crossing, &self.lb, &self.ub)) {
+            Err(_) if settings.allow_crossed_bounds => return Ok(None),
+            checked => checked?,
+        }
+        let mut merged = self.clone();
+        merged.merge_bounds(crossing);
+        Ok(Some(Cow::Owned(merged)))
+    }
+
+    /// The bounds of a column, or of a row if `e` is beyond the columns.
+    #[inline(always)]
+    pub(crate) fn bounds_of(&self, e: usize) -> [f64; 2] {
+        match e.checked_sub(self.ncols()) {
+            None => [self.lb[e], self.ub[e]],
+            Some(i) => [self.l[i], self.u[i]],
         }
     }
 
@@ -201,14 +248,20 @@ impl ProblemBuilder {
     }
 
     /// Checks sizes, values, bounds and the symmetry of P. Convexity is checked by the solve.
+    /// Bounds may cross by the default tolerance.
     pub fn build(self) -> Result<Problem, Error> {
+        self.build_for(&Settings::default())
+    }
+
+    /// The same, where bounds may cross as far as `settings` allow.
+    pub fn build_for(self, settings: &Settings) -> Result<Problem, Error> {
         let (began, mut problem) = (Instant::now(), self.0);
         let (n, m) = (problem.ncols(), problem.a.nrows());
         check_finite("q", &problem.q)?;
         check_finite("constant", &[problem.r])?;
         check_constraints(&problem.a, m, n)?;
-        ROW_BOUNDS.check(m, &problem.l, &problem.u)?;
-        COLUMN_BOUNDS.check(n, &problem.lb, &problem.ub)?;
+        ROW_BOUNDS.check(m, settings.crossing(), &problem.l, &problem.u)?;
+        COLUMN_BOUNDS.check(n, settings.crossing(), &problem.lb, &problem.ub)?;
         problem.p = match mirrored_triangle(&problem.p, n) {
             Some(upper) => upper,
             None => match Triangle::of(&problem.p, n)? {
@@ -229,10 +282,25 @@ pub fn widen(bound: f64) -> f64 {
     if bound.abs() >= INFINITE_BOUND { bound * f64::INFINITY } else { bound }
 }
 
-/// Whether a lower bound lies above its upper bound by more than rounding.
-#[inline]
-pub fn cross(lower: f64, upper: f64) -> bool {
-    lower - upper > CROSSING_TOLERANCE * lower.abs().min(upper.abs()).max(1.0)
+/// How far a lower bound may lie above its upper bound.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Crossing {
+    pub(crate) absolute: f64,
+    pub(crate) relative: f64,
+}
+
+impl Crossing {
+    const ROUNDING: Self = Self { absolute: 0.0, relative: 0.0 };
+
+    /// Whether these bounds cross by more.
+    #[inline]
+    pub fn is_exceeded(self, lower: f64, upper: f64) -> bool {
+        let size = || lower.abs().min(upper.abs());
+        lower > upper
+            && lower - upper
+                > (self.absolute + self.relative * size().min(LARGEST_SIZE))
+                    .max(CROSSING_ROUNDING * size().max(1.0))
+    }
 }
 
 pub(crate) fn check_constraints(a: &Matrix, m: usize, n: usize) -> Result<(), Error> {
@@ -260,7 +328,13 @@ pub(crate) const COLUMN_BOUNDS: BoundNames = BoundNames {
 };
 
 impl BoundNames {
-    pub(crate) fn check(&self, len: usize, lower: &[f64], upper: &[f64]) -> Result<(), Error> {
+    pub(crate) fn check(
+        &self,
+        len: usize,
+        crossing: Crossing,
+        lower: &[f64],
+        upper: &[f64],
+    ) -> Result<(), Error> {
         check_size(self.lengths[0], len, lower.len())?;
         check_size(self.lengths[1], len, upper.len())?;
         for (index, (&lower, &upper)) in lower.iter().zip(upper).enumerate() {
@@ -270,7 +344,7 @@ impl BoundNames {
             if upper.is_nan() || upper <= -INFINITE_BOUND {
                 return Err(Error::Value { vector: self.vectors[1], index, value: upper });
             }
-            if cross(lower, upper) {
+            if crossing.is_exceeded(lower, upper) {
                 return Err(Error::CrossedBounds { kind: self.kind, index, lower, upper });
             }
         }

@@ -1,7 +1,7 @@
 //! Rows and columns that join or leave a problem.
 
 use crate::error::{Error, check_size};
-use crate::{Matrix, Problem};
+use crate::{Matrix, Problem, Settings};
 
 /// A change of a problem's size.
 #[derive(Debug, Clone, Copy)]
@@ -82,7 +82,11 @@ fn new_curvature(p: &Matrix, n: usize, k: usize) -> Result<Vec<(usize, usize, f6
 impl Resize<'_> {
     /// The changed problem, with the numbering of its rows and of its columns. An error counts the new
     /// rows or columns from zero.
-    pub(crate) fn applied_to(self, old: &Problem) -> Result<(Problem, [Numbering; 2]), Error> {
+    pub(crate) fn applied_to(
+        self,
+        old: &Problem,
+        settings: &Settings,
+    ) -> Result<(Problem, [Numbering; 2]), Error> {
         let (n, m, none) = (old.ncols(), old.nrows(), Matrix::default());
         let (mut added, mut curvature, mut corner) = (Problem::builder([]), Vec::new(), (0, 0));
         let (mut removed, mut new_a): ([&[usize]; 2], _) = ([&[]; 2], &none);
@@ -103,7 +107,7 @@ impl Resize<'_> {
             Self::RemoveColumns(columns) => removed[1] = columns,
         }
         new_a.check_finite("A")?;
-        let added = added.build()?;
+        let added = added.build_for(settings)?;
         let rows = Numbering::new("row", m, removed[0], added.nrows())?;
         let columns = Numbering::new("column", n, removed[1], added.ncols())?;
         let entries = new_a.entries().map(|(i, j, value)| (corner.0 + i, corner.1 + j, value));
@@ -117,7 +121,7 @@ impl Resize<'_> {
             .bounds(columns.join(&old.lb, &added.lb), columns.join(&old.ub, &added.ub))
             .constant(old.r)
             .sense(old.sense)
-            .build()?;
+            .build_for(settings)?;
         Ok((problem, [rows, columns]))
     }
 }

@@ -8,6 +8,7 @@ use logqp_kernels::simd::{self, InstructionSet};
 use logqp_kernels::sys::clock;
 
 use crate::Error;
+use crate::model::problem::Crossing;
 
 /// The paper's damped steps crawl on some problems; this many of them end a solve.
 pub(crate) const DAMPED_STEP_LIMIT: usize = 2_000;
@@ -96,10 +97,10 @@ named_enum! {
 named_enum! {
     /// When to finish by solving on the active set.
     Polish {
-        /// Where the iteration falls short of the tolerance, and at a small degenerate optimum.
+        /// Where that costs little, and where the iteration falls short of the tolerance.
         #[default]
         Auto = "auto",
-        /// After every solve.
+        /// After every solve, with more iterations if it needs them.
         On = "on",
         /// Never.
         Off = "off",
@@ -192,6 +193,9 @@ pub struct Settings {
     pub vertex: bool,
     /// Whether each solve starts from the last optimal one. Default false.
     pub warm_start: bool,
+    /// Whether bounds that cross by more than the tolerance give `PrimalInfeasible`, with a certificate of
+    /// zeros. Default false, which makes them an error.
+    pub allow_crossed_bounds: bool,
     /// The parameters of the paper's methods.
     pub paper: PaperSettings,
 }
@@ -235,6 +239,7 @@ impl Default for Settings {
             active_set: true,
             vertex: false,
             warm_start: false,
+            allow_crossed_bounds: false,
             paper: PaperSettings::default(),
         }
     }
@@ -268,6 +273,7 @@ impl Settings {
             "active_set" => self.active_set = switch(name, value)?,
             "vertex" => self.vertex = switch(name, value)?,
             "warm_start" => self.warm_start = switch(name, value)?,
+            "allow_crossed_bounds" => self.allow_crossed_bounds = switch(name, value)?,
             "ordering" => self.ordering = Some(list(name, value)?),
             "v0" => self.paper.v0 = Some(list(name, value)?),
             "mu0" => self.paper.mu0 = Some(parse(name, value)?),
@@ -334,13 +340,25 @@ impl Settings {
         crate::error::check_size("the length of the ordering", entities, len)
     }
 
-    /// A violation this small is noise in the data, as in 0 ≤ −1e-17, and proves no infeasibility.
+    /// How far validation lets bounds cross.
+    #[doc(hidden)]
+    pub fn crossing(&self) -> Crossing {
+        let absolute = if self.allow_crossed_bounds { f64::INFINITY } else { self.eps_abs };
+        Crossing { absolute, relative: self.eps_rel }
+    }
+
+    /// A conflict this small is left in the row where it turns up, with no search for the least violation.
     pub(crate) fn negligible_violation(&self) -> f64 {
+        0.05 * self.eps_abs
+    }
+
+    /// An entry of A is noise if its term stays below this share of its row.
+    pub(crate) fn noise_share(&self) -> f64 {
         (0.5 * self.eps_abs).max(1e-4 * self.eps_rel).min(1e-11)
     }
 
     /// A cost or a bound this small is within a hundred tolerances of zero, or of the default ones.
-    pub(crate) fn faint(&self) -> f64 {
+    pub(crate) fn near_zero(&self) -> f64 {
         (100.0 * self.eps_abs).clamp(1e-12, 1e-6)
     }
 
@@ -370,7 +388,7 @@ fn switch(name: &str, value: &str) -> Result<bool, Error> {
 }
 
 /// The names that [`Settings::set`] takes.
-const NAMES: [&str; 22] = [
+const NAMES: &[&str] = &[
     "eps_abs",
     "eps_rel",
     "max_iter",
@@ -387,6 +405,7 @@ const NAMES: [&str; 22] = [
     "active_set",
     "vertex",
     "warm_start",
+    "allow_crossed_bounds",
     "v0",
     "mu0",
     "mu_final",
@@ -411,7 +430,7 @@ fn suggestion(typed: &str) -> String {
         if extends { 1 } else { row[name.len()] }
     };
     match NAMES
-        .into_iter()
+        .iter()
         .min_by_key(|name| distance(name))
         .filter(|name| distance(name) <= 1 + typed.len() / 4)
     {

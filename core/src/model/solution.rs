@@ -7,7 +7,7 @@ named_enum! {
     Status {
         /// The residuals and the gap are within the tolerances.
         Optimal = "optimal",
-        /// No point is feasible: `y` and `z` hold a Farkas certificate.
+        /// No point meets the tolerance: `y` and `z` hold a Farkas certificate.
         PrimalInfeasible = "primal_infeasible",
         /// `x` holds a ray along which the objective improves without end. A problem that can also
         /// be proved infeasible is reported as that.
@@ -51,6 +51,43 @@ named_enum! {
         Safeguard = "safeguard",
         /// An exact solve on the active set, after the iteration.
         Polish = "polish",
+    }
+}
+
+named_enum! {
+    /// One of the things that a solve may try. The manual's page on the method tells them in order.
+    Rung {
+        /// The active-set method, on a small or dense problem.
+        ActiveSet = "active_set",
+        /// The convexity check, presolve and scaling.
+        #[default]
+        SetUp = "set_up",
+        /// One of the paper's methods.
+        Paper = "paper",
+        /// The accelerated log-domain step, from a guess.
+        WarmStart = "warm_start",
+        /// The accelerated log-domain step, from a cold start.
+        LogDomain = "log_domain",
+        /// The safeguard, from where that step stalled.
+        Safeguard = "safeguard",
+        /// The safeguard, from a start of its own.
+        Restart = "restart",
+        /// The same, with twice the digits where that is cheap.
+        Precise = "precise",
+        /// More steps, to determine x along a direction of little curvature.
+        Flat = "flat",
+        /// An exact solve on the active set.
+        Polish = "polish",
+        /// More steps, to tell the active set for a polish that failed.
+        Sharpen = "sharpen",
+        /// A solve with the origin moved to the problem. Its own rungs follow.
+        Origin = "origin",
+        /// Solves for the least violation of the rows or the costs. Their own rungs follow.
+        LeastViolation = "least_violation",
+        /// A solve without presolve, and with all the noise. Its own rungs follow.
+        AsGiven = "as_given",
+        /// The move to a vertex.
+        Vertex = "vertex",
     }
 }
 
@@ -102,6 +139,10 @@ pub struct Solution {
     pub solve_time: f64,
     /// The method that produced the point or the certificate.
     pub method: Phase,
+    /// Whether the point is exact on its active set, to rounding and not only to the tolerance.
+    pub polished: bool,
+    /// What the solve tried, in order.
+    pub rungs: Vec<Rung>,
     /// The name of the backend that ran.
     pub backend: &'static str,
     /// Where one of the paper's methods ended.

@@ -1,8 +1,8 @@
 //! Changes to a problem that is already set up.
 
 use crate::error::{Error, check_finite, check_size};
-use crate::model::problem::{COLUMN_BOUNDS, ROW_BOUNDS, Triangle, check_constraints};
-use crate::{Matrix, Problem};
+use crate::model::problem::{COLUMN_BOUNDS, Crossing, ROW_BOUNDS, Triangle, check_constraints};
+use crate::{Matrix, Problem, Settings};
 
 /// New data for a problem of unchanged size. What is not named keeps its value.
 #[derive(Debug, Clone, Copy, Default)]
@@ -25,6 +25,13 @@ pub(crate) struct Changed {
     pub constraints: bool,
     pub column_bounds: bool,
     pub pattern: bool,
+}
+
+impl Changed {
+    pub(crate) const VECTORS: Self =
+        Self { quadratic: false, constraints: false, column_bounds: true, pattern: false };
+    pub(crate) const ALL: Self =
+        Self { quadratic: true, constraints: true, column_bounds: true, pattern: true };
 }
 
 impl<'a> Update<'a> {
@@ -75,8 +82,13 @@ impl<'a> Update<'a> {
 
     /// A copy of `problem` with this update.
     pub fn applied_to(&self, problem: &Problem) -> Result<Problem, Error> {
+        self.applied_for(problem, &Settings::default())
+    }
+
+    /// The same, where bounds may cross as far as `settings` allow.
+    pub fn applied_for(&self, problem: &Problem, settings: &Settings) -> Result<Problem, Error> {
         let mut problem = problem.clone();
-        self.apply(&mut problem)?;
+        self.apply(&mut problem, settings.crossing())?;
         Ok(problem)
     }
 
@@ -96,7 +108,11 @@ impl<'a> Update<'a> {
     }
 
     /// Checks everything first, so that a refused update changes nothing.
-    pub(crate) fn apply(&self, problem: &mut Problem) -> Result<Changed, Error> {
+    pub(crate) fn apply(
+        &self,
+        problem: &mut Problem,
+        crossing: Crossing,
+    ) -> Result<Changed, Error> {
         let (n, m) = (problem.ncols(), problem.nrows());
         if let Some(q) = self.q {
             check_size("the length of q", n, q.len())?;
@@ -106,11 +122,17 @@ impl<'a> Update<'a> {
         let (row_bounds, column_bounds) =
             (self.l.or(self.u).is_some(), self.lb.or(self.ub).is_some());
         if row_bounds {
-            ROW_BOUNDS.check(m, self.l.unwrap_or(&problem.l), self.u.unwrap_or(&problem.u))?;
+            ROW_BOUNDS.check(
+                m,
+                crossing,
+                self.l.unwrap_or(&problem.l),
+                self.u.unwrap_or(&problem.u),
+            )?;
         }
         if column_bounds {
             COLUMN_BOUNDS.check(
                 n,
+                crossing,
                 self.lb.unwrap_or(&problem.lb),
                 self.ub.unwrap_or(&problem.ub),
             )?;

@@ -24,7 +24,7 @@ impl<'a> Elimination<'a> {
     pub(super) fn load_residuals(
         self,
         block: &Block<'_>,
-        (problem, point, pull): (&Scaled, &Point, &[f64]),
+        (problem, point): (&Scaled, &Point),
         t: &[f64],
         rhs: &mut [f64],
     ) {
@@ -45,8 +45,6 @@ impl<'a> Elimination<'a> {
         } else {
             let gradient = &point.gradient[block.entities.clone()];
             rhs.iter_mut().zip(gradient).for_each(|(rhs, gradient)| *rhs = -gradient);
-            let pull = pull.get(block.entities.clone()).unwrap_or_default();
-            rhs.iter_mut().zip(pull).zip(activity).for_each(|((rhs, pull), x)| *rhs -= pull * x);
         }
         for (e, s) in block.runs() {
             let e = e.start..e.start + s.len();

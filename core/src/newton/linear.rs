@@ -5,7 +5,8 @@ use logqp_kernels::sys::memory::make_room;
 use logqp_kernels::vectorized;
 
 use crate::BackendError;
-use crate::backend::{Analysis, LinearBackend, NewtonMatrix, Resources};
+use crate::backend::{Analysis, LinearBackend, NewtonMatrix, Resources, Solves};
+use crate::budget::{Budget, Stop};
 use crate::linalg::lanes::totals;
 use crate::linalg::passes::{NOTHING, copy, fit, inner, pass};
 use crate::linalg::products::Products;
@@ -27,7 +28,8 @@ const SLOW_STEPS: usize = 2;
 const LARGEST_SHIFT: f64 = 1e2;
 /// Twice the digits are affordable if a factorization takes at most this many operations, and the
 /// second number more for each row and column.
-const CHEAP_FLOPS: [f64; 2] = [1e7, 200.0];
+const CHEAP_FLOPS: f64 = 1e7;
+const CHEAP_FLOPS_PER_ROW: f64 = 200.0;
 /// The share of its residual that an iterative solve leaves, unless a driver allows more.
 const FULL_ACCURACY: f64 = 1e-10;
 /// The most directions in one refinement.
@@ -48,11 +50,7 @@ impl Accuracy {
 /// The work of one solve of the problem.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Effort {
-    pub factorizations: usize,
-    /// How many of them failed.
-    pub wasted: usize,
-    pub solves: usize,
-    /// The products with the matrix in those solves, if they iterate.
+    /// The products with the matrix in its solves, if they iterate.
     pub products: usize,
     pub factor_time: f64,
     pub solve_time: f64,
@@ -70,7 +68,7 @@ pub(crate) struct LinearSystem {
     pub analysis: Analysis,
     resources: Resources,
     pub effort: Effort,
-    pub factorization_limit: usize,
+
     pub products: Products,
     /// (h, g), as the equations have them.
     pub diagonal: Vec<f64>,
@@ -80,8 +78,10 @@ pub(crate) struct LinearSystem {
     shift: f64,
     /// h takes the shift times this, and g the shift over this. Stability depends on the product
     /// alone, so the block that minds less can bear more.
-    pub tilt: f64,
+    pub shift_ratio: f64,
     values_changed: bool,
+    /// Whether the backend has factored since the last `restart`.
+    factored: bool,
     residual: Vec<f64>,
     weight: Vec<f64>,
     /// (U + Uᵀ)x.
@@ -102,13 +102,14 @@ impl LinearSystem {
             analysis: Analysis::default(),
             resources: Resources::default(),
             effort: Effort::default(),
-            factorization_limit: usize::MAX,
+
             products: Products::default(),
             diagonal,
             shifted,
             shift: 0.0,
-            tilt: 1.0,
+            shift_ratio: 1.0,
             values_changed: true,
+            factored: false,
             residual,
             weight,
             coupling,
@@ -155,12 +156,16 @@ impl LinearSystem {
         self.precise.is_some()
     }
 
+    pub(crate) fn is_factored(&self) -> bool {
+        self.factored
+    }
+
     pub(crate) fn is_shifted(&self) -> bool {
         self.shift > 0.0
     }
 
     pub(crate) fn is_cheap(&self) -> bool {
-        self.analysis.flops <= CHEAP_FLOPS[0] + CHEAP_FLOPS[1] * self.diagonal.len() as f64
+        self.analysis.flops <= CHEAP_FLOPS + CHEAP_FLOPS_PER_ROW * self.diagonal.len() as f64
     }
 
     /// Goes over to factors with twice the digits, if there are such and they are affordable.
@@ -176,9 +181,8 @@ impl LinearSystem {
         }
     }
 
-    /// Whether solves are inexact, and cost far more than `factor`.
-    pub(crate) fn is_iterative(&self) -> bool {
-        self.backend.products().is_some()
+    pub(crate) fn solves(&self) -> Solves {
+        self.backend.solves(&self.analysis, self.diagonal.len())
     }
 
     /// Lets iterative solves leave this share of their residual, until the next `factor`.
@@ -186,10 +190,10 @@ impl LinearSystem {
         self.backend.set_accuracy(share);
     }
 
-    /// Makes ready for a new solve.
-    pub(crate) fn restart(&mut self, factorization_limit: usize, resources: &Resources) {
+    /// Makes ready for a new problem, or new data.
+    pub(crate) fn restart(&mut self, resources: &Resources) {
         self.backend.restart(resources);
-        (self.effort, self.factorization_limit) = (Effort::default(), factorization_limit);
+        (self.resources, self.factored) = (*resources, false);
         self.return_to_doubles();
     }
 
@@ -199,12 +203,12 @@ impl LinearSystem {
     }
 
     pub(crate) fn forget_shift(&mut self) {
-        (self.shift, self.tilt) = (0.0, 1.0);
+        (self.shift, self.shift_ratio) = (0.0, 1.0);
     }
 
     /// Makes the next factorization start with `shift`.
     pub(crate) fn begin_with_shift(&mut self, shift: f64) {
-        (self.shift, self.tilt) = (shift / SHIFT_FADE, 1.0);
+        (self.shift, self.shift_ratio) = (shift / SHIFT_FADE, 1.0);
     }
 
     fn first_shift(&self) -> f64 {
@@ -213,7 +217,7 @@ impl LinearSystem {
 
     /// Factors the matrix with `diagonal`. After a bad pivot it tries again with a shifted
     /// diagonal; refinement then undoes the shift.
-    pub(crate) fn factor(&mut self, problem: &Scaled) -> Result<(), BackendError> {
+    pub(crate) fn factor(&mut self, problem: &Scaled, budget: &Budget<'_>) -> Result<(), Stop> {
         if self.diagonal.is_empty() {
             return Ok(());
         }
@@ -223,7 +227,7 @@ impl LinearSystem {
         self.shift = if SHIFT_GROWTH * faded >= first_shift { faded } else { 0.0 };
         let result = loop {
             if self.shift > 0.0 {
-                let (on_h, on_g) = (self.shift * self.tilt, self.shift / self.tilt);
+                let (on_h, on_g) = (self.shift * self.shift_ratio, self.shift / self.shift_ratio);
                 let (h, g) = self.diagonal.split_at(problem.n);
                 self.shifted.clear();
                 self.shifted.extend(h.iter().map(|h| h + on_h));
@@ -231,19 +235,20 @@ impl LinearSystem {
             } else {
                 self.shifted.clear();
             }
-            self.effort.factorizations += 1;
+            if let Err(stop) = budget.draw() {
+                break Err(stop);
+            }
             let changed = self.is_precise() || std::mem::take(&mut self.values_changed);
-            let may_retry =
-                self.shift < LARGEST_SHIFT && self.effort.factorizations < self.factorization_limit;
+            let may_retry = self.shift < LARGEST_SHIFT;
             let (backend, matrix) = self.as_factored(problem, changed);
             match backend.factor(&matrix) {
                 Err(BackendError::BadPivot) if may_retry => {
-                    self.effort.wasted += 1;
                     self.shift = (SHIFT_GROWTH * self.shift).max(first_shift);
                 }
-                result => break result,
+                result => break result.map_err(Stop::from),
             }
         };
+        self.factored = result.is_ok();
         self.effort.factor_time += began.elapsed().as_secs_f64();
         result
     }
@@ -272,7 +277,7 @@ impl LinearSystem {
         let (began, (backend, matrix)) = (Instant::now(), self.as_factored(problem, false));
         let result = backend.solve(&matrix, columns);
         self.effort.products += backend.products().unwrap_or(0);
-        self.effort.solves += 1;
+
         self.effort.solve_time += began.elapsed().as_secs_f64();
         result
     }

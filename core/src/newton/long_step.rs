@@ -12,10 +12,8 @@ use crate::linalg::lanes::totals;
 use crate::linalg::vector::{larger, max_of, smaller, sum_of};
 use crate::prepare::scaled::Scaled;
 
-/// A chord step's length stays in this range. The first-order estimate is not trusted beyond it.
-const CHORD_LENGTHS: [f64; 2] = [0.3, 1.2];
-/// From a length of 1 on, a decided side swings around its target, and inexact solves keep it swinging.
-const LONGEST_INEXACT_CHORD: f64 = 0.9;
+/// A chord step's first-order length is not trusted below this.
+const SHORTEST_CHORD: f64 = 0.3;
 
 /// The Newton direction d(v, μ) that the system holds.
 #[derive(Debug, Clone, Copy)]
@@ -97,6 +95,7 @@ impl Newton {
         problem: &Scaled,
         step: Step,
         k: f64,
+        longest: f64,
         refinement: Option<Accuracy>,
     ) -> Result<Corrected, BackendError> {
         let (sums, []) = self.solve_change(
@@ -107,8 +106,6 @@ impl Newton {
             #[inline(always)]
             |_, view| (chord_sums(view), []),
         )?;
-        let longest =
-            if self.linear.is_iterative() { LONGEST_INEXACT_CHORD } else { CHORD_LENGTHS[1] };
         let ([gap], [deficit]) = self.apply_change(
             chord_length(sums, longest),
             #[inline(always)]
@@ -163,7 +160,7 @@ fn chord_sums(View { t, u, dt, du }: View<'_>) -> [f64; 2] {
 }
 
 fn chord_length([overlap, size]: [f64; 2], longest: f64) -> f64 {
-    smaller(longest, larger(CHORD_LENGTHS[0], overlap / size))
+    smaller(longest, larger(SHORTEST_CHORD, overlap / size))
 }
 
 /// v ← v + asinh(u/k), which for a small d and an unchanged k is the paper's v + d.

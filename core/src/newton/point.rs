@@ -91,6 +91,12 @@ impl Point {
         );
     }
 
+    /// What the activity of the row `e` lacks of `bound`, with all the digits that `evaluate` had.
+    #[inline]
+    pub(crate) fn shortfall(&self, e: usize, bound: f64) -> f64 {
+        if self.compensated { -self.sums[e].plus(-bound).value() } else { bound - self.activity[e] }
+    }
+
     #[inline(always)]
     fn multiply_compensated(&mut self, problem: &Scaled) {
         refill(&mut self.sums, problem.n + problem.m, Compensated::default());

@@ -13,7 +13,7 @@
 
 use std::ops::Range;
 
-use logqp_kernels::sys::memory::{make_room, sparse_zeros};
+use logqp_kernels::sys::memory::sparse_zeros;
 use logqp_kernels::vectorized;
 
 use super::elimination::Elimination;
@@ -21,6 +21,7 @@ use super::linear::{Accuracy, LinearSystem};
 use super::point::Point;
 use super::sides::{Sides, bound};
 use crate::BackendError;
+use crate::budget::{Budget, Stop};
 use crate::linalg::lanes::{Lanes, totals};
 use crate::linalg::passes::{NOTHING, Totals, clear};
 use crate::linalg::vector::{add_scaled, larger, norm, parts, smaller, sum_of};
@@ -76,8 +77,7 @@ pub(crate) fn smallest_k((_, [least_k, least_inverse]): Totals<0, 2>) -> f64 {
 pub(crate) struct Newton {
     pub linear: LinearSystem,
     pub sides: Sides,
-    /// The weights of terms ½xⱼ² that draw x towards the origin; empty if there are none.
-    pub pull: Vec<f64>,
+
     /// The weights, negative for an upper bound.
     pub w: Vec<f64>,
     /// For each row with sides, the inverse of their w² together. It is that row's g without δ.
@@ -102,14 +102,14 @@ pub(crate) fn set_weight(w: &mut f64, size: f64) {
 
 impl Newton {
     pub(crate) fn new(linear: LinearSystem) -> Self {
-        let [pull, w, compliance, t, u, dt, du, rhs, step] = [const { Vec::new() }; 9];
-        Self { linear, sides: Sides::default(), pull, w, compliance, t, u, dt, du, rhs, step }
+        let [w, compliance, t, u, dt, du, rhs, step] = [const { Vec::new() }; 8];
+        Self { linear, sides: Sides::default(), w, compliance, t, u, dt, du, rhs, step }
     }
 
     /// Lists the sides of `problem`, with w = 1, and leaves `room` for that many.
     pub(crate) fn load(&mut self, problem: &Scaled, room: usize) {
         self.sides.load(problem, room, &mut self.w);
-        make_room(&mut self.pull, problem.n);
+
         let Self { w, t, u, dt, du, .. } = self;
         for vector in [t, u, dt, du] {
             if vector.capacity() < room && room > w.len() {
@@ -175,7 +175,8 @@ impl Newton {
         &mut self,
         problem: &Scaled,
         proximal: Proximal,
-    ) -> Result<(), BackendError> {
+        budget: &Budget<'_>,
+    ) -> Result<(), Stop> {
         let added = if proximal.on_all_rows { proximal.delta } else { 0.0 };
         self.sides.pass(
             2,
@@ -190,11 +191,6 @@ impl Newton {
                 } else {
                     let curvature = &problem.p_diagonal[block.entities.clone()];
                     diagonal.iter_mut().zip(curvature).for_each(|(h, p)| *h = p + proximal.rho);
-                    add_scaled(
-                        diagonal,
-                        1.0,
-                        self.pull.get(block.entities.clone()).unwrap_or_default(),
-                    );
                 }
                 let w = &self.w[block.sides.clone()];
                 for (e, s) in block.runs() {
@@ -209,7 +205,7 @@ impl Newton {
                 NOTHING
             },
         );
-        self.linear.factor(problem)
+        self.linear.factor(problem, budget)
     }
 
     /// Solves for the step from `point` with the present `t`, and sets `u`.
@@ -220,12 +216,7 @@ impl Newton {
             [&mut self.rhs, &mut self.step],
             #[inline(always)]
             |block, [rhs, step]| {
-                state.load_residuals(
-                    block,
-                    (problem, point, &self.pull),
-                    &self.t[block.sides.clone()],
-                    rhs,
-                );
+                state.load_residuals(block, (problem, point), &self.t[block.sides.clone()], rhs);
                 step.copy_from_slice(rhs);
                 NOTHING
             },
@@ -256,7 +247,7 @@ impl Newton {
             |block, [rhs, kept, step, change, t, dt]| {
                 t.fill(2.0 * k);
                 dt.fill(2.0);
-                state.load_residuals(block, (problem, point, &self.pull), t, rhs);
+                state.load_residuals(block, (problem, point), t, rhs);
                 step.copy_from_slice(rhs);
                 state.load_change(block, dt, [change, kept], false);
                 NOTHING

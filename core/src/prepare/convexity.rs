@@ -5,6 +5,7 @@ use logqp_kernels::sys::limits;
 use crate::backend::{LinearBackend, NewtonMatrix, Resources};
 use crate::linalg::products::Products;
 use crate::linalg::vector::{assign, dot, norm, refill, scrambled, sum_of};
+use crate::model::update::Changed;
 use crate::{BackendError, Error, Matrix, NonConvexity, Problem};
 
 /// The relative error allowed in each entry of P: that of a number written with six digits.
@@ -32,20 +33,56 @@ pub(crate) struct Convexity {
     place: Vec<u32>,
     products: Products,
     /// Whether the backend holds the analysis of `upper`.
-    pub analyzed: bool,
+    analyzed: bool,
+    /// The result of the last check, while P is unchanged.
+    found: Option<Option<NonConvexity>>,
     /// Whether the last check found the coupled columns well conditioned.
     pub well_conditioned: bool,
 }
 
 impl Convexity {
-    /// `None` if P is semidefinite. With `expect_updates` the backend analyzes P now, even if only
-    /// later values need it.
+    pub(crate) fn note(&mut self, changed: Changed) {
+        self.analyzed &= !changed.pattern;
+        if changed.quadratic {
+            (self.found, self.well_conditioned) = (None, false);
+        }
+    }
+
+    pub(crate) fn is_known(&self) -> bool {
+        self.found.is_some()
+    }
+
+    /// Takes P for semidefinite, as another factorization has shown.
+    pub(crate) fn accept(&mut self, well_conditioned: bool) {
+        (self.found, self.well_conditioned) = (Some(None), well_conditioned);
+    }
+
+    /// `None` if P is semidefinite. If it `keeps_analysis` for updates, the backend analyzes P now, even if
+    /// only later values need it.
     pub(crate) fn check(
         &mut self,
         problem: &Problem,
         backend: &mut dyn LinearBackend,
         resources: &Resources,
-        expect_updates: bool,
+        keeps_analysis: bool,
+    ) -> Result<Option<NonConvexity>, Error> {
+        if let Some(found) = &self.found {
+            return Ok(found.clone());
+        }
+        backend.restart(resources);
+        let found = self.examine(problem, backend, resources, keeps_analysis);
+        if !keeps_analysis {
+            *self = Self { well_conditioned: self.well_conditioned, ..Self::default() };
+        }
+        Ok(self.found.insert(found?).clone())
+    }
+
+    fn examine(
+        &mut self,
+        problem: &Problem,
+        backend: &mut dyn LinearBackend,
+        resources: &Resources,
+        keeps_analysis: bool,
     ) -> Result<Option<NonConvexity>, Error> {
         let (p, sign) = (&problem.p, problem.sign());
         let diagonal = || (0..problem.ncols()).map(|j| sign * p.last_on_diagonal(j));
@@ -55,7 +92,7 @@ impl Convexity {
         let order = self.columns.len();
         self.well_conditioned = order == 0;
         if order == 0 {
-            return negative.then(|| self.measure(problem, backend)).transpose();
+            return negative.then(|| self.measure(problem, backend, resources)).transpose();
         }
         let margin = 1.0 + ENTRY_ERROR;
         refill(&mut self.scale, order, 1.0);
@@ -75,7 +112,7 @@ impl Convexity {
             .zip(sums())
             .map(|(d, sum)| positive(d) * (margin + ENTRY_ERROR * sum));
         assign(&mut self.shifted, shifted);
-        if !self.analyzed && (expect_updates || !dominant) {
+        if !self.analyzed && (keeps_analysis || !dominant) {
             match backend.analyze(&self.matrix(), resources) {
                 Err(_) if dominant => {}
                 result => self.analyzed = result.map(|_| true)?,
@@ -88,7 +125,7 @@ impl Convexity {
             self.well_conditioned = self.least_curvature(backend)? > WELL_CONDITIONED;
             return Ok(None);
         }
-        self.measure(problem, backend).map(Some)
+        self.measure(problem, backend, resources).map(Some)
     }
 
     /// Estimates the least eigenvalue at a unit diagonal, by two steps of inverse iteration with the factors.
@@ -163,12 +200,13 @@ impl Convexity {
         &mut self,
         problem: &Problem,
         backend: &mut dyn LinearBackend,
+        resources: &Resources,
     ) -> Result<NonConvexity, Error> {
         let (n, sign) = (problem.ncols(), problem.sign());
         let depths = (0..n).map(|j| (-sign * problem.p.last_on_diagonal(j), j));
         let (mut depth, deepest) = depths.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
         let mut direction = vec![0.0; n];
-        let coupled = if self.columns.is_empty() { None } else { self.bisect(backend)? };
+        let coupled = if self.columns.is_empty() { None } else { self.bisect(backend, resources)? };
         match coupled.filter(|found| found.0 > depth) {
             Some((found, vector)) => {
                 depth = found;
@@ -190,10 +228,14 @@ impl Convexity {
     fn bisect(
         &mut self,
         backend: &mut dyn LinearBackend,
+        resources: &Resources,
     ) -> Result<Option<(f64, Vec<f64>)>, Error> {
         let (order, largest) =
             (self.columns.len(), norm(self.upper.values()).max(norm(&self.diagonal)));
         let mut factors_with = |this: &mut Self, shift: f64| {
+            if resources.must_stop() {
+                return Err(BackendError::Stopped.into());
+            }
             assign(&mut this.shifted, this.diagonal.iter().map(|d| d + shift));
             this.factors(backend)
         };

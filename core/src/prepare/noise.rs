@@ -11,7 +11,7 @@ use logqp_kernels::simd::wide;
 
 use crate::linalg::vector::{assign, larger, norm, reduce, refill, smaller};
 use crate::model::update::Changed;
-use crate::{Matrix, Problem, Status};
+use crate::{Matrix, Problem};
 
 /// A row counts as at most this large, since the tolerance on it is also an absolute one.
 const LARGEST_ROW: f64 = 10.0;
@@ -31,7 +31,7 @@ const LARGEST_UNIT: f64 = 1e8;
 /// Curvature is noise below this share of the largest.
 const FLAT: f64 = 4.0 * f64::EPSILON;
 /// A bound from here on stands for "none".
-const STANDS_FOR_NONE: f64 = 1e19;
+pub(crate) const STANDS_FOR_NONE: f64 = 1e19;
 
 /// The user's problem with another A and P.
 #[derive(Clone, Copy)]
@@ -65,8 +65,6 @@ struct Sieve {
     /// Whether `matrix` has the user's pattern, and whether the last sifting changed the view.
     copied: bool,
     changed: bool,
-    /// Whether some entry would matter if its variable were far larger than expected.
-    presumed: bool,
 }
 
 impl Sieve {
@@ -92,7 +90,7 @@ impl Sieve {
     }
 
     fn pass_all(&mut self) {
-        (self.changed, self.presumed) = (std::mem::take(&mut self.found), false);
+        self.changed = std::mem::take(&mut self.found);
     }
 
     /// `in_column(j)` tells, from its row and its value, whether an entry is noise.
@@ -124,6 +122,8 @@ pub(crate) struct Noise {
     p: Sieve,
     /// Whether some of A's noise is more than rounding leaves.
     coarse: bool,
+    /// Whether P's noise could as well be slight curvature.
+    p_may_be_meant: bool,
     row_size: Vec<f64>,
     /// The columns whose curvature is noise.
     flat: Vec<bool>,
@@ -140,18 +140,9 @@ impl Noise {
         }
     }
 
-    pub(crate) fn found(&self) -> bool {
-        self.a.found || self.p.found
-    }
-
-    /// Whether what was taken for noise may have decided this verdict, so that only the problem as
-    /// given can confirm it. P has no part in feasibility.
-    pub(crate) fn casts_doubt_on(&self, status: Status) -> bool {
-        match status {
-            Status::PrimalInfeasible => self.a.presumed,
-            Status::DualInfeasible => self.a.presumed || self.p.presumed,
-            _ => false,
-        }
+    /// P without the entries that cannot have been meant. Slight curvature that was meant ends a ray.
+    pub(crate) fn sure_p<'a>(&'a self, problem: &'a Problem) -> &'a Matrix {
+        if self.p_may_be_meant { &problem.p } else { self.p.view(&problem.p) }
     }
 
     pub(crate) fn view<'a>(&'a self, problem: &'a Problem) -> Sifted<'a> {
@@ -197,7 +188,7 @@ impl Noise {
     fn sift_a(&mut self, problem: &Problem, negligible: f64) {
         let (p, row_size) = (self.p.view(&problem.p), &self.row_size);
         let largest = [norm(&problem.q), norm(p.values())];
-        let (presumed, coarse) = (&Cell::new(false), &Cell::new(false));
+        let coarse = &Cell::new(false);
         self.a.sift(&problem.a, |j| {
             let range = problem.lb[j].abs().max(problem.ub[j].abs());
             let costs =
@@ -212,14 +203,11 @@ impl Noise {
                 let row = if rounding { row_size[i] } else { row_size[i].min(LARGEST_ROW) };
                 let matters_at = |size: f64| value.abs() * size > negligible * row;
                 let is_noise = !matters_at(if rounding { reach / DOUBT } else { reach });
-                if is_noise && matters_at(range) && !(rounding && range >= STANDS_FOR_NONE) {
-                    presumed.set(true);
-                }
                 coarse.set(coarse.get() | (is_noise && !rounding));
                 is_noise
             }
         });
-        (self.a.presumed, self.coarse) = (presumed.get(), coarse.get());
+        self.coarse = coarse.get();
     }
 
     /// Clears the rows and columns of P whose diagonal entry is noise.
@@ -242,7 +230,7 @@ impl Noise {
             a.min(b) > floor * f64::EPSILON.sqrt() && (i == j || value * value <= a * b)
         };
         let mut cleared = p.entries().filter(|&(i, j, value)| value != 0.0 && (flat[i] || flat[j]));
-        self.p.presumed = self.p.found && cleared.all(meant);
+        self.p_may_be_meant = self.p.found && cleared.all(meant);
     }
 }
 

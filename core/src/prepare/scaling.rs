@@ -42,7 +42,7 @@ fn inverse_mean(sum: f64, count: f64) -> f64 {
 #[derive(Debug, Default)]
 pub(crate) struct Scaling {
     /// Data below this are too small for the tolerance to tell from zero.
-    pub faint: f64,
+    pub near_zero: f64,
     factor: Vec<f64>,
     cost: f64,
     typical_x: f64,
@@ -146,7 +146,7 @@ impl Scaling {
     fn cost_factor(&self, problem: &Scaled) -> (f64, f64) {
         wide(
             #[inline(always)]
-            || Sizes { problem, factor: &self.factor, faint: self.faint }.weigh_cost(),
+            || Sizes { problem, factor: &self.factor, near_zero: self.near_zero }.weigh_cost(),
         )
     }
 

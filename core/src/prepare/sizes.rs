@@ -46,7 +46,7 @@ fn largest(values: impl Iterator<Item = f64>) -> f64 {
 #[derive(Clone, Copy)]
 struct Sieve {
     /// In the user's units, what the tolerance cannot tell from zero.
-    faint: f64,
+    near_zero: f64,
     /// As scaled, the largest of the kind, and the largest that the solution is sure to feel.
     largest: f64,
     felt: f64,
@@ -56,8 +56,8 @@ impl Sieve {
     /// The magnitude of `value` times `factor`, or 0 for dust.
     #[inline(always)]
     fn size(self, value: f64, factor: f64) -> f64 {
-        let (size, faint) = (value.abs() * factor, value.abs() <= self.faint);
-        let dust = (faint & (size <= DUST * self.largest)) | (size <= ROUNDING * self.felt);
+        let (size, near_zero) = (value.abs() * factor, value.abs() <= self.near_zero);
+        let dust = (near_zero & (size <= DUST * self.largest)) | (size <= ROUNDING * self.felt);
         if dust { 0.0 } else { size }
     }
 }
@@ -66,7 +66,7 @@ impl Sieve {
 pub(super) struct Sizes<'a> {
     pub problem: &'a Scaled,
     pub factor: &'a [f64],
-    pub faint: f64,
+    pub near_zero: f64,
 }
 
 impl Sizes<'_> {
@@ -74,11 +74,11 @@ impl Sizes<'_> {
     /// a typical bound.
     #[inline(always)]
     pub(super) fn weigh_cost(&self) -> (f64, f64) {
-        let (problem, faint) = (self.problem, self.faint);
+        let (problem, near_zero) = (self.problem, self.near_zero);
         let [factor, q, p] = parts([self.factor, &problem.q, &problem.p_diagonal], &(0..problem.n));
         let columns = || 0..factor.len();
         let most = largest(columns().map(|j| q[j].abs() * factor[j]));
-        let costs = Sieve { faint, largest: most, felt: most };
+        let costs = Sieve { near_zero, largest: most, felt: most };
         let drawn = columns().map(|j| costs.size(q[j], factor[j]) / (p[j] * factor[j] * factor[j]));
         let (bounds, near) = self.typical_bound(typical(drawn).unwrap_or(0.0));
         let curved = || p.iter().all(|&p| p > 0.0) && near > 0.0;
@@ -127,8 +127,8 @@ impl Sizes<'_> {
                 },
             )
         };
-        // The bounds that are not faint show which of the others are dust.
-        let plain = Sieve { faint: self.faint, largest: f64::INFINITY, felt: 0.0 };
+        // The bounds that are clearly not zero show which of the others are dust.
+        let plain = Sieve { near_zero: self.near_zero, largest: f64::INFINITY, felt: 0.0 };
         let felt = forced(Sieve { largest: 0.0, ..plain });
         let most = largest(sizes(plain, forced(plain))).max(felt).max(drawn);
         let sieve = Sieve { largest: most, felt, ..plain };

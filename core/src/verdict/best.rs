@@ -13,12 +13,12 @@ pub(crate) struct Rank {
     pub acceptable: bool,
     /// Whether its objective is near enough to the optimal one for that, as far as estimates tell.
     pub plausible: bool,
-    /// Whether it lies so far out that its objective, or the value of a row, is lost in rounding.
-    pub far_out: bool,
+    /// Whether it is exact on its active set.
+    pub exact: bool,
     /// The ratio by which it misses the goal.
     pub merit: f64,
-    /// The ratio by which its worst row misses the tolerance, and at least 1.
-    pub infeasibility: f64,
+    /// The ratio by which its worst row misses the tolerance.
+    pub violation: f64,
     /// The method that reached it.
     pub phase: Phase,
 }
@@ -27,9 +27,9 @@ impl Rank {
     pub(crate) const WORST: Self = Self {
         acceptable: false,
         plausible: false,
-        far_out: false,
+        exact: false,
         merit: f64::INFINITY,
-        infeasibility: 1.0,
+        violation: 0.0,
         phase: Phase::None,
     };
 
@@ -38,7 +38,7 @@ impl Rank {
     fn key(self) -> (bool, f64) {
         (
             !self.acceptable,
-            self.merit * if self.acceptable { 1.0 } else { self.infeasibility.powi(2) },
+            self.merit * if self.acceptable { 1.0 } else { self.violation.max(1.0).powi(2) },
         )
     }
 }
@@ -68,13 +68,21 @@ impl Best {
         self.rank = Rank::WORST;
     }
 
-    /// Keeps `point` if it is the best.
-    pub(crate) fn offer(&mut self, point: &Point, problem: &Scaled, rank: Rank) {
-        if rank.key() < self.rank.key() {
+    /// Keeps `point` if it is the best, or is to be `preferred`. Returns whether it did.
+    pub(crate) fn offer(
+        &mut self,
+        point: &Point,
+        problem: &Scaled,
+        rank: Rank,
+        preferred: bool,
+    ) -> bool {
+        let keeps = preferred || rank.key() < self.rank.key();
+        if keeps {
             self.rank = rank;
             copy(problem.threads, &mut self.x, &point.activity[..problem.n]);
             copy(problem.threads, &mut self.multiplier, &point.multiplier);
         }
+        keeps
     }
 
     /// Sets `point` to the one kept.

@@ -1,24 +1,29 @@
 //! Carries points and certificates to the user's problem, and checks them there.
 
-use super::certificate::{Claim, proves_infeasible, proves_unbounded};
-use super::limits::Stop;
+use super::certificate::{Claim, farkas, ray, room_in_costs, room_in_rows};
 use super::rounding::choose_last_digits;
 use super::verify::{Quality, Verifier};
-use crate::linalg::vector::{larger, refill, smaller};
-use crate::prepare::noise::Sifted;
-use crate::prepare::presolve::{Kind, Presolve};
-use crate::prepare::scaled::Scaled;
+use crate::linalg::vector::{larger, refill, smaller, sum_of};
+use crate::prepare::prepared::Prepared;
+use crate::prepare::presolve::Kind;
 use crate::{Phase, Problem, Residuals, Settings, Solution, Status};
 
 /// The way from the scaled problem back to the user's solution.
 pub(crate) struct Delivery<'a> {
     pub problem: &'a Problem,
-    pub sifted: Sifted<'a>,
-    pub presolve: &'a Presolve,
-    pub scaled: &'a Scaled,
+    pub prepared: &'a Prepared,
     pub settings: &'a Settings,
     pub solution: &'a mut Solution,
     pub verifier: &'a mut Verifier,
+}
+
+/// What a candidate for a certificate shows.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Finding {
+    Nothing,
+    /// A margin that the tolerance may cover.
+    Slight,
+    Proof,
 }
 
 impl Delivery<'_> {
@@ -43,12 +48,13 @@ impl Delivery<'_> {
         within
     }
 
-    fn carry(&mut self, x: &[f64], multiplier: &[f64]) {
-        let solution = &mut *self.solution;
-        self.scaled.unscale_primal(x, &mut solution.x);
-        self.scaled.unscale_dual(multiplier, &mut solution.y, &mut solution.z);
-        self.presolve.undo(
-            &self.sifted,
+    pub(super) fn carry(&mut self, x: &[f64], multiplier: &[f64]) {
+        let (Prepared { scaled, presolve, noise, .. }, solution) =
+            (self.prepared, &mut *self.solution);
+        scaled.unscale_primal(x, &mut solution.x);
+        scaled.unscale_dual(multiplier, &mut solution.y, &mut solution.z);
+        presolve.undo(
+            &noise.view(self.problem),
             Kind::Point,
             &mut solution.x,
             &mut solution.y,
@@ -56,22 +62,36 @@ impl Delivery<'_> {
         );
     }
 
-    /// Carries the screened candidate to the user's problem, and stops the solve if it holds there.
-    pub(crate) fn proof(&mut self, claim: Claim, candidate: &[f64]) -> Result<(), Stop> {
-        let (Solution { x, y, z, .. }, verifier) = (&mut *self.solution, &mut *self.verifier);
-        let (holds, status) = match claim {
+    /// Carries a screened candidate to the user's problem, into the solution, and checks it there.
+    pub(super) fn certificate(&mut self, claim: Claim, candidate: &[f64]) -> Finding {
+        let (Prepared { scaled, presolve, noise, .. }, Solution { x, y, z, .. }) =
+            (self.prepared, &mut *self.solution);
+        let (problem, settings) = (self.problem, self.settings);
+        let (found, own) = match claim {
             Claim::Infeasible => {
-                self.scaled.unscale_dual(candidate, y, z);
-                self.presolve.undo(&self.sifted, Kind::Farkas, &mut [], y, z);
-                (proves_infeasible(self.problem, self.settings, y, z), Status::PrimalInfeasible)
+                scaled.unscale_dual(candidate, y, z);
+                presolve.undo(&noise.view(problem), Kind::Farkas, &mut [], y, z);
+                (
+                    farkas(problem, y, z, self.verifier)
+                        .map(|proof| (proof, room_in_rows(problem, settings, y, z))),
+                    y,
+                )
             }
             Claim::Unbounded => {
-                self.scaled.unscale_primal(candidate, x);
-                self.presolve.undo_ray(x);
-                (proves_unbounded(self.problem, x, verifier), Status::DualInfeasible)
+                scaled.unscale_primal(candidate, x);
+                presolve.undo_ray(x);
+                let proof = ray(problem, noise.sure_p(problem), x, self.verifier);
+                (proof.map(|proof| (proof, room_in_costs(problem, settings, x))), x)
             }
         };
-        if holds { Err(Stop::With(status)) } else { Ok(()) }
+        // The iteration gets past a far smaller margin by itself.
+        let least =
+            1e-3 * settings.negligible_violation() * sum_of(own, own, |entry, _| entry.abs());
+        match found {
+            Some((proof, room)) if proof.outweighs(room) => Finding::Proof,
+            Some((proof, room)) if (least..=room).contains(&proof.margin) => Finding::Slight,
+            _ => Finding::Nothing,
+        }
     }
 }
 
@@ -80,8 +100,8 @@ pub(crate) fn clear(problem: &Problem, solution: &mut Solution, verifier: &mut V
     refill(&mut solution.x, problem.ncols(), 0.0);
     refill(&mut solution.y, problem.nrows(), 0.0);
     refill(&mut solution.z, problem.ncols(), 0.0);
-    (solution.status, solution.method, solution.non_convexity) =
-        (Status::Unsolved, Phase::None, None);
+    (solution.status, solution.method) = (Status::Unsolved, Phase::None);
+    (solution.polished, solution.non_convexity) = (false, None);
     verifier.resize(problem);
 }
 
@@ -109,6 +129,7 @@ pub(crate) fn verify(
 /// Sets the status, and clears the parts of the solution that have no meaning with it.
 pub(crate) fn record_status(solution: &mut Solution, problem: &Problem, status: Status) {
     solution.status = status;
+    solution.polished &= status == Status::Optimal;
     let objective = match status {
         Status::PrimalInfeasible => f64::INFINITY,
         Status::DualInfeasible => f64::NEG_INFINITY,

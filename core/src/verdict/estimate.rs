@@ -59,12 +59,12 @@ pub(crate) fn estimate(point: &Point, problem: &Scaled) -> Estimate {
             let zero = Lanes::all(simd, 0.0);
             let (violation, size) = ((lower - activity).max(activity - upper) * unit, activity.abs() * unit);
             let bound = zero.if_below(multiplier, upper, multiplier.if_below(zero, lower, zero));
-            let (product, pull) = (multiplier * (bound - activity), multiplier.abs() + unit * cost);
-            let inverse = (zero + 1.0) / ((size + 1.0) * pull);
+            let (product, multiplier_size) = (multiplier * (bound - activity), multiplier.abs() + unit * cost);
+            let inverse = (zero + 1.0) / ((size + 1.0) * multiplier_size);
             let indecision = lower.if_below(upper, product * unit * inverse, zero);
             (
                 [multiplier * bound, product, product.abs(), multiplier.abs()],
-                [violation, size, violation * pull * inverse, indecision, multiplier.abs()],
+                [violation, size, violation * multiplier_size * inverse, indecision, multiplier.abs()],
             )
         }));
         // Without a coupling, a vector that is read anyway stands in, and counts for nothing.

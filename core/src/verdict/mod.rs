@@ -1,10 +1,10 @@
-//! What may be claimed, and when to stop: measures, certificates, the best point and limits.
+//! What may be claimed, and when to stop: measures, certificates and the best point.
 
 pub(crate) mod best;
 pub(crate) mod certificate;
 pub(crate) mod delivery;
 pub(crate) mod estimate;
-pub(crate) mod limits;
+
 pub(crate) mod monitor;
 pub(crate) mod rounding;
 pub(crate) mod screen;

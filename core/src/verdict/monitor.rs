@@ -6,21 +6,24 @@
 //! goal is still reported optimal if nothing better comes.
 
 use super::best::{Best, Rank};
-use super::delivery::{Delivery, record_status};
+use super::certificate::Claim;
+use super::delivery::{Delivery, Finding};
 use super::estimate::{Estimate, estimate};
-use super::limits::{Limits, Stop};
 use super::screen::Screen;
-use super::verify::{CANCELLATION, ratio};
+use super::verify::ratio;
+use crate::budget::{Budget, Outcome, Stop};
+use crate::linalg::products::Products;
+use crate::model::guess::Guess;
 use crate::newton::linear::Effort;
 use crate::newton::point::Point;
 use crate::newton::system::Newton;
+use crate::prepare::prepared::Prepared;
 use crate::prepare::scaled::Scaled;
 use crate::{Method, Phase, Progress, Settings, Status};
 
 /// Sums are compensated once a tolerance is within this share of the terms that it bounds.
 const PLAIN_SUM_REACH: f64 = 1e-12;
-/// Relative errors for `came_near`, `is_close` and `is_at_rounding_level`.
-const NEAR: f64 = 1e-3;
+/// Relative errors for `is_close` and `is_at_rounding_level`.
 const CLOSE: f64 = 1e-5;
 const ROUNDING_LEVEL: f64 = 1e-13;
 /// An acceptable point that misses the goal by less than this factor is good enough.
@@ -32,33 +35,72 @@ const SUM_ROUNDING: f64 = 1e-13;
 const OBJECTIVE_LEEWAY: f64 = 100.0;
 /// Beyond this many typical bounds, a row is held to its own value and no longer to its terms.
 const RUNAWAY: f64 = 1e4;
+/// The goal has each row within this share of the tolerance. The answer may be the next problem's data,
+/// and that one needs the rest.
+const USED_UP: f64 = 1e-2;
 /// The goal has each side's slack or multiplier within this many tolerances of zero.
 const INDECISION_LEEWAY: f64 = 1e3;
-/// A point is far out if the objective's products cancel by these factors: to the objective, which
-/// then keeps nine digits, and to the gap's terms, which shows that the constant is not to blame.
-const FAR_OUT: [f64; 2] = [1e7, 1e3];
+
+/// Which point `assess` keeps.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Keep {
+    Best,
+    /// This one, if it passes the check.
+    Latest,
+    /// The same for a point that is exact on its active set.
+    Exact,
+    /// This one in any case.
+    Only,
+}
+
+/// What the monitor remembers from one rung to the next.
+#[derive(Debug, Default)]
+pub(crate) struct Records {
+    best: Best,
+    screen: Screen,
+    standing: Standing,
+    /// Whether the solution holds the best point.
+    is_delivered: bool,
+}
+
+impl Records {
+    pub(crate) fn fit(&mut self, problem: &Scaled) {
+        self.best.fit(problem);
+        self.screen.reserve(problem.n + problem.m);
+    }
+
+    /// The vectors that each solve writes.
+    pub(crate) fn vectors(&self) -> [&[f64]; 2] {
+        [&self.best.x, &self.best.multiplier]
+    }
+
+    pub(crate) fn reset(&mut self, prepared: &Prepared, settings: &Settings) {
+        self.best.reset(&prepared.scaled);
+        (self.standing, self.is_delivered) =
+            (Standing::new(prepared.largest_cost, settings), false);
+    }
+}
 
 pub(crate) struct Monitor<'a> {
     pub scaled: &'a Scaled,
     pub settings: &'a Settings,
-    pub limits: Limits<'a>,
-    pub delivery: Delivery<'a>,
-    pub best: &'a mut Best,
-    pub screen: &'a mut Screen,
-    pub standing: Standing,
-    /// Whether the goal is any feasible point.
-    pub feasibility_only: bool,
-    /// The method that is running.
-    pub phase: Phase,
+    pub budget: &'a Budget<'a>,
+    delivery: Delivery<'a>,
+    best: &'a mut Best,
+    screen: &'a mut Screen,
+    standing: &'a mut Standing,
+    is_delivered: &'a mut bool,
+    /// The method that gets the credit for a point; `None` leaves it with the last one.
+    phase: Phase,
 }
 
 /// How the iteration is doing.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Standing {
     /// The last point's estimate, and the ratio by which it misses the goal.
     pub estimate: Estimate,
     pub merit: f64,
-    pub seen_feasible: bool,
+    seen_feasible: bool,
     pub has_objective: bool,
     /// The least relative error seen, whatever the tolerances.
     least_error: f64,
@@ -70,7 +112,7 @@ pub(crate) struct Standing {
 
 impl Standing {
     /// `largest_cost` is the largest magnitude in q and P.
-    pub(crate) fn new(largest_cost: f64, settings: &Settings) -> Self {
+    fn new(largest_cost: f64, settings: &Settings) -> Self {
         Self {
             estimate: Estimate::default(),
             merit: f64::INFINITY,
@@ -84,7 +126,66 @@ impl Standing {
     }
 }
 
-impl Monitor<'_> {
+impl<'a> Monitor<'a> {
+    pub(crate) fn new(
+        delivery: Delivery<'a>,
+        records: &'a mut Records,
+        budget: &'a Budget<'a>,
+        phase: Phase,
+    ) -> Self {
+        let Records { best, screen, standing, is_delivered } = records;
+        let (scaled, settings) = (&delivery.prepared.scaled, delivery.settings);
+        Self { scaled, settings, budget, delivery, best, screen, standing, is_delivered, phase }
+    }
+
+    pub(crate) fn standing(&self) -> &Standing {
+        self.standing
+    }
+
+    /// Whether some point has passed the check.
+    pub(crate) fn has_an_answer(&self) -> bool {
+        self.best.rank.acceptable
+    }
+
+    /// Whether that point is exact on its active set.
+    pub(crate) fn is_exact(&self) -> bool {
+        self.best.rank.acceptable && self.best.rank.exact
+    }
+
+    /// Whether the best point misses a row by a good part of the tolerance.
+    pub(crate) fn misses_a_row(&self) -> bool {
+        self.best.rank.violation > 0.1 * USED_UP
+    }
+
+    /// Sets `point` to the best one.
+    pub(crate) fn recall_best(&self, point: &mut Point, products: &mut Products) {
+        self.best.recall(point, self.scaled, products);
+    }
+
+    /// Sets `point` to one in the user's terms.
+    pub(crate) fn place(&mut self, guess: &Guess, point: &mut Point, products: &mut Products) {
+        let (x, y, z) = (
+            &mut self.delivery.solution.x,
+            &mut self.delivery.solution.y,
+            &mut self.delivery.solution.z,
+        );
+        x.copy_from_slice(&guess.x);
+        y.copy_from_slice(&guess.y);
+        z.copy_from_slice(&guess.z);
+        self.delivery.prepared.presolve.redo(x, y, z);
+        *self.is_delivered = false;
+        point.reset(self.scaled);
+        self.scaled.scale_point(x, y, z, &mut point.activity, &mut point.multiplier);
+        point.evaluate(self.scaled, products, false);
+    }
+
+    /// The x of `point`, in the user's terms.
+    pub(crate) fn users_x(&mut self, point: &Point) -> &[f64] {
+        self.delivery.carry(&point.activity, &point.multiplier);
+        *self.is_delivered = false;
+        &self.delivery.solution.x
+    }
+
     /// The error in the scaled objective that the goal allows.
     pub(crate) fn gap_tolerance(&self) -> f64 {
         let Estimate { objective, sizes, .. } = self.standing.estimate;
@@ -109,19 +210,9 @@ impl Monitor<'_> {
         self.scaled.cost * self.standing.estimate.rounding[1] > self.gap_tolerance()
     }
 
-    /// Whether some point was near enough to be a better start than a cold one.
-    pub(crate) fn came_near(&self) -> bool {
-        self.standing.least_error < NEAR
-    }
-
     /// Whether some point was so near to optimal that another start would not do better.
     pub(crate) fn is_at_rounding_level(&self) -> bool {
         self.standing.least_error < ROUNDING_LEVEL
-    }
-
-    /// Forgets that a point was at the level of rounding, which is high for one that lies far out.
-    pub(crate) fn reopen(&mut self) {
-        self.standing.least_error = self.standing.least_error.max(0.1 * CLOSE);
     }
 
     /// Whether to keep the best point, and not start again for a better one.
@@ -131,27 +222,13 @@ impl Monitor<'_> {
     }
 
     /// Judges an evaluated point, keeps it if it is the best, and says whether it meets the goal.
-    pub(crate) fn assess(&mut self, point: &mut Point) -> bool {
+    pub(crate) fn assess(&mut self, point: &mut Point, keep: Keep) -> bool {
         let (settings, estimate) = (self.settings, self.estimate(point));
         let Estimate { residuals, sizes, objective_error, .. } = estimate;
         let (last_merit, tolerance) = (self.standing.merit, settings.eps_abs.max(settings.eps_rel));
         self.standing.estimate = estimate;
-        let infeasibility = ratio(estimate.infeasibility, tolerance.max(SUM_ROUNDING)).max(1.0);
-        if self.feasibility_only {
-            self.standing.merit = infeasibility;
-            self.best.offer(
-                point,
-                self.scaled,
-                Rank { merit: infeasibility, phase: self.phase, ..Rank::WORST },
-            );
-            let feasible = residuals.primal
-                <= settings.eps_abs + settings.eps_rel.max(SUM_ROUNDING) * sizes.primal
-                && self.is_feasible(point);
-            self.standing.seen_feasible |= feasible;
-            // Far out, rounding excuses a row that a conflict keeps violated. So the run goes on, and
-            // such a point counts only if no proof turns up.
-            return feasible && infeasibility <= NEAR_MISS;
-        }
+        let violation = ratio(estimate.infeasibility, tolerance.max(SUM_ROUNDING));
+        let infeasibility = violation.max(1.0);
         self.standing.seen_feasible |=
             residuals.primal + f64::EPSILON * sizes.primal <= settings.eps_abs;
         let (mut excess, mut error) = (estimate.excess(settings), estimate.over(1.0, 1.0));
@@ -169,22 +246,23 @@ impl Monitor<'_> {
         let shortfall = ratio(objective_error, objective_tolerance)
             .max(self.indecision())
             .max(imbalance)
+            .max(violation / USED_UP)
             .max(conflict);
         // Where every cost is tiny, any point has a dual residual within `eps_abs`.
         let plausible = objective_error <= OBJECTIVE_LEEWAY * allowed + rounding
             && conflict <= OBJECTIVE_LEEWAY
             && (imbalance <= OBJECTIVE_LEEWAY || self.standing.cost_tolerance == settings.eps_abs);
-        let (mut acceptable, mut far_out) = (false, false);
+        let mut acceptable = false;
 
         // While the iteration is on its way, only a point that may be its last is verified.
         let merit = excess.max(shortfall);
         let stuck = merit > 0.5 * last_merit;
         let near =
             excess <= 1.0 || (point.compensated && (shortfall <= 1.0 || (stuck && plausible)));
-        if near
-            && (shortfall <= 1.0 || stuck)
-            && (!self.best.rank.acceptable || merit < self.best.rank.merit)
-        {
+        let is_best = !self.best.rank.acceptable || merit < self.best.rank.merit;
+        let verifies = keep == Keep::Exact
+            || (near && (shortfall <= 1.0 || stuck) && (is_best || keep != Keep::Best));
+        if verifies {
             let quality = self.delivery.point(&point.activity, &point.multiplier);
             (excess, error) = (quality.excess, error.max(quality.error));
             // The estimate may have been kinder to an earlier point than this check would be.
@@ -192,10 +270,6 @@ impl Monitor<'_> {
                 self.standing.least_error = self.standing.least_error.max(error.min(0.1 * CLOSE));
             }
             acceptable = excess <= 1.0 && plausible;
-            let (terms, size) = (quality.objective_terms, quality.gap_size);
-            far_out = terms > FAR_OUT[0] * (1.0 + size.min(quality.objective.abs()))
-                && terms > FAR_OUT[1] * size;
-            far_out |= ran_away && infeasibility > OBJECTIVE_LEEWAY;
             self.standing.refuted |= excess > 1.0 && stuck;
         }
         let largest = sizes.primal.max(sizes.dual).max(sizes.gap);
@@ -205,11 +279,18 @@ impl Monitor<'_> {
         let merit = excess.max(shortfall);
         (self.standing.merit, self.standing.least_error) =
             (merit, self.standing.least_error.min(error));
-        self.best.offer(
-            point,
-            self.scaled,
-            Rank { acceptable, plausible, far_out, merit, infeasibility, phase: self.phase },
-        );
+        let rank = Rank {
+            acceptable,
+            plausible,
+            exact: keep == Keep::Exact,
+            merit,
+            violation,
+            phase: if self.phase == Phase::None { self.best.rank.phase } else { self.phase },
+        };
+        let preferred = keep == Keep::Only || (keep != Keep::Best && acceptable);
+        let is_kept = self.best.offer(point, self.scaled, rank, preferred);
+        *self.is_delivered =
+            if is_kept { verifies && acceptable } else { *self.is_delivered && !verifies };
         acceptable && merit <= 1.0
     }
 
@@ -225,17 +306,6 @@ impl Monitor<'_> {
         estimate(point, self.scaled)
     }
 
-    /// Whether the user's rows hold. A point that has run far out excuses them no more than the size
-    /// that the bounds force on it would.
-    fn is_feasible(&mut self, point: &Point) -> bool {
-        let Settings { eps_abs, eps_rel, .. } = *self.settings;
-        let size = 1.0 + self.delivery.problem.forced_size();
-        let quality = self.delivery.point(&point.activity, &point.multiplier);
-        quality.infeasibility <= 1.0
-            && quality.residuals.primal
-                <= CANCELLATION * (eps_abs + eps_rel.max(SUM_ROUNDING) * size)
-    }
-
     /// Tells the callback of the point last assessed, and stops the solve if it says so.
     pub(crate) fn report(
         &mut self,
@@ -245,8 +315,8 @@ impl Monitor<'_> {
     ) -> Result<(), Stop> {
         let Estimate { objective, residuals, .. } = self.standing.estimate;
         let (objective, mu) = (self.delivery.problem.sign() * objective, k * k / self.scaled.cost);
-        self.limits.tell(Progress {
-            iterations: effort.factorizations,
+        self.budget.tell(Progress {
+            iterations: self.budget.spent(),
             products: effort.products,
             objective,
             residuals,
@@ -263,39 +333,28 @@ impl Monitor<'_> {
         newton: &mut Newton,
     ) -> Result<(), Stop> {
         self.screen.seek(self.scaled, point, newton, |claim, candidate| {
-            self.delivery.proof(claim, candidate)
+            (*self.is_delivered, self.delivery.solution.method) = (false, self.phase);
+            Err(Stop::With(match (self.delivery.certificate(claim, candidate), claim) {
+                (Finding::Nothing, _) => return Ok(()),
+                (Finding::Slight, _) => Outcome::Slight,
+                (Finding::Proof, Claim::Infeasible) => Outcome::Final(Status::PrimalInfeasible),
+                (Finding::Proof, _) if self.standing.seen_feasible => {
+                    Outcome::Final(Status::DualInfeasible)
+                }
+                (Finding::Proof, _) => Outcome::Ray,
+            }))
         })
     }
 
-    /// The same for a run that stalled while it followed a ray. That costs a factorization.
-    pub(crate) fn polish_ray(&mut self, point: &Point, newton: &mut Newton) -> Result<(), Stop> {
-        if !self.screen.has_a_ray() || self.best.rank.acceptable {
-            return Ok(());
-        }
-        self.limits.check(newton.linear.effort.factorizations)?;
-        self.screen.polish_ray(self.scaled, point, &mut newton.linear, |claim, candidate| {
-            self.delivery.proof(claim, candidate)
-        })
-    }
-
-    /// Writes the outcome. A driver that stops with `Optimal` has just had its point delivered.
-    pub(crate) fn conclude(mut self, mut status: Status) {
-        self.delivery.solution.method = match status.is_verdict() {
-            _ if !self.scaled.alive.contains(&true) => Phase::Presolve,
-            true => self.phase,
-            false => self.best.rank.phase,
-        };
-        if !status.is_verdict() {
-            let deliver = if self.best.rank.acceptable {
-                Delivery::point
-            } else {
-                Delivery::unfinished_point
-            };
-            let quality = deliver(&mut self.delivery, &self.best.x, &self.best.multiplier);
-            if quality.excess <= 1.0 && self.best.rank.plausible {
-                status = Status::Optimal;
-            }
-        }
-        record_status(self.delivery.solution, self.delivery.problem, status);
+    /// Puts the best point into the solution, and returns whether it passes the check.
+    pub(crate) fn conclude(mut self) -> bool {
+        let (Rank { acceptable, plausible, exact, phase, .. }, Best { x, multiplier, .. }) =
+            (self.best.rank, &*self.best);
+        let is_all_presolved = !self.scaled.alive.contains(&true);
+        self.delivery.solution.method = if is_all_presolved { Phase::Presolve } else { phase };
+        self.delivery.solution.polished = exact || is_all_presolved;
+        let deliver = if acceptable { Delivery::point } else { Delivery::unfinished_point };
+        *self.is_delivered
+            || (deliver(&mut self.delivery, x, multiplier).excess <= 1.0 && plausible)
     }
 }

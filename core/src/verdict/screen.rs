@@ -6,14 +6,12 @@ use logqp_kernels::sys::memory::make_room;
 use logqp_kernels::vectorized;
 
 use super::certificate::{Claim, stopped};
-use super::limits::Stop;
 use crate::BackendError;
+use crate::budget::Stop;
 use crate::linalg::lanes::{Lanes, totals};
 use crate::linalg::passes::{copy, pass};
 use crate::linalg::products::Products;
-use crate::linalg::vector::{
-    add_scaled, assign, dot, larger, max_of, norm, parts, scrambled, sum_of,
-};
+use crate::linalg::vector::{add_scaled, dot, larger, max_of, norm, parts, scrambled, sum_of};
 use crate::newton::linear::LinearSystem;
 use crate::newton::point::Point;
 use crate::newton::system::Newton;
@@ -40,12 +38,6 @@ const FAR: f64 = 1e8;
 const SAMPLES: usize = 64;
 /// The most solves spent on one candidate for a certificate.
 const PURIFICATIONS: usize = 5;
-/// A ray's own factors have these weights on the columns that it does not move, and on such rows. The
-/// rows yield to P, since noise can set the two at odds. The other rows have the first one's inverse.
-const HELD: [f64; 2] = [1e14, 1e-3];
-/// The range of their proximal terms. These follow the user's units, so that what noise in P leaves of
-/// Px falls on the columns where it is smallest.
-const PROXIMAL: [f64; 2] = [1e-14, 1e-8];
 
 /// How a candidate fares on the scaled problem.
 #[derive(Debug, Clone, Copy)]
@@ -79,26 +71,14 @@ pub(crate) struct Screen {
     residual: Vec<f64>,
     /// A Farkas vector does not press on bounds further out than this.
     far: f64,
-    /// The best ray of this run, and its error, if one was promising and had its reach.
-    ray: Vec<f64>,
-    ray_error: Option<f64>,
 }
 
 impl Screen {
     /// Makes room, which takes no memory until there is a candidate.
     pub(crate) fn reserve(&mut self, entities: usize) {
-        for vector in [&mut self.candidate, &mut self.residual, &mut self.ray] {
+        for vector in [&mut self.candidate, &mut self.residual] {
             make_room(vector, entities);
         }
-    }
-
-    /// Makes ready for a new run.
-    pub(crate) fn reset(&mut self) {
-        self.ray_error = None;
-    }
-
-    pub(crate) fn has_a_ray(&self) -> bool {
-        self.ray_error.is_some()
     }
 
     /// Stops the solve if the point, or the step that led to it, proves that there is no optimum.
@@ -123,69 +103,32 @@ impl Screen {
                 self.candidate.resize(order, 0.0);
                 self.residual.resize(order, 0.0);
                 copy(problem.threads, &mut self.candidate[part.clone()], &source[part.clone()]);
-                self.pursue(claim, false, problem, point, &mut newton.linear, &mut prove)?;
+                self.pursue(claim, problem, point, &mut newton.linear, &mut prove)?;
             }
         }
-        Ok(())
-    }
-
-    /// Purifies the run's best ray with factors made for it. The iteration's weights hold a side only
-    /// while the iterate is near it, and the ray may need one that is far away.
-    pub(crate) fn polish_ray(
-        &mut self,
-        problem: &Scaled,
-        point: &Point,
-        linear: &mut LinearSystem,
-        mut prove: impl FnMut(Claim, &[f64]) -> Result<(), Stop>,
-    ) -> Result<(), Stop> {
-        let Some(error) = self.ray_error else { return Ok(()) };
-        let (n, unit) = (problem.n, norm(&problem.unit[..problem.n]));
-        let noise = NOISE * error * norm(&self.ray[..n]);
-        self.candidate.copy_from_slice(&self.ray);
-        for (e, (diagonal, motion)) in linear.diagonal.iter_mut().zip(&self.ray).enumerate() {
-            let held = motion.abs() <= noise && is_bounded(problem, e);
-            let proximal = (PROXIMAL[1] * (problem.unit[e] / unit).powi(2)).max(PROXIMAL[0]);
-            *diagonal = match (e < n, held) {
-                (true, false) => problem.p_diagonal[e] + proximal,
-                (false, true) => 1.0 / HELD[1],
-                _ => HELD[0],
-            };
-            if held && e < n {
-                self.candidate[e] = 0.0;
-            }
-        }
-        linear.forget_shift();
-        linear.factor(problem)?;
-        self.pursue(Claim::Unbounded, true, problem, point, linear, &mut prove)?;
-        self.reset();
         Ok(())
     }
 
     /// Purifies the candidate while it is promising, and tries each form that passes as a proof.
-    /// `reached` says that it had its reach at an earlier point.
+
     fn pursue(
         &mut self,
         claim: Claim,
-        reached: bool,
+
         problem: &Scaled,
         point: &Point,
         linear: &mut LinearSystem,
         prove: &mut impl FnMut(Claim, &[f64]) -> Result<(), Stop>,
     ) -> Result<(), Stop> {
         for round in 0..=PURIFICATIONS {
-            let mut grade = self.grade(claim, problem, point, &mut linear.products);
-            grade.reaches |= reached;
+            let grade = self.grade(claim, problem, point, &mut linear.products);
+
             if !grade.is_promising() {
                 break;
             }
             log::trace!("{claim:?}, purified {round} times: {grade:?}");
             if grade.passes() {
                 prove(claim, &self.candidate)?;
-            }
-            let is_best = self.ray_error.is_none_or(|least| grade.error < least);
-            if claim == Claim::Unbounded && grade.reaches && is_best {
-                self.ray_error = Some(grade.error);
-                assign(&mut self.ray, self.candidate.iter().copied());
             }
             if round < PURIFICATIONS {
                 self.purify(claim, grade, problem, point, linear)?;

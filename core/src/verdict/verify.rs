@@ -18,10 +18,10 @@ use crate::{Problem, Residuals, Settings};
 const GAP_RESOLUTION: f64 = f64::EPSILON / 512.0;
 const SHORT_SUM: f64 = 256.0;
 /// Rounding the solution itself to doubles leaves each sum about this share of its terms.
-const ROUNDING: f64 = 4.0 * f64::EPSILON;
+pub(crate) const ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// Where terms cancel, that rounding excuses up to this many relative tolerances of the largest sum.
 /// And however large the multipliers are, a column is allowed no more tolerances of the gradient.
-pub(crate) const CANCELLATION: f64 = 90.0;
+const CANCELLATION: f64 = 90.0;
 
 /// How a point stands against the tolerances.
 #[derive(Debug, Clone, Copy, Default)]
@@ -29,8 +29,8 @@ pub(crate) struct Quality {
     pub residuals: Residuals,
     /// The largest ratio of a residual to its tolerance: at most 1 at an optimal point.
     pub excess: f64,
-    /// The same for the rows alone, each held to its sum and not to terms that cancel in it.
-    pub infeasibility: f64,
+    /// The same without the gap.
+    pub residual_excess: f64,
     /// The largest residual over 1 plus its terms, or the largest sum if that is less.
     pub error: f64,
     /// How much every primal and every dual residual could grow within its tolerance.
@@ -53,6 +53,14 @@ pub(crate) fn ratio(residual: f64, tolerance: f64) -> f64 {
     } else {
         f64::INFINITY
     }
+}
+
+/// By how much a row with these `terms` may be missed, if no entry of x or Ax exceeds `largest`.
+pub(crate) fn row_tolerance(settings: &Settings, terms: f64, largest: f64) -> f64 {
+    let excused = (terms * ROUNDING).min((largest + 1.0) * CANCELLATION * settings.eps_rel);
+    (terms * settings.eps_rel).min((largest * settings.eps_rel).max(excused))
+        + settings.eps_abs
+        + 1e-100
 }
 
 /// The bounds' term of the dual objective: each multiplier times the bound that its sign names.
@@ -163,6 +171,11 @@ impl Verifier {
             #[inline(always)]
             || sums.add_exactly(problem, &mut self.exact, [x, y, z], &gap),
         );
+        for (residual, leeway) in
+            sums.residual.iter_mut().flat_map(|part| part.iter_mut()).zip(&problem.leeway)
+        {
+            *residual -= residual.clamp(-leeway, *leeway);
+        }
         vectorized!(simd => sums.judge(simd, problem, settings, [x, z], &gap))
     }
 }
@@ -288,7 +301,7 @@ impl Sums<'_> {
             #[inline(always)]
             |[x, lb, ub]| ([x * 0.0], [(lb - x).max(x - ub)]),
         );
-        let mut found = [[0.0; 5]; 2];
+        let mut found = [[0.0; 4]; 2];
         for kind in 0..2 {
             // A multiplier carries the rounding of the largest column that it balances.
             let least =
@@ -297,20 +310,19 @@ impl Sums<'_> {
                 0 => CANCELLATION * (eps_abs.max(eps_rel) + eps_rel * self.gradient),
                 _ => f64::INFINITY,
             };
-            // A column's own sum is not asked for, so its residual stands in.
-            let value = if kind == 0 { &*self.residual[0] } else { &*self.ax };
-            let sums = [&*self.residual[kind], &*self.terms[kind], value];
+
+            let sums = [&*self.residual[kind], &*self.terms[kind]];
             let ([not_finite], maxima) = totals(
                 simd,
                 sums,
                 #[inline(always)]
-                |[residual, terms, value]| {
+                |[residual, terms]| {
                     let (residual, largest) = (residual.abs(), Lanes::all(simd, largest[kind]));
                     let excused =
                         (terms * ROUNDING).min((largest + 1.0) * (CANCELLATION * eps_rel));
                     let allowed = (terms * eps_rel).min((largest * eps_rel).max(excused)) + least;
                     let allowed = allowed.min(Lanes::all(simd, most));
-                    let for_its_sum = value.abs() * eps_rel + terms * (100.0 * ROUNDING) + eps_abs;
+
                     let room = (allowed - residual).max(Lanes::all(simd, 0.0));
                     (
                         [(residual + terms) * 0.0],
@@ -318,7 +330,6 @@ impl Sums<'_> {
                             residual,
                             (residual + terms * doubt) / allowed,
                             residual / (terms.min(largest) + 1.0),
-                            residual / for_its_sum,
                             Lanes::all(simd, 1.0) / room,
                         ],
                     )
@@ -327,8 +338,8 @@ impl Sums<'_> {
             (non_finite, found[kind]) = (non_finite + not_finite, maxima);
         }
         let [
-            [dual, dual_excess, dual_error, _, dual_crowding],
-            [primal, primal_excess, primal_error, infeasibility, primal_crowding],
+            [dual, dual_excess, dual_error, dual_crowding],
+            [primal, primal_excess, primal_error, primal_crowding],
         ] = found;
         let Gap { xpx, qx, support, .. } = *gap;
         let (mut sum, mut objective) = (support.sum, qx.plus(problem.sign() * problem.r));
@@ -342,14 +353,15 @@ impl Sums<'_> {
             dual: dual.max(support.stray),
             gap: sum.value().abs() + resolution,
         };
-        let excess =
-            ratio(residuals.gap + doubt * gap.terms + non_finite, eps_abs + eps_rel * gap_size)
-                .max(primal_excess.max(dual_excess))
-                .max(support.stray.max(outside) / eps_abs);
+        let residual_excess = ratio(non_finite, 1.0)
+            .max(primal_excess.max(dual_excess))
+            .max(support.stray.max(outside) / eps_abs);
+        let excess = ratio(residuals.gap + doubt * gap.terms, eps_abs + eps_rel * gap_size)
+            .max(residual_excess);
         Quality {
             residuals,
             excess,
-            infeasibility: ratio(infeasibility + non_finite, 1.0),
+            residual_excess,
             error: primal_error.max(dual_error),
             room: [1.0 / primal_crowding, 1.0 / dual_crowding],
             objective: objective.value(),

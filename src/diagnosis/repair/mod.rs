@@ -61,6 +61,7 @@ pub fn repair_with(
     settings: &Settings,
     mut callback: impl FnMut(&Search) -> ControlFlow<()>,
 ) -> Result<Repair, Error> {
+    let problem = &*super::uncrossed(problem, settings)?;
     let weights = [
         weights(
             ["column_weights", "the length of column_weights"],

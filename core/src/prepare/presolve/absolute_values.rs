@@ -207,8 +207,8 @@ impl AbsoluteValues {
             self.undo_primal(x);
         }
         for pair in &self.list {
-            let pull = std::mem::take(&mut z[pair.column as usize]);
-            y[pair.rows[0] as usize] = pull / (pair.value * pair.gain);
+            let multiplier = std::mem::take(&mut z[pair.column as usize]);
+            y[pair.rows[0] as usize] = multiplier / (pair.value * pair.gain);
             y[pair.rows[1] as usize] /= pair.gain;
         }
     }

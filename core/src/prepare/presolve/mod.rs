@@ -107,12 +107,7 @@ impl Presolve {
         self.survey.current &= !(changed.constraints || changed.column_bounds);
     }
 
-    /// Whether a rule beyond `run_minimal` may have applied.
-    pub(crate) fn has_reduced(&self) -> bool {
-        !self.stack.is_empty() || self.row_alive.contains(&false)
-    }
-
-    pub(crate) fn is_rewritten(&self) -> bool {
+    fn is_rewritten(&self) -> bool {
         !self.rounds.is_empty()
     }
 

@@ -169,6 +169,22 @@ impl Draft {
             [self.rows, self.columns].map(|all| all.into_iter().map(<(f64, f64)>::from).unzip());
         let (p, q, r) = (Matrix::zeros(n, n), self.q, self.constant);
         let (sense, validation) = (Sense::Minimize, Seconds::default());
-        (Problem { p, q, r, a, l, u, lb, ub, sense, validation }, self.steps)
+        (
+            Problem {
+                p,
+                q,
+                r,
+                a,
+                l,
+                u,
+                lb,
+                ub,
+                sense,
+                validation,
+                has_crossed_bounds: false,
+                leeway: Vec::new(),
+            },
+            self.steps,
+        )
     }
 }

@@ -167,9 +167,9 @@ impl Pivot {
             y[self.row] = std::mem::take(&mut z[other]) / a;
         }
         let cost = if kind == Kind::Point { self.cost } else { 0.0 };
-        let pull =
+        let reduced_cost =
             entries[self.rest.end..self.end].iter().fold(cost, |sum, &(r, a)| sum + a * y[r]);
         z[self.column] = -self.value * y[self.row];
-        y[self.row] -= pull / self.value;
+        y[self.row] -= reduced_cost / self.value;
     }
 }

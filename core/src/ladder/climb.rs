@@ -1,0 +1,437 @@
+//! Runs the ladder: gives each rung that is due its start and its share of the budget.
+
+use super::rungs::{FOLLOW_UPS, METHODS, State, Step};
+use super::set_up::Pipeline;
+use super::tools::Tools;
+use super::{related, vertex};
+use crate::budget::{Budget, Outcome, Stop};
+use crate::methods::active_set::cost::suits_active_set;
+use crate::methods::flat::{self, Flatness};
+use crate::methods::iteration::Iteration;
+use crate::methods::log_domain::mu::Pace;
+use crate::methods::log_domain::{accelerated, paper};
+use crate::methods::polish;
+use crate::methods::safeguard::{self, Weights};
+use crate::methods::start;
+use crate::methods::workspace::Workspace;
+use crate::model::guess::{Guess, Start};
+use crate::prepare::origin::{self, Origin, Probe};
+use crate::prepare::prepared::Preparation;
+use crate::verdict::delivery::{Delivery, record_status, verify};
+use crate::verdict::monitor::{Keep, Monitor};
+use crate::{
+    Backend, BackendError, Error, Method, Phase, Polish, Problem, Rung, Settings, Solution, Status,
+};
+
+/// A problem is small if its factor has at most this many entries. A polish then takes microseconds.
+const SMALL_FACTOR: f64 = 3000.0;
+/// The origin moves at most this often. Each move leaves a small share of the distance.
+pub(super) const MOVES: usize = 3;
+
+/// A problem to solve, and how.
+#[derive(Clone, Copy)]
+pub(crate) struct Task<'a> {
+    pub problem: &'a Problem,
+    pub settings: &'a Settings,
+    pub start: Start<'a>,
+    pub(super) preparation: Preparation,
+    pub(super) moves_left: usize,
+    pub(super) is_auxiliary: bool,
+}
+
+impl<'a> Task<'a> {
+    /// The user's own problem.
+    pub(crate) fn new(problem: &'a Problem, settings: &'a Settings, start: Start<'a>) -> Self {
+        let preparation = Preparation::of(settings, start.guess().is_none());
+        Self { problem, settings, start, preparation, moves_left: MOVES, is_auxiliary: false }
+    }
+
+    /// A problem that a rung has made.
+    pub(super) fn auxiliary(problem: &'a Problem, settings: &'a Settings) -> Self {
+        Self { moves_left: 0, is_auxiliary: true, ..Self::new(problem, settings, Start::Cold) }
+    }
+
+    /// Does the set-up ahead of the solve.
+    pub(crate) fn set_up(
+        self,
+        tools: &mut Tools,
+        budget: &Budget<'_>,
+        solution: &mut Solution,
+    ) -> Result<Outcome, Error> {
+        let known = tools.active_set.is_convex() && !self.is_auxiliary;
+        let unknown = tools.pipeline.as_ref().is_none_or(|pipeline| !pipeline.convexity.is_known());
+        // The factor of an active-set method that gave up has done the convexity check's work.
+        let well_conditioned =
+            (known && unknown).then(|| tools.active_set.is_well_conditioned(self.problem));
+        let (pipeline, verifier) = tools.pipeline(self.settings)?;
+        well_conditioned.into_iter().for_each(|found| pipeline.convexity.accept(found));
+        pipeline.set_up(
+            (self.problem, self.settings),
+            self.preparation,
+            budget,
+            (solution, verifier),
+        )
+    }
+}
+
+/// One problem on its way down the ladder.
+pub(super) struct Climb<'a, 'b> {
+    pub task: Task<'a>,
+    pub tools: &'a mut Tools,
+    pub budget: &'a Budget<'b>,
+    pub solution: &'a mut Solution,
+    pub state: State,
+    /// Where the last interior-point method ended; `None` before there was one.
+    iteration: Option<Iteration>,
+    /// Whether the set-up has left a problem to iterate on.
+    is_loaded: bool,
+    /// Where the origin is to move.
+    pub origin: Option<Origin>,
+    /// Whether the delivered point has passed the check, whatever the outcome.
+    pub has_an_answer: bool,
+}
+
+/// Solves the task into `solution`. The rungs that ran are added to those that it lists.
+pub(crate) fn climb(
+    task: Task<'_>,
+    tools: &mut Tools,
+    budget: &Budget<'_>,
+    solution: &mut Solution,
+) -> Result<Outcome, Error> {
+    let Task { problem, settings, .. } = task;
+    let wants_paper = settings.method != Method::Accelerated;
+    let state = State {
+        outcome: Outcome::GaveUp,
+        spent: budget.spent(),
+        suits_active_set: settings.active_set
+            && settings.polish != Polish::Off
+            && settings.backend == Backend::Auto
+            && settings.ordering.is_none()
+            && !(wants_paper || settings.vertex || tools.has_own_backend)
+            && suits_active_set(problem)
+            && tools.active_set.fits(problem, settings)
+            && budget.check().is_ok(),
+        wants_paper,
+        wants_vertex: settings.vertex,
+        has_guess: task.start.guess().is_some(),
+        polish: settings.polish,
+        is_small: false,
+        is_direct: true,
+        is_close: false,
+        is_settled: false,
+        is_polished: false,
+        is_auxiliary: task.is_auxiliary,
+    };
+    if !state.suits_active_set {
+        tools.active_set.skip();
+    }
+    let (iteration, origin) = (None, None);
+    let mut climb = Climb {
+        task,
+        tools,
+        budget,
+        solution,
+        state,
+        iteration,
+        is_loaded: false,
+        origin,
+        has_an_answer: false,
+    };
+    climb.descend(METHODS)?;
+    climb.deliver();
+    climb.descend(FOLLOW_UPS)?;
+    let status = match climb.state.outcome {
+        Outcome::Optimal => Status::Optimal,
+        Outcome::Final(status) => status,
+        Outcome::Slight if climb.has_an_answer => Status::Optimal,
+        _ => Status::Stalled,
+    };
+    record_status(climb.solution, problem, status);
+    Ok(if status == Status::Optimal { Outcome::Optimal } else { climb.state.outcome })
+}
+
+impl Climb<'_, '_> {
+    fn descend(&mut self, ladder: &[Step]) -> Result<(), Error> {
+        for &(rung, is_due, share) in ladder {
+            if !is_due(&self.state) || !crate::on(rung.as_str()) {
+                continue;
+            }
+
+            let place = self.solution.rungs.len();
+            self.solution.rungs.push(rung);
+            match { self.budget }.with_share(share(&self.state), || self.run(rung))? {
+                Some(outcome) => {
+                    log::debug!("{rung}: {outcome:?} after {} factorizations", self.budget.spent());
+                    (self.state.outcome, self.state.spent) = (outcome, self.budget.spent());
+                }
+                None => self.solution.rungs.truncate(place),
+            }
+        }
+
+        Ok(())
+    }
+
+    /// `None` if the rung finds nothing to do.
+    fn run(&mut self, rung: Rung) -> Result<Option<Outcome>, Error> {
+        let Self { task, tools, budget, solution, .. } = self;
+        match rung {
+            Rung::ActiveSet => {
+                let answer = (&mut **solution, &mut tools.verifier);
+                let outcome =
+                    tools.active_set.run(task.problem, task.settings, task.start, budget, answer);
+                self.state.is_polished = outcome == Outcome::Optimal;
+                Ok(Some(outcome))
+            }
+            Rung::SetUp => self.set_up().map(Some),
+            Rung::Origin => related::at_new_origin(self).map(Some),
+            Rung::LeastViolation => related::with_least_violation(self),
+            Rung::AsGiven => related::as_given(self),
+            Rung::Vertex => vertex::run(self).map(Some),
+            _ => self.iterate(rung),
+        }
+    }
+
+    fn set_up(&mut self) -> Result<Outcome, Error> {
+        let Task { problem, settings, .. } = self.task;
+        let outcome = self.task.set_up(self.tools, self.budget, self.solution)?;
+        let (pipeline, verifier) = self.tools.pipeline(settings)?;
+        self.is_loaded = outcome == Outcome::GaveUp;
+        let status = if let Outcome::Final(status) = outcome { status } else { Status::Unsolved };
+        self.solution.backend = pipeline.backend_name(status);
+        if self.is_loaded {
+            pipeline.records.reset(&pipeline.prepared, settings);
+            self.state.is_small = pipeline.workspace.newton.linear.analysis.entries <= SMALL_FACTOR;
+        } else if matches!(status, Status::TimeLimit | Status::Interrupted) {
+            verify(problem, settings, self.solution, verifier);
+        }
+        Ok(outcome)
+    }
+
+    /// The scaled problem's side of the climb, with a monitor that credits its points to `phase`.
+    fn scaled(&mut self, phase: Phase) -> Option<Scene<'_>> {
+        let Pipeline { prepared, workspace, polish, records, .. } =
+            self.tools.pipeline.as_deref_mut().filter(|_| self.is_loaded)?;
+        let (Task { problem, settings, .. }, solution) = (self.task, &mut *self.solution);
+        let delivery =
+            Delivery { problem, prepared, settings, solution, verifier: &mut self.tools.verifier };
+        let monitor = Monitor::new(delivery, records, self.budget, phase);
+        Some(Scene { work: workspace, polish, monitor, iteration: &mut self.iteration })
+    }
+
+    /// Runs a rung on the scaled problem.
+    fn iterate(&mut self, rung: Rung) -> Result<Option<Outcome>, Error> {
+        let (task, last, budget) = (self.task, self.state.outcome, self.budget);
+        let phase = match rung {
+            Rung::Paper | Rung::WarmStart | Rung::LogDomain => Phase::LogDomain,
+            // A polish that nobody asked for, and that only adds digits, leaves the credit where it was.
+            Rung::Polish if last == Outcome::Optimal && task.settings.polish == Polish::Auto => {
+                Phase::None
+            }
+            Rung::Polish => Phase::Polish,
+            _ => Phase::Safeguard,
+        };
+        let Some(mut scene) = self.scaled(phase) else { return Ok(None) };
+        let (mut origin, mut path) = (None, None);
+        let result = match rung {
+            Rung::Paper => {
+                let (result, ended) = paper::run(scene.work, &mut scene.monitor);
+                path = Some(ended);
+                result.map(Some)
+            }
+            Rung::WarmStart => task.start.guess().map_or(Ok(None), |guess| scene.start_warm(guess)),
+            Rung::LogDomain => {
+                scene.start_cold((task.moves_left > 0).then_some(task.problem), &mut origin)
+            }
+            Rung::Safeguard => scene.take_over().map(Some),
+            Rung::Restart => scene.start_from_mehrotras_point().map(Some),
+            Rung::Precise => scene.start_with_more_digits().map(Some),
+            Rung::Flat => scene.go_on_if_flat(),
+            Rung::Sharpen => scene.go_on_along(Flatness::LEAST),
+            _ => scene.polish(),
+        };
+        let monitor = &scene.monitor;
+        let facts =
+            (monitor.is_close(), monitor.is_settled(), monitor.is_exact(), monitor.has_an_answer());
+        let is_direct = scene.work.newton.linear.solves().are_exact;
+        (self.state.is_close, self.state.is_settled, self.state.is_polished, self.has_an_answer) =
+            facts;
+        self.state.is_direct = is_direct;
+        self.origin = origin;
+        self.solution.path = path.or(self.solution.path.take());
+        let outcome = match result {
+            Ok(None) => return Ok(None),
+            Ok(Some(outcome)) | Err(Stop::With(outcome)) => outcome,
+            // Weights that cannot be factored end a rung, not the solve.
+            Err(Stop::Backend(BackendError::BadPivot)) if self.iteration.is_some() => {
+                Outcome::Stalled
+            }
+            Err(Stop::Backend(BackendError::BadPivot | BackendError::Stopped)) => {
+                Outcome::Final(budget.expired().unwrap_or(Status::NumericalError))
+            }
+            Err(Stop::Backend(_)) if self.has_an_answer => Outcome::Final(Status::NumericalError),
+            Err(Stop::Backend(error)) => return Err(error.into()),
+        };
+        // A rung that only adds digits to an optimum cannot take it away.
+        let is_still_optimal = outcome == Outcome::Stalled
+            && (last == Outcome::Optimal || (self.has_an_answer && self.state.is_settled));
+        Ok(Some(if is_still_optimal { Outcome::Optimal } else { outcome }))
+    }
+
+    /// Puts the best point into the solution, unless a certificate is there. A point that passes the check is
+    /// optimal, however its rung ended.
+    fn deliver(&mut self) {
+        let (outcome, Task { problem, moves_left, .. }) = (self.state.outcome, self.task);
+        let has_certificate = outcome == Outcome::Ray
+            || matches!(outcome, Outcome::Final(status) if status.is_verdict());
+        let Some(Scene { monitor, work, .. }) = self.scaled(Phase::None) else { return };
+        let backend = work.newton.linear.backend.name();
+        self.has_an_answer = !has_certificate && monitor.conclude();
+        self.solution.backend = backend;
+        if has_certificate || outcome == Outcome::FarFromOrigin {
+            return;
+        }
+        if self.has_an_answer && outcome != Outcome::Slight {
+            self.state.outcome = Outcome::Optimal;
+        }
+        let is_open =
+            matches!(self.state.outcome, Outcome::Optimal | Outcome::Stalled | Outcome::Slight);
+        if is_open
+            && !self.solution.polished
+            && moves_left > 0
+            && self.task.settings.paper.mu_final.is_none()
+            && let Some(origin) = origin::find(problem, &self.solution.x, Probe::Answer)
+        {
+            (self.origin, self.state.outcome) = (Some(origin), Outcome::FarFromOrigin);
+        }
+    }
+}
+
+/// What the rungs on the scaled problem share.
+struct Scene<'a> {
+    work: &'a mut Workspace,
+    polish: &'a mut polish::Polish,
+    monitor: Monitor<'a>,
+    iteration: &'a mut Option<Iteration>,
+}
+
+impl Scene<'_> {
+    /// Judges a start, and begins an iteration there. Stops if the start is good enough.
+    fn begin_at(&mut self, k: f64) -> Result<(), Stop> {
+        *self.iteration = Some(Iteration::new(k));
+        let done = self.monitor.assess(&mut self.work.point, Keep::Best);
+        self.monitor.report(self.work.newton.linear.effort, k, 0.0)?;
+        if done { Err(Stop::With(Outcome::Optimal)) } else { Ok(()) }
+    }
+
+    fn start_warm(&mut self, guess: &Guess) -> Result<Option<Outcome>, Stop> {
+        self.monitor.place(guess, &mut self.work.point, &mut self.work.newton.linear.products);
+        let Some(k) = start::warm(self.work, self.monitor.scaled) else { return Ok(None) };
+        self.begin_at(k)?;
+        match self.iteration.as_mut().filter(|_| self.work.newton.len() > 0) {
+            Some(iteration) => {
+                accelerated::run(self.work, &mut self.monitor, iteration, Pace::WARM).map(Some)
+            }
+            None => Ok(Some(Outcome::Stalled)),
+        }
+    }
+
+    /// If the user's problem is given, its first factors also tell whether it lies far from the origin.
+    fn start_cold(
+        &mut self,
+        movable: Option<&Problem>,
+        origin: &mut Option<Origin>,
+    ) -> Result<Option<Outcome>, Stop> {
+        let (scaled, Self { work, monitor, iteration, .. }) = (self.monitor.scaled, self);
+        **iteration = None;
+        if work.newton.len() == 0 {
+            return Ok(None);
+        }
+        start::factor_at_zero(work, scaled, monitor.budget)?;
+        if let Some(problem) = movable.filter(|problem| origin::may_be_far(problem)) {
+            start::middle(work, scaled)?;
+            *origin = origin::find(problem, monitor.users_x(&work.point), Probe::Middle);
+            if origin.is_some() {
+                return Ok(Some(Outcome::FarFromOrigin));
+            }
+            work.point.reset(scaled);
+        }
+        let iteration = iteration.insert(Iteration::new(start::cold(work, scaled)?));
+        accelerated::run(work, monitor, iteration, Pace::COLD).map(Some)
+    }
+
+    fn safeguard(&mut self, weights: Weights) -> Result<Outcome, Stop> {
+        let iteration = self.iteration.get_or_insert(Iteration::new(1.0));
+        safeguard::run(self.work, &mut self.monitor, iteration, weights)
+    }
+
+    /// The safeguard goes on from the last iteration. Without sides there was none, and it starts from zero.
+    fn take_over(&mut self) -> Result<Outcome, Stop> {
+        if self.iteration.is_none() {
+            return self.start_from_mehrotras_point();
+        }
+        self.safeguard(Weights::Inherited)
+    }
+
+    fn start_from_mehrotras_point(&mut self) -> Result<Outcome, Stop> {
+        let (work, scaled, mut k) = (&mut *self.work, self.monitor.scaled, 1.0);
+        work.point.reset(scaled);
+        if work.newton.len() > 0 {
+            start::factor_at_zero(work, scaled, self.monitor.budget)?;
+            k = start::shifted(work, scaled)?;
+        }
+        self.begin_at(k)?;
+        self.safeguard(Weights::Own)
+    }
+
+    fn start_with_more_digits(&mut self) -> Result<Outcome, Stop> {
+        self.work.newton.linear.double_the_digits(self.monitor.scaled);
+        self.start_from_mehrotras_point()
+    }
+
+    fn go_on_if_flat(&mut self) -> Result<Option<Outcome>, Stop> {
+        flat::find(self.work, &self.monitor)?
+            .map_or(Ok(None), |flatness| self.go_on_along(flatness))
+    }
+
+    /// The safeguard goes on from the best point, until x is determined along a flat direction.
+    fn go_on_along(&mut self, flatness: Flatness) -> Result<Option<Outcome>, Stop> {
+        let (Some(last), Workspace { newton, point, .. }) = (*self.iteration, &mut *self.work)
+        else {
+            return Ok(None);
+        };
+        if flatness.needs_more_digits() {
+            newton.linear.double_the_digits(self.monitor.scaled);
+        }
+        point.compensated = true;
+        self.monitor.recall_best(point, &mut newton.linear.products);
+        *self.iteration = Some(last.along(flatness, newton.linear.is_precise()));
+        self.safeguard(Weights::Own).map(Some)
+    }
+
+    fn polish(&mut self) -> Result<Option<Outcome>, Stop> {
+        let (Workspace { newton, point, .. }, monitor) = (&mut *self.work, &mut self.monitor);
+        if !monitor.scaled.alive.contains(&true) {
+            return Ok(None);
+        }
+        point.compensated |=
+            newton.linear.analysis.entries <= SMALL_FACTOR || !monitor.has_an_answer();
+        monitor.recall_best(point, &mut newton.linear.products);
+        // Without sides, the iteration's factors are those of the only guess.
+        let is_factored = newton.len() == 0 && newton.linear.is_factored();
+        let linear = (&mut newton.linear, is_factored);
+        let outcome = match self.polish.run(monitor.scaled, linear, point, monitor.budget) {
+            // Guesses that run out while a row is violated have gone round a conflict.
+            Err(Stop::With(Outcome::Stalled)) if monitor.misses_a_row() => Outcome::Slight,
+            result => result?,
+        };
+        let is_worth_a_search =
+            newton.linear.analysis.entries <= SMALL_FACTOR || monitor.settings.polish == Polish::On;
+        if outcome == Outcome::Slight && (is_worth_a_search || !monitor.has_an_answer()) {
+            return Ok(Some(outcome));
+        }
+        let done = monitor
+            .assess(point, if outcome == Outcome::Optimal { Keep::Exact } else { Keep::Best });
+        monitor.report(newton.linear.effort, 0.0, 0.0)?;
+        Ok(Some(if done || monitor.is_exact() { Outcome::Optimal } else { Outcome::Stalled }))
+    }
+}

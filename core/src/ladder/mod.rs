@@ -1,0 +1,11 @@
+//! One solve: what it tries, and in which order. `rungs` is the place to start reading.
+
+mod climb;
+mod least_violation;
+mod related;
+mod rungs;
+pub(crate) mod set_up;
+pub(crate) mod tools;
+mod vertex;
+
+pub(crate) use climb::{Task, climb};

@@ -1,0 +1,101 @@
+//! The ladder: all that a solve may try, in order.
+//!
+//! A solve goes down each list once. It runs a rung if the last outcome and the facts call for it, and
+//! every rung draws on the same budget. docs/method.md tells the methods in this order.
+
+use crate::Polish;
+use crate::Rung::{self, *};
+use crate::budget::Outcome::{self, *};
+
+/// What the choice of a rung depends on.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct State {
+    /// How the last rung ended. A solve begins as if one had given up.
+    pub outcome: Outcome,
+    /// The factorizations so far.
+    pub spent: usize,
+    pub suits_active_set: bool,
+    pub wants_paper: bool,
+    pub wants_vertex: bool,
+    pub has_guess: bool,
+    pub polish: Polish,
+    /// Whether the problem is so small that a few more factorizations cost next to nothing.
+    pub is_small: bool,
+    /// Whether a factorization costs the same whatever its weights. A polish's stiff ones slow down inexact solves.
+    pub is_direct: bool,
+    /// Whether some point was near enough to the optimum for its active set to mean something.
+    pub is_close: bool,
+    /// Whether the best point is so good that another start would not do better.
+    pub is_settled: bool,
+    /// Whether it is exact on its active set.
+    pub is_polished: bool,
+    /// Whether the problem is one that a rung has made. The rungs that make problems skip those.
+    pub is_auxiliary: bool,
+}
+
+/// A rung, the state that leads to it, and the most factorizations that it may spend.
+pub(super) type Step = (Rung, fn(&State) -> bool, fn(&State) -> usize);
+
+/// The rungs that look for a point or a certificate.
+#[rustfmt::skip]
+pub(super) const METHODS: &[Step] = &[
+    (ActiveSet, |s| s.suits_active_set,                                   all),
+    (SetUp,     |s| s.outcome == GaveUp,                                  all),
+    (Paper,     |s| s.outcome == GaveUp && s.wants_paper,                 all),
+    (WarmStart, |s| s.outcome == GaveUp && s.has_guess,                   all),
+    (Safeguard, |s| s.needs_a_point() && s.outcome == Stalled,            all),
+    (LogDomain, |s| s.needs_a_point(),                                    all),
+    (Safeguard, |s| s.needs_a_point(),                                    all),
+    (Restart,   |s| s.outcome == Jammed,                                  all),
+    (Polish,    |s| s.outcome == Stalled && s.may_polish() && s.is_close, rescue),
+    (Precise,   |s| s.needs_a_point() && !s.is_settled,                   all),
+    (Flat,      |s| s.outcome == Optimal && !s.wants_paper && !s.is_polished, all),
+    (Polish,    |s| s.may_polish() && s.is_close && polish(s) > 0,        polish),
+    (Sharpen,   |s| s.outcome == Optimal && s.insists_on_polish(),        all),
+    (Polish,    |s| s.outcome == Optimal && s.insists_on_polish(),        polish),
+];
+
+/// The rungs that start from what those delivered, and solve a related problem.
+#[rustfmt::skip]
+pub(super) const FOLLOW_UPS: &[Step] = &[
+    (Origin,         |s| s.outcome == FarFromOrigin,                                   all),
+    (LeastViolation, |s| !s.is_auxiliary && matches!(s.outcome, Slight | Ray | Stalled), all),
+    (AsGiven,        |s| !s.is_auxiliary && s.outcome == Stalled && !s.wants_paper,    all),
+    (Vertex,         |s| s.outcome == Optimal && s.wants_vertex,                       all),
+];
+
+impl State {
+    fn needs_a_point(&self) -> bool {
+        matches!(self.outcome, GaveUp | Stalled | Jammed) && !self.wants_paper
+    }
+
+    fn may_polish(&self) -> bool {
+        matches!(self.outcome, Optimal | Stalled)
+            && self.polish != Polish::Off
+            && !self.is_polished
+            && !self.wants_paper
+    }
+
+    fn insists_on_polish(&self) -> bool {
+        self.may_polish() && self.polish == Polish::On
+    }
+}
+
+fn all(_: &State) -> usize {
+    usize::MAX
+}
+
+/// Guesses of the active set that may still save a solve.
+fn rescue(_: &State) -> usize {
+    4
+}
+
+/// Guesses that only add digits. A large problem gives them a tenth of what it has spent.
+fn polish(state: &State) -> usize {
+    match state.polish {
+        Polish::On => 30,
+        _ if state.is_small || state.outcome == Stalled => 8,
+        _ if state.is_direct => state.spent / 10,
+        _ => 0,
+    }
+}

@@ -1,0 +1,123 @@
+//! Chooses μ = k² for the accelerated long step.
+//!
+//! The paper takes the least μ with ‖d‖∞ ≤ 1. Here each iteration has two: the line search gives the K
+//! at which the direction is taken, and the chord steps then aim at a lower k.
+
+use crate::methods::flat;
+use crate::methods::iteration::LEAST_K;
+use crate::newton::long_step::{Corrected, Step};
+use crate::newton::system::Newton;
+use crate::prepare::scaled::Scaled;
+use crate::verdict::monitor::Monitor;
+
+/// The line search's bound on ‖d‖∞. Without an interior, some dᵢ ≥ 1 for every μ.
+pub(super) const BOUND: f64 = 7.0;
+/// ‖d‖∞ misses its bound when it is this many times larger, and is near it when this much smaller.
+pub(super) const MARGIN: f64 = 1.1;
+/// The line search lowers k by no more than this: d is a poor guide further away.
+const LINE_SEARCH_RANGE: f64 = 0.5;
+/// The same in a cold start's step, where k is only a guess.
+const FIRST_RANGE: f64 = 0.2;
+/// The most by which k rises after a long direction. The first limit doubles with each miss in a row, up
+/// to the second. One miss is mostly a few slacks that must grow, and a much larger μ would only put that off.
+const FIRST_RISE: f64 = 1.5;
+const LARGEST_RISE: f64 = 10.0;
+/// k is held at this share of what the goal needs.
+const HELD: f64 = 0.5;
+
+/// How hard a run pushes.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Pace {
+    /// k falls by a further (‖d‖∞/bound) to this power.
+    exponent: f64,
+    /// The chord steps aim at this share of the k that they reach.
+    lead: f64,
+    /// The least number of chord steps in an iteration.
+    pub chords: usize,
+    /// Whether the run begins with the step of a cold start.
+    pub cold: bool,
+}
+
+impl Pace {
+    pub(crate) const COLD: Self = Self { exponent: 0.9, lead: 0.9, chords: 2, cold: true };
+    /// A warm start is near the optimum, where chord steps converge.
+    pub(crate) const WARM: Self = Self { exponent: 2.3, lead: 0.55, chords: 6, cold: false };
+}
+
+/// What the choice of μ remembers.
+pub(super) struct Mu {
+    pace: Pace,
+    /// The paper's m.
+    sides: f64,
+    /// Whether the last step's point was feasible.
+    feasible: bool,
+    /// The k that the chord steps stay above.
+    floor: f64,
+}
+
+impl Mu {
+    pub(super) fn new(pace: Pace, sides: usize) -> Self {
+        Self { pace, sides: sides as f64, feasible: false, floor: 0.0 }
+    }
+
+    /// The k at which the gap μm meets the tolerance.
+    pub(super) fn at_tolerance(&self, monitor: &Monitor<'_>) -> f64 {
+        (monitor.gap_tolerance() / self.sides).sqrt()
+    }
+
+    /// Once μ meets the tolerance, what the point lacks is feasibility, which a falling μ puts off.
+    fn feasibility_floor(&self, monitor: &Monitor<'_>, k: f64) -> f64 {
+        if self.feasible { 0.0 } else { (HELD * self.at_tolerance(monitor)).min(k) }
+    }
+
+    /// The chord steps aim no lower than the goal needs, where they could lose feasibility.
+    fn goal_floor(&self, monitor: &Monitor<'_>, k: f64, step: Step) -> f64 {
+        let for_digits = (monitor.scaled.cost * flat::fine_error(monitor) / self.sides).sqrt();
+        let for_active_set = k / monitor.indecision().sqrt();
+        HELD * self.at_tolerance(monitor).min(for_digits).min(for_active_set).min(step.k)
+    }
+
+    /// The K of the direction, given the present `k` and the `least` that the line search allows.
+    pub(super) fn for_direction(&self, monitor: &Monitor<'_>, k: f64, least: f64) -> f64 {
+        least.min(k).max(LINE_SEARCH_RANGE * k).max(self.feasibility_floor(monitor, k))
+    }
+
+    /// The same in a cold start's step.
+    pub(super) fn for_first_direction(&self, monitor: &Monitor<'_>, k: f64, least: f64) -> f64 {
+        least.min(k).max(FIRST_RANGE * k).max(self.feasibility_floor(monitor, k))
+    }
+
+    /// A larger K, for a step near the bound or beyond, after a `streak` of such. It shortens only the part
+    /// d₁/K of d.
+    pub(super) fn raised(&self, newton: &Newton, problem: &Scaled, step: Step, streak: i32) -> f64 {
+        let [d1, growth] =
+            newton.d1_norm_and_growth(step.k).map(|size| MARGIN * size / step.k / BOUND);
+        // With curvature, the multipliers may be rightly huge, and only a large μ gets them there.
+        let needed = if problem.is_curved() { growth } else { 0.0 };
+        // A warm start's μ is a guess, which a miss shows to be too small.
+        let first = if self.pace.cold { FIRST_RISE } else { LARGEST_RISE };
+        let most = (first * 2f64.powi(streak)).max(needed).min(LARGEST_RISE);
+        step.k * (MARGIN * step.d_norm / BOUND).min(d1).min(most).max(1.0)
+    }
+
+    /// The k at which the first chord step aims: that of the gap which `step` predicts, and less if d
+    /// has room to spare. `proximal_floor` is the least that ρ and δ allow.
+    pub(super) fn target(
+        &mut self,
+        monitor: &Monitor<'_>,
+        k: f64,
+        step: Step,
+        proximal_floor: f64,
+    ) -> f64 {
+        self.floor = self.goal_floor(monitor, k, step).max(LEAST_K);
+        let spare = (step.d_norm / BOUND).min(1.0).powf(self.pace.exponent);
+        let predicted = spare * (self.pace.lead * step.gap / self.sides).sqrt();
+        predicted.max(proximal_floor).max(self.floor)
+    }
+
+    /// The next target, between the last one and what its chord step reached.
+    pub(super) fn after_chord_step(&mut self, target: f64, reached: Corrected) -> f64 {
+        self.feasible = reached.is_feasible();
+        (target * self.pace.lead * reached.k).sqrt().max(self.floor)
+    }
+}

@@ -1,0 +1,314 @@
+//! Polish: guesses the active set, solves on it, and corrects the guess.
+//!
+//! A guess holds some sides as equalities and drops the others. Its optimum is found by proximal steps from
+//! the given point, so it stays near that point wherever x or y is not unique. The guess is right if no
+//! dropped side is then violated, and no held one has a multiplier of the wrong sign.
+
+use logqp_kernels::sys::memory::make_room;
+
+use crate::budget::{Budget, Outcome, Stop};
+use crate::linalg::vector::{add_scaled, assign, larger, max_of, norm, refill};
+use crate::newton::linear::{Accuracy, LinearSystem};
+use crate::newton::point::Point;
+use crate::prepare::scaled::Scaled;
+
+/// The weight of a held column, and the inverse of a dropped row's.
+pub(crate) const RIGID: f64 = 1e20;
+/// Keeps the equations solvable where held rows depend on each other, or the optimum is not unique.
+pub(crate) const REGULARIZATION: f64 = 1e-13;
+/// The factors carry this shift, with which they need no pivoting. It is the weight of the proximal steps.
+pub(crate) const SHIFT: f64 = 2e-8;
+/// Residuals below this share of their terms are rounding.
+const ROUNDING: f64 = 8.0 * f64::EPSILON;
+/// Where the steps gain no more, residuals below this share still count as exact.
+const NEARLY_EXACT: f64 = 1e-12;
+/// A proximal step that leaves more than this share of the residual is slow, and the next one is refined
+/// to remove the shift. After this many slow ones, the guess has no exact solution.
+const SLOW: f64 = 0.01;
+const MOST_SLOW_STEPS: usize = 3;
+/// A slack or a multiplier is zero below this share of a typical one, or this many times the residual.
+const TIE: f64 = 1e-12;
+const NOISE: f64 = 100.0;
+/// In this many of the first corrections, many sides change together. That can cycle.
+const BOLD_GUESSES: usize = 6;
+/// A step beyond this share of the point's size runs along flat or dependent directions. Only the first
+/// sides that it meets mean anything: those within this many times the distance to the very first.
+const WILD: f64 = 1e-2;
+const TOGETHER: f64 = 100.0;
+
+/// How a guess treats an entity.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Held {
+    No,
+    Lower,
+    Upper,
+    Equality,
+}
+
+/// A size for each half of the optimality conditions.
+#[derive(Debug, Clone, Copy)]
+struct Sizes {
+    primal: f64,
+    dual: f64,
+}
+
+/// The guess, and the workspace for correcting it.
+#[derive(Debug, Default)]
+pub(crate) struct Polish {
+    pub held: Vec<Held>,
+    /// The last point at which all signs were right.
+    activity: Vec<f64>,
+    multiplier: Vec<f64>,
+    residual: Vec<f64>,
+    step: Vec<f64>,
+    /// The sides that the guess has wrong, each with the share of the step at which that begins.
+    wrong: Vec<(usize, f64)>,
+}
+
+impl Polish {
+    /// Makes room, which takes no memory until there is a polish.
+    pub(crate) fn reserve(&mut self, entities: usize) {
+        for vector in [&mut self.activity, &mut self.multiplier, &mut self.residual, &mut self.step]
+        {
+            make_room(vector, entities);
+        }
+        make_room(&mut self.held, entities);
+        make_room(&mut self.wrong, entities);
+    }
+
+    /// Moves an evaluated `point` near the optimum onto it. Each guess costs a factorization, and the
+    /// last one's factors stay. The outcome is `Slight` if the held rows contradict each other.
+    pub(crate) fn run(
+        &mut self,
+        problem: &Scaled,
+        (linear, is_factored): (&mut LinearSystem, bool),
+        point: &mut Point,
+        budget: &Budget<'_>,
+    ) -> Result<Outcome, Stop> {
+        self.guess(problem, point);
+        let sizes = Sizes {
+            primal: norm(&point.activity).max(ROUNDING * problem.typical_x),
+            dual: norm(&point.multiplier).max(norm(&problem.q)).max(ROUNDING * problem.typical_x),
+        };
+        for guess in 0.. {
+            if !is_factored {
+                self.factor(problem, linear, budget)?;
+            }
+            let outcome = self.solve(problem, linear, point, sizes)?;
+            log::trace!("guess {guess}: {} sides are wrong, {outcome:?}", self.wrong.len());
+            if self.wrong.is_empty() {
+                return Ok(outcome);
+            }
+            self.correct(problem, point, sizes, guess < BOLD_GUESSES);
+        }
+        Ok(Outcome::Stalled)
+    }
+
+    /// A side is active if its multiplier exceeds its slack.
+    fn guess(&mut self, problem: &Scaled, point: &Point) {
+        assign(&mut self.activity, point.activity.iter().copied());
+        assign(&mut self.multiplier, point.multiplier.iter().copied());
+        let side = |e: usize| match point.multiplier[e] {
+            _ if problem.lower[e] == problem.upper[e] => Held::Equality,
+            y if y > larger(0.0, problem.upper[e] - point.activity[e]) => Held::Upper,
+            y if -y > larger(0.0, point.activity[e] - problem.lower[e]) => Held::Lower,
+            _ => Held::No,
+        };
+        assign(&mut self.held, (0..problem.n + problem.m).map(side));
+    }
+
+    fn factor(
+        &self,
+        problem: &Scaled,
+        linear: &mut LinearSystem,
+        budget: &Budget<'_>,
+    ) -> Result<(), Stop> {
+        for (e, (diagonal, &held)) in linear.diagonal.iter_mut().zip(&self.held).enumerate() {
+            *diagonal = match (e < problem.n, held == Held::No) {
+                (true, true) => problem.p_diagonal[e] + REGULARIZATION,
+                (false, false) => REGULARIZATION,
+                _ => RIGID,
+            };
+        }
+        linear.begin_with_shift(if linear.is_precise() { 0.0 } else { SHIFT });
+        linear.factor(problem, budget)
+    }
+
+    /// Steps towards the optimum of the guess until a side turns out wrong.
+    fn solve(
+        &mut self,
+        problem: &Scaled,
+        linear: &mut LinearSystem,
+        point: &mut Point,
+        sizes: Sizes,
+    ) -> Result<Outcome, Stop> {
+        let (n, mut last_error, mut slow_steps) = (problem.n, f64::INFINITY, 0);
+        self.wrong.clear();
+        loop {
+            let residuals = self.evaluate(problem, linear, point);
+            let error = (residuals.primal / sizes.primal).max(residuals.dual / sizes.dual);
+            if last_error.is_finite() {
+                let tie = |size: f64, residual: f64| {
+                    TIE * size.min(problem.typical_x) + NOISE * residual.min(NEARLY_EXACT * size)
+                };
+                let ties = Sizes {
+                    primal: tie(sizes.primal, residuals.primal),
+                    dual: tie(sizes.dual, residuals.dual),
+                };
+                let is_slow = error > SLOW * last_error;
+                slow_steps += usize::from(is_slow);
+                // Compensated residuals are right to the last digit, so the steps go on to that.
+                let least = if point.compensated { f64::EPSILON * ROUNDING } else { ROUNDING };
+                let is_exact = error <= least || (is_slow && error <= NEARLY_EXACT);
+                let is_last = is_exact || slow_steps > MOST_SLOW_STEPS;
+                let doubt = if is_last { 0.0 } else { NOISE * error };
+                self.find_wrong(
+                    problem,
+                    point,
+                    Sizes {
+                        primal: ties.primal + doubt * sizes.primal,
+                        dual: ties.dual + doubt * sizes.dual,
+                    },
+                );
+                if is_last && self.wrong.is_empty() {
+                    self.break_ties(problem, linear, point, ties);
+                }
+                if is_last || !self.wrong.is_empty() {
+                    return Ok(match is_exact {
+                        true => Outcome::Optimal,
+                        false if residuals.primal > NEARLY_EXACT * sizes.primal => Outcome::Slight,
+                        false => Outcome::Stalled,
+                    });
+                }
+            }
+            if !error.is_finite() {
+                return Ok(Outcome::Stalled);
+            }
+            assign(&mut self.step, self.residual.iter().copied());
+            linear.solve(problem, &mut self.step)?;
+            if slow_steps > 0 {
+                linear.refine(problem, &self.residual, &mut self.step, Accuracy::FULL)?;
+            }
+            add_scaled(&mut point.activity[..n], 1.0, &self.step[..n]);
+            add_scaled(&mut point.multiplier[n..], 1.0, &self.step[n..]);
+            last_error = error;
+        }
+    }
+
+    fn bound(&self, problem: &Scaled, e: usize) -> f64 {
+        if self.held[e] == Held::Upper { problem.upper[e] } else { problem.lower[e] }
+    }
+
+    /// Puts the held columns on their bounds with the multipliers that balance them, and clears the
+    /// multipliers of what is dropped. Leaves the residuals of the other equations, and returns their norms.
+    fn evaluate(
+        &mut self,
+        problem: &Scaled,
+        linear: &mut LinearSystem,
+        point: &mut Point,
+    ) -> Sizes {
+        let (n, order) = (problem.n, problem.n + problem.m);
+        for e in 0..order {
+            match self.held[e] {
+                Held::No => point.multiplier[e] = 0.0,
+                _ if e < n => point.activity[e] = self.bound(problem, e),
+                _ => {}
+            }
+        }
+        point.evaluate(problem, &mut linear.products, false);
+        refill(&mut self.residual, order, 0.0);
+        for e in 0..order {
+            match (e < n, self.held[e] == Held::No) {
+                (true, true) => self.residual[e] = -point.gradient[e],
+                (true, false) => point.multiplier[e] = -point.gradient[e],
+                (false, false) => self.residual[e] = point.shortfall(e, self.bound(problem, e)),
+                (false, true) => {}
+            }
+        }
+        Sizes { primal: norm(&self.residual[n..]), dual: norm(&self.residual[..n]) }
+    }
+
+    /// Lists the dropped sides that `point` violates, and the held ones that it pulls away from.
+    fn find_wrong(&mut self, problem: &Scaled, point: &Point, ties: Sizes) {
+        self.wrong.clear();
+        for (e, &held) in self.held.iter().enumerate() {
+            let (activity, multiplier) = (point.activity[e], point.multiplier[e]);
+            let slack_tie = ties.primal + ROUNDING * activity.abs();
+            let (before, after, tie) = match held {
+                Held::Equality => continue,
+                Held::Upper => (self.multiplier[e], multiplier, ties.dual),
+                Held::Lower => (-self.multiplier[e], -multiplier, ties.dual),
+                Held::No if activity > problem.upper[e] => {
+                    (problem.upper[e] - self.activity[e], problem.upper[e] - activity, slack_tie)
+                }
+                Held::No => {
+                    (self.activity[e] - problem.lower[e], activity - problem.lower[e], slack_tie)
+                }
+            };
+            if after < -tie {
+                self.wrong.push((e, before.max(0.0) / (before.max(0.0) - after)));
+            }
+        }
+    }
+
+    /// Changes the sides that are wrong, or the first of them, and takes `point` back to where all
+    /// signs were right.
+    fn correct(&mut self, problem: &Scaled, point: &mut Point, sizes: Sizes, is_bold: bool) {
+        let moved = |from: &[f64], to: &[f64]| max_of(from, to, |a, b| (a - b).abs());
+        let is_wild = moved(&self.activity, &point.activity) > WILD * sizes.primal
+            || moved(&self.multiplier, &point.multiplier) > WILD * sizes.dual;
+        let first = self.wrong.iter().fold(1.0, |least, side| side.1.min(least));
+        let reach = match (is_bold, is_wild) {
+            (true, false) => 1.0,
+            (true, true) => TOGETHER * first,
+            (false, _) => first,
+        };
+        for &(e, _) in self.wrong.iter().filter(|side| side.1 <= reach) {
+            self.held[e] = match self.held[e] {
+                Held::No if point.activity[e] > problem.upper[e] => Held::Upper,
+                Held::No => Held::Lower,
+                _ => Held::No,
+            };
+        }
+        for (from, to) in [
+            (&mut self.activity, &mut point.activity),
+            (&mut self.multiplier, &mut point.multiplier),
+        ] {
+            for (from, to) in from.iter_mut().zip(to) {
+                *from += first * (*to - *from);
+                *to = *from;
+            }
+        }
+    }
+
+    /// Puts a column that is within rounding of a bound on it, and clears a multiplier whose wrong sign
+    /// is rounding.
+    fn break_ties(
+        &self,
+        problem: &Scaled,
+        linear: &mut LinearSystem,
+        point: &mut Point,
+        ties: Sizes,
+    ) {
+        let mut changed = false;
+        for (e, &held) in self.held.iter().enumerate() {
+            let (x, y) = (&mut point.activity[e], &mut point.multiplier[e]);
+            let before = (*x, *y);
+            match held {
+                Held::Upper => *y = y.max(0.0),
+                Held::Lower => *y = y.min(0.0),
+                Held::No if e < problem.n && *x - problem.lower[e] <= ties.primal => {
+                    *x = problem.lower[e]
+                }
+                Held::No if e < problem.n && problem.upper[e] - *x <= ties.primal => {
+                    *x = problem.upper[e]
+                }
+                _ => {}
+            }
+            changed |= before != (*x, *y);
+        }
+        if changed {
+            point.evaluate(problem, &mut linear.products, false);
+        }
+    }
+}
