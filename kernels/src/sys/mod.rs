@@ -5,6 +5,10 @@ pub mod allocator;
 pub mod clock;
 pub mod limits;
 pub mod memory;
+mod offer;
 pub mod pages;
 mod pool;
 pub mod threads;
+
+/// The model checker puts its own in this place.
+use std::sync;

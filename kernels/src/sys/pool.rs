@@ -4,19 +4,19 @@
 //! which starts when first needed and ends with the call into the library. So no thread exists
 //! between calls, and the process may fork, which rayon's global pool would not survive.
 
-use std::any::Any;
 use std::cell::{Cell, OnceCell};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::rc::Rc;
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
 
 use super::limits;
+use super::offer::Offer;
 
 /// A thread that waits stays awake this long, since waking takes as long as a short job.
 const AWAKE: Duration = Duration::from_micros(400);
@@ -88,44 +88,26 @@ pub fn with_helpers<R>(helpers: usize, help: &(dyn Fn() + Sync), own: impl FnOnc
     }
     let (_keeper, pool) = (keep(), Pool::with_at_least(helpers));
     let Some(threads) = &pool.threads else { return own() };
-    // SAFETY: helpers use the reference only under the offer's lock. It is taken out of there below,
-    // before this function returns or unwinds.
+    // SAFETY: a helper uses the reference only inside `accept`. `withdraw` waits for those that are inside
+    // and lets no other in, before this function returns or unwinds.
     let help = unsafe { std::mem::transmute::<&(dyn Fn() + Sync), Help>(help) };
-    let offer = Arc::new(Offer { help: RwLock::new(Some(help)), panic: Mutex::new(None) });
+    let offer = Arc::new(Offer::new(help));
     let result = catch_unwind(AssertUnwindSafe(|| {
         for offer in std::iter::repeat_n(offer.clone(), helpers.min(pool.handles.len())) {
-            threads.spawn(move || offer.accept());
+            threads.spawn(move || {
+                offer.accept(|help| help());
+                if !STAYS_AWAKE.get() {
+                    rayon::spawn(stay_awake);
+                }
+            });
         }
         own()
     }));
-    if !spin_until(|| offer.help.try_write().map(|mut help| *help = None).is_ok()) {
-        *offer.help.write().unwrap_or_else(PoisonError::into_inner) = None;
-    }
-    let panic = offer.panic.lock().unwrap_or_else(PoisonError::into_inner).take();
+    let panic = offer.withdraw(|is_done| _ = spin_until(is_done));
     result.and_then(|result| panic.map_or(Ok(result), Err)).unwrap_or_else(|p| resume_unwind(p))
 }
 
 type Help = &'static (dyn Fn() + Sync);
-
-/// Work that the caller withdraws when it is done. A rayon scope would wait for each helper to show up,
-/// which on a busy machine takes longer than the work.
-struct Offer {
-    help: RwLock<Option<Help>>,
-    panic: Mutex<Option<Box<dyn Any + Send>>>,
-}
-
-impl Offer {
-    fn accept(&self) {
-        if let Some(help) = &*self.help.read().unwrap_or_else(PoisonError::into_inner)
-            && let Err(panic) = catch_unwind(AssertUnwindSafe(help))
-        {
-            *self.panic.lock().unwrap_or_else(PoisonError::into_inner) = Some(panic);
-        }
-        if !STAYS_AWAKE.get() {
-            rayon::spawn(stay_awake);
-        }
-    }
-}
 
 /// Lets a helper with a long job take part in what the caller has shared out meanwhile.
 pub fn yield_now() {
@@ -150,7 +132,8 @@ fn stay_awake() {
     }
 }
 
-/// Whether `condition` came true within `AWAKE`.
+/// Whether `condition` came true within `AWAKE`. It never yields the core: on a busy machine, the next turn
+/// would come milliseconds later.
 fn spin_until(condition: impl Fn() -> bool) -> bool {
     let began = Instant::now();
     while began.elapsed() < AWAKE {
@@ -160,7 +143,6 @@ fn spin_until(condition: impl Fn() -> bool) -> bool {
             }
             std::hint::spin_loop();
         }
-        std::thread::yield_now();
     }
     false
 }
