@@ -23,14 +23,12 @@ const ROWS: usize = 120;
 const STRIDE: usize = DEPTH + 8;
 /// The widest square that [`ldlt`] takes.
 pub const WIDEST: usize = 256;
-/// faer reserves twice the last-level cache for each thread, and aborts if it cannot. Few caches are
-/// more than half of this.
-const RESERVED: u64 = 256 << 20;
 
-/// Whether this thread has the address space for faer's buffer.
+/// Whether this thread has the address space for faer's buffer. faer aborts without it. The crate
+/// private-gemm-x86 gives each thread twice the third-level caches of the whole machine.
 pub fn is_available() -> bool {
     thread_local!(static AVAILABLE: OnceCell<bool> = const { OnceCell::new() });
-    AVAILABLE.with(|known| *known.get_or_init(|| limits::can_allocate(RESERVED)))
+    AVAILABLE.with(|known| *known.get_or_init(|| limits::can_allocate(2 * limits::all_caches())))
 }
 
 /// The numbers of room that [`rank_update`] needs for a C of this many `columns`.

@@ -2,6 +2,7 @@
 
 use std::fs::read_to_string;
 use std::path::Path;
+use std::sync::OnceLock;
 
 /// Smaller needs are not checked: they are within what any allocation may take.
 const SMALL: f64 = 1e6;
@@ -11,6 +12,8 @@ pub(super) const LARGE: f64 = 32e6;
 const SPARE: f64 = 3e6;
 /// An allocator may round a block's size up by this factor.
 const ROUNDING: f64 = 1.125;
+/// A machine that does not tell its caches is taken to have no more than this.
+const USUAL_CACHES: u64 = 128 << 20;
 
 /// Bytes that were needed, and the bytes that could be had.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -54,6 +57,23 @@ pub fn can_allocate(bytes: u64) -> bool {
         usize::try_from(bytes.div_ceil(128)).is_ok_and(|len| probe.try_reserve_exact(len).is_ok());
     std::hint::black_box(&mut probe);
     granted
+}
+
+/// At least the bytes in the third-level caches of all processors together.
+pub fn all_caches() -> u64 {
+    static BYTES: OnceLock<u64> = OnceLock::new();
+    let total = || caches_under(Path::new("/sys/devices/system/cpu"));
+    *BYTES.get_or_init(|| total().unwrap_or(0).max(USUAL_CACHES))
+}
+
+/// The first processor's cache, times the number of groups that share one like it.
+fn caches_under(cpus: &Path) -> Option<u64> {
+    let read = |file: &str| read_to_string(cpus.join(file)).ok();
+    let kilobytes: u64 = read("cpu0/cache/index3/size")?.trim().strip_suffix('K')?.parse().ok()?;
+    let map = read("cpu0/cache/index3/shared_cpu_map")?;
+    let sharers: u32 = map.chars().filter_map(|c| c.to_digit(16)).map(u32::count_ones).sum();
+    let last: u64 = read("present")?.trim().rsplit([',', '-']).next()?.parse().ok()?;
+    Some((kilobytes << 10) * (last + 1).div_ceil(sharers.max(1).into()))
 }
 
 /// What Linux lets the process fill: the machine's available memory, and the room under the limit
@@ -113,6 +133,17 @@ mod tests {
         assert_eq!(group_room(root.path(), "0::/jobs/mine\n"), Some(650));
         assert_eq!(group_room(root.path(), "3:cpu:/jobs\n4:memory:/old\n"), Some(400));
         assert_eq!(group_room(root.path(), "0::/\n"), None);
+    }
+
+    #[test]
+    fn the_caches_of_all_groups_of_processors_count() {
+        let root = tempfile::tempdir().unwrap();
+        let cache = root.path().join("cpu0/cache/index3");
+        std::fs::create_dir_all(&cache).unwrap();
+        std::fs::write(cache.join("size"), "32768K\n").unwrap();
+        std::fs::write(cache.join("shared_cpu_map"), "000000ff,000000ff\n").unwrap();
+        std::fs::write(root.path().join("present"), "0-191\n").unwrap();
+        assert_eq!(caches_under(root.path()), Some(384 << 20));
     }
 
     #[test]
