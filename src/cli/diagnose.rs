@@ -10,19 +10,20 @@ use crate::io::{Model, printable};
 use crate::{Explanation, Penalty, RepairOptions, Search, Side, Status};
 
 /// Progress is shown after this long, and then this often: on a terminal, and elsewhere.
-const INTERVALS: [Duration; 2] = [Duration::from_millis(200), Duration::from_secs(3)];
+const BAR_INTERVAL: Duration = Duration::from_millis(200);
+const LINE_INTERVAL: Duration = Duration::from_secs(3);
 
 fn progress(quiet: bool) -> impl FnMut(&Search) -> ControlFlow<()> {
-    let (began, mut shown) = (Instant::now(), [Duration::ZERO; 2]);
+    let (began, mut last_bar, mut last_line) = (Instant::now(), Duration::ZERO, Duration::ZERO);
     move |search| {
         let now = began.elapsed();
-        if !quiet && now - shown[0] > INTERVALS[0] {
-            shown[0] = now;
+        if !quiet && now - last_bar > BAR_INTERVAL {
+            last_bar = now;
             let label = format!("{} factorizations", search.factorizations);
             if !output::bar(search.confirmed, search.members, &label)
-                && now - shown[1] > INTERVALS[1]
+                && now - last_line > LINE_INTERVAL
             {
-                shown[1] = now;
+                last_line = now;
                 let members =
                     format!(", {} of {} members confirmed", search.confirmed, search.members);
                 output::remark(format_args!(

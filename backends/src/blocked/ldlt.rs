@@ -8,9 +8,10 @@ use super::on_faer;
 
 /// A panel with at most this many entries is eliminated in one piece, in the nearer caches.
 const SMALL_PANEL: usize = 24_000;
-/// faer factors a diagonal block that is wider than the first of these, and divides the rows below one
-/// that is wider than the second.
-const NARROW: [usize; 2] = [150, 72];
+/// faer factors a diagonal block that is wider than this.
+const WIDEST_OWN_SQUARE: usize = 150;
+/// It divides the rows below one that is wider than this.
+const WIDEST_OWN_PANEL: usize = 72;
 /// The most rows that are divided at a time, so that they stay in cache.
 const ROWS: usize = 288;
 /// A thread is given no fewer multiplications when rows are divided by a diagonal block.
@@ -38,7 +39,7 @@ pub unsafe fn eliminate<T: AsMut<Workspace> + Send>(panel: Block, workspaces: &m
             let count = step.min(width - first);
             let (end, top) = (first + count, panel.part((first, first), count, count));
             let below = panel.part((end, first), height - end, count);
-            match count > NARROW[0] && on_faer::is_available() {
+            match count > WIDEST_OWN_SQUARE && on_faer::is_available() {
                 true => on_faer::ldlt(view_mut(top)),
                 false => dense::eliminate(top),
             }
@@ -47,7 +48,7 @@ pub unsafe fn eliminate<T: AsMut<Workspace> + Send>(panel: Block, workspaces: &m
             let share = below.rows.div_ceil(shares).next_multiple_of(8).max(8);
             threads::for_each(threads, (0..below.rows).step_by(share), |row| {
                 let rows = below.part((row, 0), share.min(below.rows - row), count);
-                match count > NARROW[1] && on_faer::is_available() {
+                match count > WIDEST_OWN_PANEL && on_faer::is_available() {
                     true => on_faer::divide(view(top), view_mut(rows)),
                     false => dense::divide(top, rows),
                 }

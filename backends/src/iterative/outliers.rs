@@ -5,9 +5,10 @@ use super::schur::{STIFF, Schur};
 
 /// A term of at most this many entries is left to the forest.
 const SHORT: usize = 12;
-/// A longer one is a hub if it alone gives S, at a unit diagonal, an eigenvalue above the first of these.
-/// Hubs are worth a factor if one is above the second.
-const HUB: [f64; 2] = [3.0, 30.0];
+/// A longer one is a hub if it alone gives S, at a unit diagonal, an eigenvalue above this.
+const HUB: f64 = 3.0;
+/// Hubs are worth a factor if one gives an eigenvalue above this.
+const LARGE_HUB: f64 = 30.0;
 
 /// The stiff terms and then the hubs among the others, and the number of the stiff ones.
 pub(super) fn find(
@@ -52,8 +53,8 @@ fn hubs(schur: &Schur, weights: &[f64], inverse: &[f64]) -> Vec<usize> {
         true => weights[t] * schur.b.weighted_square(t, inverse),
         false => 0.0,
     };
-    let hubs = rank(schur, eigenvalue, HUB[0]);
-    if hubs.first().is_some_and(|&t| eigenvalue(t) >= HUB[1]) { hubs } else { Vec::new() }
+    let hubs = rank(schur, eigenvalue, HUB);
+    if hubs.first().is_some_and(|&t| eigenvalue(t) >= LARGE_HUB) { hubs } else { Vec::new() }
 }
 
 /// The terms whose `weight` is above `least`, the heaviest first.

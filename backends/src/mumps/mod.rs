@@ -18,7 +18,8 @@ pub use ranks::Ranks;
 use ranks::Shared;
 
 /// The percentage by which the workspace exceeds MUMPS's estimate at first, and at most.
-const SLACK: [c_int; 2] = [10, 2_000];
+const FIRST_SLACK: c_int = 10;
+const MOST_SLACK: c_int = 2_000;
 /// `mpirun` signals all ranks within this time of one another.
 const SIGNAL_SPREAD: Duration = Duration::from_millis(200);
 /// MUMPS counts memory in these.
@@ -124,7 +125,7 @@ impl Mumps {
     }
 
     fn enlarge(&mut self) -> bool {
-        let grows = self.slack < SLACK[1];
+        let grows = self.slack < MOST_SLACK;
         if grows {
             self.slack *= 3;
             log::debug!("MUMPS gets {}% more than its estimate", self.slack);
@@ -143,7 +144,7 @@ impl LinearBackend for Mumps {
         matrix: &NewtonMatrix<'_>,
         resources: &Resources,
     ) -> Result<Analysis, BackendError> {
-        *self = Self { resources: *resources, slack: SLACK[0], ..Self::default() };
+        *self = Self { resources: *resources, slack: FIRST_SLACK, ..Self::default() };
         let (order, cost) = crate::sparse::ordered(matrix, resources)?;
         let entries = matrix.upper.nnz() + matrix.a.nnz() + matrix.order();
         memory::check("mumps", 0.0, 32.0 * entries as f64, resources)?;
@@ -219,7 +220,7 @@ mod tests {
         mumps.analyze(&matrix, &resources).unwrap();
         mumps.estimate /= 4;
         mumps.factor(&matrix).unwrap();
-        assert!(mumps.slack > SLACK[0]);
+        assert!(mumps.slack > FIRST_SLACK);
         let mut x = vec![1.0; n];
         mumps.solve(&matrix, &mut x).unwrap();
         assert!((x[n / 2] - 1.0).abs() < 0.01, "{}", x[n / 2]);

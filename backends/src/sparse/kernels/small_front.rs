@@ -12,11 +12,12 @@ use logqp_kernels::vectorized;
 use super::packed::{MOST_LANES, Shape, split};
 
 /// The tallest small front, in vectors and in rows. Its square then takes at most 32 KB.
-const TALLEST: [usize; 2] = [16, 64];
+const MOST_VECTORS: usize = 16;
+const MOST_ROWS: usize = 64;
 
 /// The tallest front that is small.
 pub fn tallest() -> usize {
-    vectorized!(simd => (TALLEST[0] * lanes(simd)).min(TALLEST[1]))
+    vectorized!(simd => (MOST_VECTORS * lanes(simd)).min(MOST_ROWS))
 }
 
 #[inline(always)]

@@ -11,9 +11,10 @@ use super::amd;
 use super::separator::{BETWEEN, split};
 use crate::sparse::graph::{Lists, NONE};
 
-/// A part is left to minimum degree once it has this few nodes, or this share of all. Smaller
-/// separators save next to nothing, and each depth costs as much to find as the first.
-const LEAST_PART: [usize; 2] = [200, 256];
+/// A part with this few nodes is left to minimum degree. Smaller separators save next to nothing.
+const LEAST_PART: usize = 200;
+/// A graph is cut into about this many parts at most, since each depth costs as much to find as the first.
+const MOST_PARTS: usize = 256;
 /// Separators tried for one part. The smallest is kept.
 const TRIES: usize = 4;
 
@@ -24,7 +25,7 @@ pub fn order(
     stop: &(dyn Fn() -> bool + Sync),
 ) -> Option<Vec<u32>> {
     let n = graph.len();
-    let least = LEAST_PART[0].max(n / LEAST_PART[1]);
+    let least = LEAST_PART.max(n / MOST_PARTS);
     let (mut order, mut places): (Vec<u32>, _) =
         ((0..n as u32).collect(), vec![vec![NONE; n]; threads]);
     let mut parts = vec![&mut order[..]];

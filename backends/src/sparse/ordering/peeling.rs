@@ -5,8 +5,8 @@
 
 use crate::sparse::graph::{Graph, NONE};
 
-/// A row with more than the first of these times √order entries is left for last, since minimum
-/// degree is quadratic in a row's length. The others are tried in turn.
+/// A row with more than such a multiple of √order entries is left for last, since minimum degree is
+/// quadratic in a row's length. They are tried in turn.
 const DENSE_DEGREES: [f64; 4] = [5.0, 2.5, 1.2, 0.6];
 /// But no row is dense unless it is this many times the mean.
 const DENSE_OVER_MEAN: f64 = 10.0;

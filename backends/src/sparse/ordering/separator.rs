@@ -188,17 +188,17 @@ impl Level<'_> {
         Cut { side, separator: queue.split_off(done), weights }
     }
 
-    /// Each pass moves nodes of the separator into one part, which pulls their neighbours in the
+    /// Each pass moves nodes of the separator into one part, which brings their neighbours in the
     /// other part into the separator. It goes on through losses, and returns to its best state.
     fn improve(&self, mut cut: Cut) -> Cut {
-        let (mut pull, mut heap, mut log) =
+        let (mut joining, mut heap, mut log) =
             (vec![0i32; self.graph.len()], BinaryHeap::new(), Vec::<(u32, u8)>::new());
         let (mut to, mut fruitless) = (u8::from(cut.weights[1] < cut.weights[0]), 0);
         let most = (LARGEST_PART * f64::from(self.total)) as u32;
         for _ in 0..12 {
             let (from, before) = (1 - to, cut.cost());
             // The weight of a node's neighbours that would have to join the separator.
-            let pull_of = |i: u32, side: &[u8]| {
+            let joining_of = |i: u32, side: &[u8]| {
                 self.graph
                     .get(i as usize)
                     .iter()
@@ -209,13 +209,13 @@ impl Level<'_> {
             log.clear();
             // Among equal gains the latest comes first, so that a move is followed up.
             let mut turn = 0u32;
-            let mut entry = |i: u32, pull: i32| {
+            let mut entry = |i: u32, joining: i32| {
                 turn += 1;
-                (self.weight(i) as i32 - pull, turn, i)
+                (self.weight(i) as i32 - joining, turn, i)
             };
             for &i in &cut.separator {
-                pull[i as usize] = pull_of(i, &cut.side);
-                heap.push(entry(i, pull[i as usize]));
+                joining[i as usize] = joining_of(i, &cut.side);
+                heap.push(entry(i, joining[i as usize]));
             }
             let patience = (3 * cut.separator.len()).clamp(16, 400);
             let (mut best, mut since) = ((before, 0, cut.weights), 0);
@@ -223,7 +223,7 @@ impl Level<'_> {
                 && since < patience
             {
                 if cut.side[i as usize] != BETWEEN
-                    || gain != self.weight(i) as i32 - pull[i as usize]
+                    || gain != self.weight(i) as i32 - joining[i as usize]
                 {
                     continue;
                 }
@@ -248,11 +248,11 @@ impl Level<'_> {
                         .iter()
                         .filter(|&&k| cut.side[k as usize] == BETWEEN)
                     {
-                        pull[k as usize] -= self.weight(j) as i32;
-                        heap.push(entry(k, pull[k as usize]));
+                        joining[k as usize] -= self.weight(j) as i32;
+                        heap.push(entry(k, joining[k as usize]));
                     }
-                    pull[j as usize] = pull_of(j, &cut.side);
-                    heap.push(entry(j, pull[j as usize]));
+                    joining[j as usize] = joining_of(j, &cut.side);
+                    heap.push(entry(j, joining[j as usize]));
                 }
                 since += 1;
                 if cut.cost() < best.0 {

@@ -12,9 +12,10 @@ use crate::sparse::kernels::packed::MOST_LANES;
 
 /// Updates are accumulated if they take this many times the room of the accumulator.
 const ACCUMULATOR_GAIN: u64 = 2;
-/// And they must take this many numbers: so many leave the cache, or, if their parent is in the top,
-/// are worth adding before the threads meet.
-const LEAST_ACCUMULATED: [u64; 2] = [1 << 16, 1 << 12];
+/// And they must take this many numbers, which leave the cache.
+const LEAST_ACCUMULATED: u64 = 1 << 16;
+/// If their parent is in the top, this many are worth adding before the threads meet.
+const LEAST_FOR_THE_TOP: u64 = 1 << 12;
 
 impl Structure {
     /// Gives each update and each accumulator a place, and returns the room for all.
@@ -78,8 +79,10 @@ impl Structure {
         }
         for f in fronts.clone() {
             let Some(parent) = parent_of(self, f) else { continue };
-            let ((room, accumulator), least) =
-                (&mut waiting[parent], LEAST_ACCUMULATED[usize::from(parent >= fronts.end)]);
+            let ((room, accumulator), least) = (
+                &mut waiting[parent],
+                if parent >= fronts.end { LEAST_FOR_THE_TOP } else { LEAST_ACCUMULATED },
+            );
             if *accumulator == NONE
                 && *room >= least.max(ACCUMULATOR_GAIN * self.accumulator_room(parent))
             {

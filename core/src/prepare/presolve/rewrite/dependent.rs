@@ -10,8 +10,10 @@ use super::{Draft, FREE, add};
 
 /// A pivot is at least this share of its row's largest entry.
 const LEAST_PIVOT: f64 = 0.1;
-/// The elimination may visit each entry this often, and this much more for each row that it drops.
-const WORK: [usize; 2] = [100, 10_000];
+/// The elimination may visit each entry this often.
+const VISITS: usize = 100;
+/// Each row that it drops earns it this many more visits.
+const VISITS_PER_ROW: usize = 10_000;
 
 impl Draft {
     /// The iteration copes with a few, so they are only sought where equalities outnumber their columns.
@@ -25,7 +27,7 @@ impl Draft {
         if rows.len() <= used.iter().filter(|&&used| used).count() {
             return;
         }
-        let (mut a, mut budget) = (Linked::new([m, n], count, entries), WORK[0] * count);
+        let (mut a, mut budget) = (Linked::new([m, n], count, entries), VISITS * count);
         let mut b: Vec<f64> = self.rows.iter().map(|sides| sides[0]).collect();
         let mut queue: BinaryHeap<_> =
             rows.iter().map(|&i| Reverse((a.count(ROW, i), i))).collect();
@@ -49,7 +51,7 @@ impl Draft {
                     b[r] = add(b[r], -value / pivot * b[i]);
                 }
             } else if b[i].abs() <= negligible {
-                (self.rows[i], budget) = (FREE, budget + WORK[1]);
+                (self.rows[i], budget) = (FREE, budget + VISITS_PER_ROW);
                 self.a.clear(ROW, i);
             }
         }
