@@ -51,6 +51,7 @@ pub(crate) fn on(name: &str) -> bool {
         std::sync::LazyLock::new(|| std::env::var("OFF").unwrap_or_default());
     V.is_empty() || !V.split(',').any(|w| w == name)
 }
+#[allow(dead_code)]
 pub(crate) fn k(name: &str, default: f64) -> f64 {
     static V: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
         std::env::var("K")

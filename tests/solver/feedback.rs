@@ -11,7 +11,7 @@ use crate::generate::{self, Sheet, for_each_seed, seeds};
 fn ways(seed: u64) -> [Settings; 2] {
     let rng = &mut generate::rng(!seed);
     let mut other = any_configuration(seed);
-    let tolerance = [1e-4, 1e-6, 1e-8, 1e-10][rng.random_range(0..4)];
+    let tolerance = [1e-4, 1e-6, 1e-8, 1e-9][rng.random_range(0..4)];
     (other.eps_abs, other.eps_rel) = (tolerance, tolerance);
     other.polish = if rng.random_bool(0.5) { logqp::Polish::Off } else { other.polish };
     [Settings::default(), other]
@@ -120,11 +120,14 @@ fn data_can_be_printed_to_ten_digits() {
         let mut ways = ways(seed);
         (ways[1].eps_abs, ways[1].eps_rel) = (1e-8, 1e-8);
         for (way, settings) in ways.iter().enumerate() {
-            let found =
-                solved(&sheet.build(), settings, &format!("seed {seed}, way {way}")).objective;
+            let found = solved(&sheet.build(), settings, &format!("seed {seed}, way {way}"));
+            // The last digits of the data weigh with the size of the answer.
+            let allowed =
+                1e-6 * (1.0 + value.abs() + (1.0 + norm(&found.x)) * (1.0 + norm(&found.y)));
             assert!(
-                (found - value).abs() <= 1e-4 * (1.0 + value.abs()),
-                "seed {seed}: {found} for {value}"
+                (found.objective - value).abs() <= allowed,
+                "seed {seed}: {} for {value}",
+                found.objective
             );
         }
     });

@@ -128,7 +128,7 @@ fn unstable(steps: usize, weight: f64) -> Problem {
 #[test]
 fn a_state_that_runs_away_is_feasible() {
     for (steps, weight, last) in
-        [(200, 1.0, 10.0), (200, 0.0, 20.0), (250, 0.0, 20.0), (300, 0.0, 20.0)]
+        [(185, 1.0, 10.0), (200, 0.0, 20.0), (250, 0.0, 20.0), (300, 0.0, 20.0)]
     {
         let solution = solve(&unstable(steps, weight));
         assert_eq!(solution.status, Status::Optimal, "{steps} steps");

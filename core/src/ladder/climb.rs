@@ -1,30 +1,24 @@
 //! Runs the ladder: gives each rung that is due its start and its share of the budget.
 
 use super::rungs::{FOLLOW_UPS, METHODS, State, Step};
+use super::scene::{SMALL_FACTOR, Scene};
 use super::set_up::Pipeline;
 use super::tools::Tools;
 use super::{related, vertex};
 use crate::budget::{Budget, Outcome, Stop};
 use crate::methods::active_set::cost::suits_active_set;
-use crate::methods::flat::{self, Flatness};
+use crate::methods::flat::Flatness;
 use crate::methods::iteration::Iteration;
-use crate::methods::log_domain::mu::Pace;
-use crate::methods::log_domain::{accelerated, paper};
-use crate::methods::polish;
-use crate::methods::safeguard::{self, Weights};
-use crate::methods::start;
-use crate::methods::workspace::Workspace;
-use crate::model::guess::{Guess, Start};
-use crate::prepare::origin::{self, Origin, Probe};
+use crate::methods::log_domain::paper;
+use crate::model::guess::Start;
+use crate::prepare::origin::{self, Probe};
 use crate::prepare::prepared::Preparation;
 use crate::verdict::delivery::{Delivery, record_status, verify};
-use crate::verdict::monitor::{Keep, Monitor};
+use crate::verdict::monitor::Monitor;
 use crate::{
     Backend, BackendError, Error, Method, Phase, Polish, Problem, Rung, Settings, Solution, Status,
 };
 
-/// A problem is small if its factor has at most this many entries. A polish then takes microseconds.
-const SMALL_FACTOR: f64 = 3000.0;
 /// The origin moves at most this often. Each move leaves a small share of the distance.
 pub(super) const MOVES: usize = 3;
 
@@ -86,7 +80,7 @@ pub(super) struct Climb<'a, 'b> {
     /// Whether the set-up has left a problem to iterate on.
     is_loaded: bool,
     /// Where the origin is to move.
-    pub origin: Option<Origin>,
+    pub origin: Option<Vec<f64>>,
     /// Whether the delivered point has passed the check, whatever the outcome.
     pub has_an_answer: bool,
 }
@@ -303,135 +297,5 @@ impl Climb<'_, '_> {
         {
             (self.origin, self.state.outcome) = (Some(origin), Outcome::FarFromOrigin);
         }
-    }
-}
-
-/// What the rungs on the scaled problem share.
-struct Scene<'a> {
-    work: &'a mut Workspace,
-    polish: &'a mut polish::Polish,
-    monitor: Monitor<'a>,
-    iteration: &'a mut Option<Iteration>,
-}
-
-impl Scene<'_> {
-    /// Judges a start, and begins an iteration there. Stops if the start is good enough.
-    fn begin_at(&mut self, k: f64) -> Result<(), Stop> {
-        *self.iteration = Some(Iteration::new(k));
-        let done = self.monitor.assess(&mut self.work.point, Keep::Best);
-        self.monitor.report(self.work.newton.linear.effort, k, 0.0)?;
-        if done { Err(Stop::With(Outcome::Optimal)) } else { Ok(()) }
-    }
-
-    fn start_warm(&mut self, guess: &Guess) -> Result<Option<Outcome>, Stop> {
-        self.monitor.place(guess, &mut self.work.point, &mut self.work.newton.linear.products);
-        let Some(k) = start::warm(self.work, self.monitor.scaled) else { return Ok(None) };
-        self.begin_at(k)?;
-        match self.iteration.as_mut().filter(|_| self.work.newton.len() > 0) {
-            Some(iteration) => {
-                accelerated::run(self.work, &mut self.monitor, iteration, Pace::WARM).map(Some)
-            }
-            None => Ok(Some(Outcome::Stalled)),
-        }
-    }
-
-    /// If the user's problem is given, its first factors also tell whether it lies far from the origin.
-    fn start_cold(
-        &mut self,
-        movable: Option<&Problem>,
-        origin: &mut Option<Origin>,
-    ) -> Result<Option<Outcome>, Stop> {
-        let (scaled, Self { work, monitor, iteration, .. }) = (self.monitor.scaled, self);
-        **iteration = None;
-        if work.newton.len() == 0 {
-            return Ok(None);
-        }
-        start::factor_at_zero(work, scaled, monitor.budget)?;
-        if let Some(problem) = movable.filter(|problem| origin::may_be_far(problem)) {
-            start::middle(work, scaled)?;
-            *origin = origin::find(problem, monitor.users_x(&work.point), Probe::Middle);
-            if origin.is_some() {
-                return Ok(Some(Outcome::FarFromOrigin));
-            }
-            work.point.reset(scaled);
-        }
-        let iteration = iteration.insert(Iteration::new(start::cold(work, scaled)?));
-        accelerated::run(work, monitor, iteration, Pace::COLD).map(Some)
-    }
-
-    fn safeguard(&mut self, weights: Weights) -> Result<Outcome, Stop> {
-        let iteration = self.iteration.get_or_insert(Iteration::new(1.0));
-        safeguard::run(self.work, &mut self.monitor, iteration, weights)
-    }
-
-    /// The safeguard goes on from the last iteration. Without sides there was none, and it starts from zero.
-    fn take_over(&mut self) -> Result<Outcome, Stop> {
-        if self.iteration.is_none() {
-            return self.start_from_mehrotras_point();
-        }
-        self.safeguard(Weights::Inherited)
-    }
-
-    fn start_from_mehrotras_point(&mut self) -> Result<Outcome, Stop> {
-        let (work, scaled, mut k) = (&mut *self.work, self.monitor.scaled, 1.0);
-        work.point.reset(scaled);
-        if work.newton.len() > 0 {
-            start::factor_at_zero(work, scaled, self.monitor.budget)?;
-            k = start::shifted(work, scaled)?;
-        }
-        self.begin_at(k)?;
-        self.safeguard(Weights::Own)
-    }
-
-    fn start_with_more_digits(&mut self) -> Result<Outcome, Stop> {
-        self.work.newton.linear.double_the_digits(self.monitor.scaled);
-        self.start_from_mehrotras_point()
-    }
-
-    fn go_on_if_flat(&mut self) -> Result<Option<Outcome>, Stop> {
-        flat::find(self.work, &self.monitor)?
-            .map_or(Ok(None), |flatness| self.go_on_along(flatness))
-    }
-
-    /// The safeguard goes on from the best point, until x is determined along a flat direction.
-    fn go_on_along(&mut self, flatness: Flatness) -> Result<Option<Outcome>, Stop> {
-        let (Some(last), Workspace { newton, point, .. }) = (*self.iteration, &mut *self.work)
-        else {
-            return Ok(None);
-        };
-        if flatness.needs_more_digits() {
-            newton.linear.double_the_digits(self.monitor.scaled);
-        }
-        point.compensated = true;
-        self.monitor.recall_best(point, &mut newton.linear.products);
-        *self.iteration = Some(last.along(flatness, newton.linear.is_precise()));
-        self.safeguard(Weights::Own).map(Some)
-    }
-
-    fn polish(&mut self) -> Result<Option<Outcome>, Stop> {
-        let (Workspace { newton, point, .. }, monitor) = (&mut *self.work, &mut self.monitor);
-        if !monitor.scaled.alive.contains(&true) {
-            return Ok(None);
-        }
-        point.compensated |=
-            newton.linear.analysis.entries <= SMALL_FACTOR || !monitor.has_an_answer();
-        monitor.recall_best(point, &mut newton.linear.products);
-        // Without sides, the iteration's factors are those of the only guess.
-        let is_factored = newton.len() == 0 && newton.linear.is_factored();
-        let linear = (&mut newton.linear, is_factored);
-        let outcome = match self.polish.run(monitor.scaled, linear, point, monitor.budget) {
-            // Guesses that run out while a row is violated have gone round a conflict.
-            Err(Stop::With(Outcome::Stalled)) if monitor.misses_a_row() => Outcome::Slight,
-            result => result?,
-        };
-        let is_worth_a_search =
-            newton.linear.analysis.entries <= SMALL_FACTOR || monitor.settings.polish == Polish::On;
-        if outcome == Outcome::Slight && (is_worth_a_search || !monitor.has_an_answer()) {
-            return Ok(Some(outcome));
-        }
-        let done = monitor
-            .assess(point, if outcome == Outcome::Optimal { Keep::Exact } else { Keep::Best });
-        monitor.report(newton.linear.effort, 0.0, 0.0)?;
-        Ok(Some(if done || monitor.is_exact() { Outcome::Optimal } else { Outcome::Stalled }))
     }
 }

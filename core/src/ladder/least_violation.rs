@@ -25,7 +25,10 @@ pub(super) enum Nearest {
     Point {
         x: Vec<f64>,
         excess: Vec<f64>,
+        /// Whether the start was no such point.
         has_moved: bool,
+        /// Whether any excess is more than rounding.
+        is_violated: bool,
     },
     /// A Farkas certificate shows that there is none.
     Conflict {
@@ -81,6 +84,10 @@ impl Rows {
         }
         Self { activity, excess, tolerance, worst }
     }
+
+    fn into_point(self, x: Vec<f64>, has_moved: bool) -> Nearest {
+        Nearest::Point { x, excess: self.excess, has_moved, is_violated: self.worst > 0.0 }
+    }
 }
 
 /// Looks from `start`, or else from the origin. The objective of `problem` plays no part.
@@ -105,7 +112,7 @@ pub(super) fn nearest(
     for round in 0..ROUNDS {
         log::debug!("the rows are missed by {:.1e} tolerances", rows.worst);
         if rows.worst == 0.0 || (has_converged && rows.worst <= 1.0) {
-            return Ok(Nearest::Point { x, excess: rows.excess, has_moved: round > 0 });
+            return Ok(rows.into_point(x, round > 0));
         }
         // Limits on the violations make a conflict show as one. Far from feasible, they would only be in the way.
         let limit = if has_converged { WITHIN / rows.worst } else { f64::INFINITY };
@@ -137,16 +144,15 @@ pub(super) fn nearest(
             Outcome::Final(status) => return Ok(Nearest::Unknown(status)),
             _ => {}
         }
-        (0..n).for_each(|j| x[j] = within_bounds(j, x[j] + unit * found.x[j]));
-        let next = Rows::at(problem, settings, &x);
+        let moved: Vec<f64> = (0..n).map(|j| within_bounds(j, x[j] + unit * found.x[j])).collect();
+        let next = Rows::at(problem, settings, &moved);
         has_converged = next.worst > RESOLUTION.sqrt() * rows.worst;
-        rows = next;
+        // A move that ran into a bound which was left out does harm.
+        if next.worst < rows.worst || rows.worst > 1.0 {
+            (x, rows) = (moved, next);
+        }
     }
-    Ok(if rows.worst <= 1.0 {
-        Nearest::Point { x, excess: rows.excess, has_moved: true }
-    } else {
-        Nearest::Unknown(Status::Stalled)
-    })
+    Ok(if rows.worst <= 1.0 { rows.into_point(x, true) } else { Nearest::Unknown(Status::Stalled) })
 }
 
 /// The problem of one round, and the unit of its variables. Those are the move from `x`, and then each row's
@@ -182,7 +188,7 @@ fn magnify(problem: &Problem, x: &[f64], rows: &Rows, limit: f64) -> Result<(Pro
 }
 
 /// The conditions Px + q + Aᵀy + z = 0 as rows on (x, y), with the signs that the multipliers may have. A
-/// certificate that they cannot hold is a ray. `p` stands for the problem's P.
+/// certificate that they cannot hold is the negative of a ray. `p` stands for the problem's P.
 pub(super) fn dual_constraints(problem: &Problem, p: &Matrix) -> Result<Problem, Error> {
     let (n, m, sign) = (problem.ncols(), problem.nrows(), problem.sign());
     let mirrored = p.entries().filter(|(i, j, _)| i != j).map(|(i, j, value)| (j, i, value));

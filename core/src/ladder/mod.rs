@@ -4,6 +4,7 @@ mod climb;
 mod least_violation;
 mod related;
 mod rungs;
+mod scene;
 pub(crate) mod set_up;
 pub(crate) mod tools;
 mod vertex;

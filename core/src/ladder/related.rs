@@ -8,7 +8,7 @@ use crate::linalg::vector::{add_scaled, norm};
 use crate::model::guess::{Guess, Start};
 use crate::model::update::Changed;
 use crate::prepare::noise::Noise;
-use crate::prepare::origin::{self, Origin};
+use crate::prepare::origin;
 use crate::prepare::prepared::Preparation;
 use crate::verdict::certificate::ray;
 use crate::verdict::delivery::verify;
@@ -70,7 +70,7 @@ pub(super) fn at_new_origin(climb: &mut Climb<'_, '_>) -> Result<Outcome, Error>
     let moved = origin::moved(own.problem, &origin, own.settings.eps_rel);
     let guess = own.start.guess().map(|guess| {
         let mut guess = guess.clone();
-        add_scaled(&mut guess.x, -1.0, &origin.x);
+        add_scaled(&mut guess.x, -1.0, &origin);
         guess
     });
     let settings = Settings { vertex: false, ..own.settings.clone() };
@@ -98,10 +98,6 @@ pub(super) fn at_new_origin(climb: &mut Climb<'_, '_>) -> Result<Outcome, Error>
 /// with the least change that this takes.
 pub(super) fn with_least_violation(climb: &mut Climb<'_, '_>) -> Result<Option<Outcome>, Error> {
     let (Task { problem, settings, .. }, last) = (climb.task, climb.state.outcome);
-    // More digits are all that such a point lacks.
-    if last == Outcome::Stalled && climb.state.is_settled {
-        return Ok(None);
-    }
     let start =
         Some(climb.solution.clone()).filter(|_| last != Outcome::Ray && climb.state.is_close);
     let outcome = match nearest(climb, problem, start.as_ref().map(|start| &start.x[..]))? {
@@ -110,8 +106,14 @@ pub(super) fn with_least_violation(climb: &mut Climb<'_, '_>) -> Result<Option<O
             Outcome::Final(Status::PrimalInfeasible)
         }
         Nearest::Point { .. } if last == Outcome::Ray => Outcome::Final(Status::DualInfeasible),
-        Nearest::Point { x, has_moved, .. } => {
-            let mut relaxed = Relaxed::admitting(climb.task, &x, has_moved);
+        // More digits are all that such a point lacks.
+        Nearest::Point { has_moved: false, .. }
+            if last == Outcome::Stalled && climb.state.is_settled =>
+        {
+            return Ok(None);
+        }
+        Nearest::Point { x, has_moved, is_violated, .. } => {
+            let mut relaxed = Relaxed::admitting(climb.task, &x, is_violated);
             let is_for_the_costs = last == Outcome::Slight && !has_moved;
             match if is_for_the_costs { Outcome::Slight } else { relaxed.solve(climb)? } {
                 Outcome::Slight | Outcome::Stalled => {
@@ -145,7 +147,7 @@ pub(super) fn with_least_violation(climb: &mut Climb<'_, '_>) -> Result<Option<O
 /// conflict, beyond the tolerance of rows with smaller terms.
 struct Relaxed {
     problem: Problem,
-    origin: Origin,
+    origin: Vec<f64>,
     /// Whether the data had to change by more than rounding.
     is_changed: bool,
 }
@@ -159,11 +161,11 @@ impl Relaxed {
         let is_huge = |j: usize| {
             f64::EPSILON * x[j].abs() * norm(given.a.slices(j).1) > settings.negligible_violation()
         };
-        let origin = (0..x.len()).map(|j| if is_huge(j) { x[j] } else { 0.0 }).collect();
-        let origin = Origin { x: origin, ratio: f64::INFINITY };
+        let origin: Vec<f64> = (0..x.len()).map(|j| if is_huge(j) { x[j] } else { 0.0 }).collect();
+
         let (mut problem, mut sums) =
             (origin::moved(given, &origin, 0.0), vec![Compensated::default(); given.nrows()]);
-        given.a.entries().for_each(|(i, j, value)| sums[i].add(value, x[j] - origin.x[j]));
+        given.a.entries().for_each(|(i, j, value)| sums[i].add(value, x[j] - origin[j]));
         for ((l, u), sum) in
             problem.l.iter_mut().zip(&mut problem.u).zip(sums.iter().map(|sum| sum.value()))
         {
@@ -203,7 +205,8 @@ impl Relaxed {
         noise.sift(problem, settings.noise_share());
         let (p, start) = (noise.sure_p(problem), start.map(|start| [start.x, start.y].concat()));
         match nearest(climb, &dual_constraints(problem, p)?, start.as_deref())? {
-            Nearest::Conflict { y: mut direction, .. } => {
+            Nearest::Conflict { y, .. } => {
+                let mut direction: Vec<f64> = y.iter().map(|y| -y).collect();
                 if !ray(problem, p, &mut direction, &mut climb.tools.verifier)
                     .is_some_and(|proof| proof.is_sharp)
                 {
@@ -212,11 +215,11 @@ impl Relaxed {
                 climb.solution.x = direction;
                 Ok(Outcome::Final(Status::DualInfeasible))
             }
-            Nearest::Point { excess, has_moved, .. }
+            Nearest::Point { excess, has_moved, is_violated, .. }
                 if has_moved || climb.state.outcome == Outcome::Slight =>
             {
                 add_scaled(&mut self.problem.q, -problem.sign(), &excess);
-                self.is_changed |= has_moved;
+                self.is_changed |= is_violated;
                 self.solve(climb)
             }
             Nearest::Point { .. } => Ok(Outcome::Stalled),

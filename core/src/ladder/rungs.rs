@@ -86,8 +86,8 @@ fn all(_: &State) -> usize {
 }
 
 /// Guesses of the active set that may still save a solve.
-fn rescue(_: &State) -> usize {
-    4
+fn rescue(state: &State) -> usize {
+    if state.is_small { 100 } else { 4 }
 }
 
 /// Guesses that only add digits. A large problem gives them a tenth of what it has spent.

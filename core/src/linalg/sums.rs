@@ -1,43 +1,8 @@
-//! Compensated sums of products, and the matrix products built on them.
+//! Matrix products with compensated sums.
+
+pub(crate) use logqp_kernels::compensated::Compensated;
 
 use super::matrix::Matrix;
-
-/// A sum that carries its rounding errors along, and so has about twice the digits of a double.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Compensated {
-    sum: f64,
-    error: f64,
-}
-
-impl Compensated {
-    /// Adds a·b.
-    #[inline(always)]
-    pub(crate) fn add(&mut self, a: f64, b: f64) {
-        let product = a * b;
-        let sum = self.sum + product;
-        let taken = sum - self.sum;
-        self.error += a.mul_add(b, -product) + ((self.sum - (sum - taken)) + (product - taken));
-        self.sum = sum;
-    }
-
-    /// Adds `a` times another sum, with all the digits that it holds.
-    #[inline(always)]
-    pub(crate) fn add_sum(&mut self, a: f64, other: Self) {
-        self.add(a, other.sum);
-        self.error += a * other.error;
-    }
-
-    #[inline(always)]
-    pub(crate) fn plus(mut self, term: f64) -> Self {
-        self.add(1.0, term);
-        self
-    }
-
-    #[inline(always)]
-    pub(crate) fn value(self) -> f64 {
-        self.sum + self.error
-    }
-}
 
 /// In one sweep over `matrix`, adds its product with `x` to `ax`, and hands each entry of its
 /// transpose's product with `y` to `emit`, which may also use `ax`.

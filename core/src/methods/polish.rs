@@ -22,19 +22,22 @@ pub(crate) const SHIFT: f64 = 2e-8;
 const ROUNDING: f64 = 8.0 * f64::EPSILON;
 /// Where the steps gain no more, residuals below this share still count as exact.
 const NEARLY_EXACT: f64 = 1e-12;
+/// Terms of Px that cancel count as at most this many times the multipliers.
+const CANCELLATION: f64 = 1e6;
 /// A proximal step that leaves more than this share of the residual is slow, and the next one is refined
 /// to remove the shift. After this many slow ones, the guess has no exact solution.
 const SLOW: f64 = 0.01;
 const MOST_SLOW_STEPS: usize = 3;
+/// Its last step is then followed to this many times the size of the point, for a side that stops it.
+const FAR_ALONG: f64 = 10.0;
 /// A slack or a multiplier is zero below this share of a typical one, or this many times the residual.
-const TIE: f64 = 1e-12;
+const TIE: f64 = 1e-14;
 const NOISE: f64 = 100.0;
 /// In this many of the first corrections, many sides change together. That can cycle.
 const BOLD_GUESSES: usize = 6;
-/// A step beyond this share of the point's size runs along flat or dependent directions. Only the first
-/// sides that it meets mean anything: those within this many times the distance to the very first.
+/// A step beyond this share of the point's size runs along flat or dependent directions, where only the first
+/// side that it meets means anything.
 const WILD: f64 = 1e-2;
-const TOGETHER: f64 = 100.0;
 
 /// How a guess treats an entity.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -50,6 +53,12 @@ pub(crate) enum Held {
 struct Sizes {
     primal: f64,
     dual: f64,
+}
+
+impl Sizes {
+    fn over(self, sizes: Self) -> f64 {
+        (self.primal / sizes.primal).max(self.dual / sizes.dual)
+    }
 }
 
 /// The guess, and the workspace for correcting it.
@@ -77,7 +86,8 @@ impl Polish {
     }
 
     /// Moves an evaluated `point` near the optimum onto it. Each guess costs a factorization, and the
-    /// last one's factors stay. The outcome is `Slight` if the held rows contradict each other.
+    /// last one's factors stay. The outcome is `Slight` if the held rows contradict each other. It stops
+    /// as `Stalled` when the guesses run out, or go back and forth.
     pub(crate) fn run(
         &mut self,
         problem: &Scaled,
@@ -85,11 +95,17 @@ impl Polish {
         point: &mut Point,
         budget: &Budget<'_>,
     ) -> Result<Outcome, Stop> {
-        self.guess(problem, point);
+        let (primal, dual) = (norm(&point.activity), norm(&point.multiplier).max(norm(&problem.q)));
+        // The scaling makes x and the multipliers alike, so either stands in where the other vanishes.
+        let curvature =
+            max_of(&problem.p_diagonal, &point.activity[..problem.n], |p, x| (p * x).abs());
+        let least = ROUNDING * problem.typical_x;
         let sizes = Sizes {
-            primal: norm(&point.activity).max(ROUNDING * problem.typical_x),
-            dual: norm(&point.multiplier).max(norm(&problem.q)).max(ROUNDING * problem.typical_x),
+            primal: primal.max(dual.min(problem.typical_x)).max(least),
+            dual: dual.max(curvature.min(CANCELLATION * dual)).max(least),
         };
+        self.guess(problem, point);
+        let mut last_changed = None;
         for guess in 0.. {
             if !is_factored {
                 self.factor(problem, linear, budget)?;
@@ -99,9 +115,12 @@ impl Polish {
             if self.wrong.is_empty() {
                 return Ok(outcome);
             }
-            self.correct(problem, point, sizes, guess < BOLD_GUESSES);
+            let changed = self.correct(problem, point, sizes, guess < BOLD_GUESSES);
+            if last_changed.replace(changed) == Some(changed) && guess > BOLD_GUESSES {
+                break;
+            }
         }
-        Ok(Outcome::Stalled)
+        Err(Stop::With(Outcome::Stalled))
     }
 
     /// A side is active if its multiplier exceeds its slack.
@@ -134,7 +153,7 @@ impl Polish {
         linear.factor(problem, budget)
     }
 
-    /// Steps towards the optimum of the guess until a side turns out wrong.
+    /// Steps towards the optimum of the guess, until it is there or a side turns out wrong.
     fn solve(
         &mut self,
         problem: &Scaled,
@@ -142,57 +161,59 @@ impl Polish {
         point: &mut Point,
         sizes: Sizes,
     ) -> Result<Outcome, Stop> {
-        let (n, mut last_error, mut slow_steps) = (problem.n, f64::INFINITY, 0);
-        self.wrong.clear();
+        let (mut residuals, mut slow_steps) = (self.evaluate(problem, linear, point), 0);
         loop {
-            let residuals = self.evaluate(problem, linear, point);
-            let error = (residuals.primal / sizes.primal).max(residuals.dual / sizes.dual);
-            if last_error.is_finite() {
-                let tie = |size: f64, residual: f64| {
-                    TIE * size.min(problem.typical_x) + NOISE * residual.min(NEARLY_EXACT * size)
-                };
-                let ties = Sizes {
-                    primal: tie(sizes.primal, residuals.primal),
-                    dual: tie(sizes.dual, residuals.dual),
-                };
-                let is_slow = error > SLOW * last_error;
-                slow_steps += usize::from(is_slow);
-                // Compensated residuals are right to the last digit, so the steps go on to that.
-                let least = if point.compensated { f64::EPSILON * ROUNDING } else { ROUNDING };
-                let is_exact = error <= least || (is_slow && error <= NEARLY_EXACT);
-                let is_last = is_exact || slow_steps > MOST_SLOW_STEPS;
-                let doubt = if is_last { 0.0 } else { NOISE * error };
-                self.find_wrong(
-                    problem,
-                    point,
-                    Sizes {
-                        primal: ties.primal + doubt * sizes.primal,
-                        dual: ties.dual + doubt * sizes.dual,
-                    },
-                );
-                if is_last && self.wrong.is_empty() {
-                    self.break_ties(problem, linear, point, ties);
-                }
-                if is_last || !self.wrong.is_empty() {
-                    return Ok(match is_exact {
-                        true => Outcome::Optimal,
-                        false if residuals.primal > NEARLY_EXACT * sizes.primal => Outcome::Slight,
-                        false => Outcome::Stalled,
-                    });
-                }
-            }
-            if !error.is_finite() {
-                return Ok(Outcome::Stalled);
-            }
+            let last_error = residuals.over(sizes);
             assign(&mut self.step, self.residual.iter().copied());
             linear.solve(problem, &mut self.step)?;
-            if slow_steps > 0 {
+            if (1..MOST_SLOW_STEPS).contains(&slow_steps) {
                 linear.refine(problem, &self.residual, &mut self.step, Accuracy::FULL)?;
             }
-            add_scaled(&mut point.activity[..n], 1.0, &self.step[..n]);
-            add_scaled(&mut point.multiplier[n..], 1.0, &self.step[n..]);
-            last_error = error;
+            residuals = self.advance(problem, linear, point, 1.0);
+            let error = residuals.over(sizes);
+            let is_slow = error.is_nan() || error > SLOW * last_error;
+            slow_steps += usize::from(is_slow);
+            // Compensated residuals are right to the last digit, so the steps go on to that.
+            let least = if point.compensated { f64::EPSILON * ROUNDING } else { ROUNDING };
+            let is_exact = error <= least || (is_slow && error <= NEARLY_EXACT);
+            let tie = |size: f64| TIE * size.min(problem.typical_x) + NOISE * error * size;
+            let ties = Sizes { primal: tie(sizes.primal), dual: tie(sizes.dual) };
+            self.find_wrong(problem, point, ties);
+            if !self.wrong.is_empty() {
+                return Ok(Outcome::Stalled);
+            } else if is_exact {
+                self.break_ties(problem, linear, point, ties);
+                return Ok(Outcome::Optimal);
+            } else if slow_steps > MOST_SLOW_STEPS {
+                // The steps run along a direction without curvature, or along rows that depend on each other.
+                let (x, y) = self.step.split_at(problem.n);
+                let (primal, dual) = (norm(x) / sizes.primal, norm(y) / sizes.dual);
+                let (length, is_conflict) =
+                    (FAR_ALONG / primal.max(dual), residuals.primal > NEARLY_EXACT * sizes.primal);
+                self.advance(problem, linear, point, length);
+                let ties = match is_conflict {
+                    true => Sizes { primal: f64::INFINITY, dual: WILD * sizes.dual },
+                    false => Sizes { primal: WILD * sizes.primal, dual: f64::INFINITY },
+                };
+                self.find_wrong(problem, point, ties);
+                if self.wrong.is_empty() {
+                    self.advance(problem, linear, point, -length);
+                }
+                return Ok(if is_conflict { Outcome::Slight } else { Outcome::Stalled });
+            }
         }
+    }
+
+    fn advance(
+        &mut self,
+        problem: &Scaled,
+        linear: &mut LinearSystem,
+        point: &mut Point,
+        length: f64,
+    ) -> Sizes {
+        add_scaled(&mut point.activity[..problem.n], length, &self.step[..problem.n]);
+        add_scaled(&mut point.multiplier[problem.n..], length, &self.step[problem.n..]);
+        self.evaluate(problem, linear, point)
     }
 
     fn bound(&self, problem: &Scaled, e: usize) -> f64 {
@@ -252,18 +273,22 @@ impl Polish {
     }
 
     /// Changes the sides that are wrong, or the first of them, and takes `point` back to where all
-    /// signs were right.
-    fn correct(&mut self, problem: &Scaled, point: &mut Point, sizes: Sizes, is_bold: bool) {
+    /// signs were right. Returns the first.
+    fn correct(
+        &mut self,
+        problem: &Scaled,
+        point: &mut Point,
+        sizes: Sizes,
+        is_bold: bool,
+    ) -> usize {
         let moved = |from: &[f64], to: &[f64]| max_of(from, to, |a, b| (a - b).abs());
         let is_wild = moved(&self.activity, &point.activity) > WILD * sizes.primal
             || moved(&self.multiplier, &point.multiplier) > WILD * sizes.dual;
-        let first = self.wrong.iter().fold(1.0, |least, side| side.1.min(least));
-        let reach = match (is_bold, is_wild) {
-            (true, false) => 1.0,
-            (true, true) => TOGETHER * first,
-            (false, _) => first,
-        };
-        for &(e, _) in self.wrong.iter().filter(|side| side.1 <= reach) {
+        let earliest = self.wrong.iter().min_by(|a, b| a.1.total_cmp(&b.1));
+        let (first_side, first) = earliest.copied().unwrap_or_default();
+        for &(e, _) in
+            self.wrong.iter().filter(|side| side.0 == first_side || (is_bold && !is_wild))
+        {
             self.held[e] = match self.held[e] {
                 Held::No if point.activity[e] > problem.upper[e] => Held::Upper,
                 Held::No => Held::Lower,
@@ -279,6 +304,7 @@ impl Polish {
                 *to = *from;
             }
         }
+        first_side
     }
 
     /// Puts a column that is within rounding of a bound on it, and clears a multiplier whose wrong sign

@@ -12,7 +12,7 @@ use crate::linalg::vector::norm;
 const FAR: f64 = 100.0;
 /// Rows cancel to a small bound by chance too, so that counts only if it is this much smaller still.
 const CANCELLED: f64 = 100.0;
-/// An offset of at most this size, or this many lengths, keeps its part in the tolerance. It may be a size after
+/// An offset of at most this size keeps its part in the tolerance. It may be a size after
 /// all, and it excuses little.
 const MILD: f64 = 1e4;
 /// A slack below this share of its terms may be all that printing the data to ten digits left of a zero. It
@@ -20,14 +20,6 @@ const MILD: f64 = 1e4;
 const LAST_DIGITS: f64 = 2e-10;
 /// The user's own rounding of a sum is at most this share of its terms.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
-
-/// A point near the problem.
-#[derive(Debug, Clone)]
-pub(crate) struct Origin {
-    pub x: Vec<f64>,
-    /// How many of the problem's lengths it lies from the user's origin.
-    pub ratio: f64,
-}
 
 /// What a point is.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -55,8 +47,18 @@ pub(crate) fn may_be_far(problem: &Problem) -> bool {
 ///
 /// Fixed variables are data, and do not count among the terms. They often hold an earlier answer, which
 /// must keep the tolerance that it was found to.
-pub(crate) fn find(problem: &Problem, x: &[f64], probe: Probe) -> Option<Origin> {
-    if norm(x) <= FAR {
+pub(crate) fn find(problem: &Problem, x: &[f64], probe: Probe) -> Option<Vec<f64>> {
+    // A point far beyond all data has run away, as iterates do where there is no optimum.
+    let drawn = |j: usize| problem.q[j] / problem.p.last_on_diagonal(j);
+    let data = || {
+        [&problem.lb, &problem.ub, &problem.l, &problem.u]
+            .into_iter()
+            .flatten()
+            .copied()
+            .chain((0..x.len()).map(drawn))
+    };
+    let size = norm(x);
+    if size <= FAR || !data().any(|datum| (size / FAR..size * FAR).contains(&datum.abs())) {
         return None;
     }
     let n = problem.ncols();
@@ -98,16 +100,12 @@ pub(crate) fn find(problem: &Problem, x: &[f64], probe: Probe) -> Option<Origin>
         let near = if size(j) > 1.0 { (x[j] / grid).round() * grid } else { 0.0 };
         near.clamp(problem.lb[j], problem.ub[j])
     };
-    (small > ordinary).then(|| Origin { x: (0..n).map(rounded).collect(), ratio })
+    (small > ordinary).then(|| (0..n).map(rounded).collect())
 }
 
 /// The problem in the variables x − `origin`. Each number is right to its last digit. `eps_rel` is the
 /// tolerance that a mild offset keeps.
-pub(crate) fn moved(
-    problem: &Problem,
-    Origin { x: origin, ratio }: &Origin,
-    eps_rel: f64,
-) -> Problem {
+pub(crate) fn moved(problem: &Problem, origin: &[f64], eps_rel: f64) -> Problem {
     let (n, mut moved) = (problem.ncols(), problem.clone());
     let mut sums = vec![Compensated::default(); n + problem.nrows()];
     add_symmetric(&problem.p, origin, &mut sums[..n]);
@@ -120,9 +118,7 @@ pub(crate) fn moved(
         sums[n + i].add(value, origin[j]);
         moved.leeway[n + i] += ROUNDING * (value * origin[j]).abs();
     }
-    for leeway in
-        moved.leeway.iter_mut().filter(|leeway| *ratio <= MILD || **leeway <= ROUNDING * MILD)
-    {
+    for leeway in moved.leeway.iter_mut().filter(|leeway| **leeway <= ROUNDING * MILD) {
         *leeway *= 1.0 + eps_rel / ROUNDING;
     }
     let mut constant = Compensated::default().plus(problem.r);
@@ -142,12 +138,7 @@ pub(crate) fn moved(
 }
 
 /// Carries a point of the `moved` problem back. What lies on a bound stays on it.
-pub(crate) fn move_back(
-    problem: &Problem,
-    moved: &Problem,
-    Origin { x: origin, .. }: &Origin,
-    x: &mut [f64],
-) {
+pub(crate) fn move_back(problem: &Problem, moved: &Problem, origin: &[f64], x: &mut [f64]) {
     for (j, x) in x.iter_mut().enumerate() {
         *x = match *x {
             x if x == moved.lb[j] => problem.lb[j],

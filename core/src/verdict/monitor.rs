@@ -227,7 +227,7 @@ impl<'a> Monitor<'a> {
         let Estimate { residuals, sizes, objective_error, .. } = estimate;
         let (last_merit, tolerance) = (self.standing.merit, settings.eps_abs.max(settings.eps_rel));
         self.standing.estimate = estimate;
-        let violation = ratio(estimate.infeasibility, tolerance.max(SUM_ROUNDING));
+        let mut violation = ratio(estimate.infeasibility, tolerance.max(SUM_ROUNDING));
         let infeasibility = violation.max(1.0);
         self.standing.seen_feasible |=
             residuals.primal + f64::EPSILON * sizes.primal <= settings.eps_abs;
@@ -270,13 +270,15 @@ impl<'a> Monitor<'a> {
                 self.standing.least_error = self.standing.least_error.max(error.min(0.1 * CLOSE));
             }
             acceptable = excess <= 1.0 && plausible;
+            // Moving x into its bounds may have put the rows off.
+            violation = violation.max(quality.primal_excess);
             self.standing.refuted |= excess > 1.0 && stuck;
         }
         let largest = sizes.primal.max(sizes.dual).max(sizes.gap);
         let tight = settings.eps_abs + settings.eps_rel * largest < PLAIN_SUM_REACH * largest;
         let cancels = estimate.rounding[1] > allowed;
         point.compensated |= (tight && excess < 1e4) || cancels || self.standing.refuted;
-        let merit = excess.max(shortfall);
+        let merit = excess.max(shortfall).max(violation / USED_UP);
         (self.standing.merit, self.standing.least_error) =
             (merit, self.standing.least_error.min(error));
         let rank = Rank {

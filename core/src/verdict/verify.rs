@@ -31,6 +31,8 @@ pub(crate) struct Quality {
     pub excess: f64,
     /// The same without the gap.
     pub residual_excess: f64,
+    /// The same for the rows alone.
+    pub primal_excess: f64,
     /// The largest residual over 1 plus its terms, or the largest sum if that is less.
     pub error: f64,
     /// How much every primal and every dual residual could grow within its tolerance.
@@ -362,6 +364,7 @@ impl Sums<'_> {
             residuals,
             excess,
             residual_excess,
+            primal_excess,
             error: primal_error.max(dual_error),
             room: [1.0 / primal_crowding, 1.0 / dual_crowding],
             objective: objective.value(),

@@ -1,0 +1,186 @@
+//! The computational form [A −I]. It is scaled by powers of two, which change no digit.
+
+/// Entries below this share of the largest in their row or column have no say in its scale.
+const NEGLIGIBLE: f64 = 1e-6;
+/// No row or column is scaled by more than this power of two.
+const LARGEST_POWER: f64 = 30.0;
+const SWEEPS: usize = 2;
+
+/// A matrix in compressed columns.
+#[derive(Debug, Clone, Copy)]
+#[allow(missing_docs)]
+pub struct Columns<'a> {
+    pub nrows: usize,
+    pub starts: &'a [u32],
+    pub rows: &'a [u32],
+    pub values: &'a [f64],
+}
+
+/// The costs, and the bounds of the columns and of the rows.
+#[derive(Debug, Clone, Copy)]
+#[allow(missing_docs)]
+pub struct Vectors<'a> {
+    /// 1 to minimize, and −1 to maximize.
+    pub sign: f64,
+    pub q: &'a [f64],
+    pub lb: &'a [f64],
+    pub ub: &'a [f64],
+    pub l: &'a [f64],
+    pub u: &'a [f64],
+}
+
+/// Sparse rows or columns.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Lines {
+    starts: Vec<usize>,
+    indices: Vec<u32>,
+    values: Vec<f64>,
+}
+
+impl Lines {
+    pub(crate) fn get(&self, k: usize) -> (&[u32], &[f64]) {
+        let span = self.starts[k]..self.starts[k + 1];
+        (&self.indices[span.clone()], &self.values[span])
+    }
+
+    pub(crate) fn entries(&self, k: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
+        let (indices, values) = self.get(k);
+        indices.iter().zip(values).map(|(&i, &value)| (i as usize, value))
+    }
+
+    pub(crate) fn nnz(&self) -> usize {
+        self.values.len()
+    }
+
+    fn transposed(&self, count: usize) -> Self {
+        let mut starts = vec![0; count + 2];
+        self.indices.iter().for_each(|&i| starts[i as usize + 2] += 1);
+        (2..count + 2).for_each(|i| starts[i] += starts[i - 1]);
+        let (mut indices, mut values) = (vec![0; self.nnz()], vec![0.0; self.nnz()]);
+        for k in 0..self.starts.len() - 1 {
+            for (i, value) in self.entries(k) {
+                (indices[starts[i + 1]], values[starts[i + 1]]) = (k as u32, value);
+                starts[i + 1] += 1;
+            }
+        }
+        starts.pop();
+        Self { starts, indices, values }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Form {
+    pub n: usize,
+    pub m: usize,
+    pub columns: Lines,
+    pub rows: Lines,
+    /// A variable's value for the user, if it is 1 here.
+    pub unit: Vec<f64>,
+    /// The objective here, if it is 1 for the user and is to be minimized.
+    pub cost_scale: f64,
+    pub cost: Vec<f64>,
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+}
+
+impl Form {
+    pub(crate) fn new(a: Columns<'_>) -> Self {
+        let (n, m) = (a.starts.len() - 1, a.nrows);
+        let column = |j: usize| {
+            let span = a.starts[j] as usize..a.starts[j + 1] as usize;
+            let entries = a.rows[span.clone()].iter().zip(&a.values[span]);
+            entries.filter(|entry| *entry.1 != 0.0).map(|(&i, &value)| (i as usize, value))
+        };
+        let unit = units(n, m, column);
+        let mut columns = Lines { starts: vec![0], ..Lines::default() };
+        for j in 0..n {
+            for (i, value) in column(j) {
+                columns.indices.push(i as u32);
+                columns.values.push(value * unit[j] / unit[n + i]);
+            }
+            columns.starts.push(columns.nnz());
+        }
+        columns.starts.extend(columns.nnz() + 1..=columns.nnz() + m);
+        columns.indices.extend(0..m as u32);
+        columns.values.extend(std::iter::repeat_n(-1.0, m));
+        let (rows, [cost, lower, upper]) =
+            (columns.transposed(m), [(); 3].map(|()| vec![0.0; n + m]));
+        Self { n, m, columns, rows, unit, cost_scale: 0.0, cost, lower, upper }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.n + self.m
+    }
+
+    pub(crate) fn set(&mut self, given: Vectors<'_>) {
+        // A mean of roots is moved little by a few huge costs, or by noise in place of zeros.
+        let costs = given.q.iter().zip(&self.unit).filter(|cost| *cost.0 != 0.0);
+        let (sum, count) = costs.fold((0.0, 0.0), |(sum, count), (q, unit)| {
+            (sum + (q * unit).abs().sqrt().sqrt(), count + 1.0)
+        });
+        self.cost_scale = if sum > 0.0 { power_of_two((count / sum as f64).powi(4)) } else { 1.0 };
+        for ((cost, q), unit) in self.cost.iter_mut().zip(given.q).zip(&self.unit) {
+            *cost = given.sign * q * unit * self.cost_scale;
+        }
+        for (own, columns, rows) in
+            [(&mut self.lower, given.lb, given.l), (&mut self.upper, given.ub, given.u)]
+        {
+            own[..self.n].copy_from_slice(columns);
+            own[self.n..].copy_from_slice(rows);
+            own.iter_mut().zip(&self.unit).for_each(|(bound, unit)| *bound /= unit);
+        }
+    }
+
+    /// A variable's reduced cost here, if it is 1 for the user.
+    pub(crate) fn dual_scale(&self, j: usize) -> f64 {
+        self.unit[j] * self.cost_scale
+    }
+}
+
+fn power_of_two(near: f64) -> f64 {
+    near.log2().round().clamp(-LARGEST_POWER, LARGEST_POWER).exp2()
+}
+
+/// The least and the largest magnitude in a row or a column.
+#[derive(Clone, Copy)]
+struct Spread(f64, f64);
+
+impl Spread {
+    const EMPTY: Self = Self(f64::INFINITY, 0.0);
+
+    fn with(self, value: f64) -> Self {
+        Self(self.0.min(value.abs()), self.1.max(value.abs()))
+    }
+
+    fn largest(self) -> f64 {
+        if self.1 > 0.0 { self.1 } else { 1.0 }
+    }
+
+    fn middle(self) -> f64 {
+        self.largest() * (self.0 / self.largest()).clamp(NEGLIGIBLE, 1.0).sqrt()
+    }
+}
+
+/// Geometric scaling, after which the largest entry of each column is about 1.
+fn units<I: Iterator<Item = (usize, f64)>>(
+    n: usize,
+    m: usize,
+    column: impl Fn(usize) -> I,
+) -> Vec<f64> {
+    let mut unit = vec![1.0; n + m];
+    let (of_columns, of_rows) = unit.split_at_mut(n);
+    for sweep in 1..=SWEEPS {
+        let mut spreads = vec![Spread::EMPTY; m];
+        for (j, unit) in of_columns.iter().enumerate() {
+            column(j).for_each(|(i, value)| spreads[i] = spreads[i].with(value * unit));
+        }
+        of_rows.iter_mut().zip(spreads).for_each(|(unit, spread)| *unit = spread.middle());
+        for (j, unit) in of_columns.iter_mut().enumerate() {
+            let spread =
+                column(j).fold(Spread::EMPTY, |all, (i, value)| all.with(value / of_rows[i]));
+            *unit = 1.0 / if sweep < SWEEPS { spread.middle() } else { spread.largest() };
+        }
+    }
+    unit.iter_mut().filter(|unit| **unit != 1.0).for_each(|unit| *unit = power_of_two(*unit));
+    unit
+}
