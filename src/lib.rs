@@ -44,10 +44,10 @@ pub use diagnosis::{
     repair_with,
 };
 pub use logqp_core::{
-    Analysis, Backend, BackendError, Direction, Error, Gradients, INFINITE_BOUND, Interrupt,
-    LinearBackend, Matrix, Method, NewtonMatrix, NonConvexity, Order, PaperSettings, PathPoint,
-    Phase, Polish, Problem, ProblemBuilder, Progress, Residuals, Resources, Rung, Sense, Settings,
-    Solution, Solves, Status, Tangent, Update,
+    Analysis, Backend, BackendError, BasisStatus, Direction, Error, Gradients, INFINITE_BOUND,
+    Interrupt, LinearBackend, Matrix, Method, NewtonMatrix, NonConvexity, Order, PaperSettings,
+    PathPoint, Phase, Polish, Price, Problem, ProblemBuilder, Progress, Ranging, Residuals,
+    Resources, Rung, Sense, Settings, Solution, Solves, Status, Tangent, Update,
 };
 #[cfg(feature = "io")]
 #[doc(inline)]

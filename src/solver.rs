@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 
 use logqp_core::internal::{Callback, Parts, Resize, Usage};
 use logqp_core::{
-    Direction, Engine, Error, Gradients, LinearBackend, Matrix, Problem, Progress, Settings,
-    Solution, Tangent, Update,
+    BasisStatus, Direction, Engine, Error, Gradients, LinearBackend, Matrix, Problem, Progress,
+    Settings, Solution, Tangent, Update,
 };
 
 use crate::backends::{self, KIT};
@@ -42,8 +42,12 @@ fn solve_once(
 /// A problem that is set up once and solved many times.
 ///
 /// An update keeps the symbolic analysis, unless it adds to the pattern of P or A or gives a
-/// bound to a row that had none. On one thread and the dense or sparse backend, such an update and
-/// the next solve allocate nothing.
+/// bound to a row that had none. On one thread, such an update and the next solve allocate nothing. The
+/// default backend makes an exception where presolve shrinks the problem much, and presolves anew.
+///
+/// A clone has the same problem, settings, warm start and result. With a backend of your own, it needs
+/// [`LinearBackend::duplicate`].
+#[derive(Clone)]
 pub struct Solver {
     problem: Problem,
     engine: Engine,
@@ -68,8 +72,8 @@ impl Solver {
         Self::set_up(problem, engine)
     }
 
-    fn set_up(problem: Problem, mut engine: Engine) -> Result<Self, Error> {
-        engine.set_up(&problem)?;
+    fn set_up(mut problem: Problem, mut engine: Engine) -> Result<Self, Error> {
+        engine.set_up(&mut problem)?;
         Ok(Self { problem, engine })
     }
 
@@ -135,6 +139,16 @@ impl Solver {
     /// [`Settings::warm_start`]. The paper's methods start from their `v0` instead.
     pub fn warm_start(&mut self, x: &[f64], y: &[f64], z: &[f64]) -> Result<(), Error> {
         self.engine.warm_start(&self.problem, x, y, z)
+    }
+
+    /// Starts the next solve from a basis, with simplex steps. The setting `vertex` must be on, and as many entries
+    /// must be basic as there are rows. A singular basis is mended.
+    pub fn set_basis(
+        &mut self,
+        column_basis: &[BasisStatus],
+        row_basis: &[BasisStatus],
+    ) -> Result<(), Error> {
+        self.engine.set_basis(&self.problem, column_basis, row_basis)
     }
 
     /// Solves the problem as it stands. See [`solve`] for what is an error.

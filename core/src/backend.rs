@@ -163,9 +163,40 @@ pub trait LinearBackend: Send {
         None
     }
 
+    /// A new backend of the same kind, for a clone of the solver. It needs no analysis or factors. With `None`,
+    /// the clone's solves fail.
+    fn duplicate(&self) -> Option<Box<dyn LinearBackend>> {
+        None
+    }
+
     /// What the next solves cost, and how exact they are. It is asked in each iteration, with what
     /// `analyze` returned. By default solves are direct, unless `products` has a count.
     fn solves(&self, analysis: &Analysis, order: usize) -> Solves {
         if self.products().is_some() { Solves::ITERATIVE } else { Solves::direct(analysis, order) }
+    }
+}
+
+/// Stands for a backend of the user's own that could not be duplicated.
+pub(crate) struct Missing;
+
+impl Missing {
+    fn refuse<T>() -> Result<T, BackendError> {
+        Err(BackendError::Failed(
+            "this solver is a clone, and its backend does not implement `duplicate`".into(),
+        ))
+    }
+}
+
+impl LinearBackend for Missing {
+    fn analyze(&mut self, _: &NewtonMatrix<'_>, _: &Resources) -> Result<Analysis, BackendError> {
+        Self::refuse()
+    }
+
+    fn factor(&mut self, _: &NewtonMatrix<'_>) -> Result<(), BackendError> {
+        Self::refuse()
+    }
+
+    fn solve(&mut self, _: &NewtonMatrix<'_>, _: &mut [f64]) -> Result<(), BackendError> {
+        Self::refuse()
     }
 }

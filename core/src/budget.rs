@@ -26,6 +26,8 @@ pub(crate) enum Outcome {
     Ray,
     /// It found a certificate whose margin may be within the tolerance.
     Slight,
+    /// P is not semidefinite, but may be so where the equalities hold.
+    Indefinite,
     /// The problem is small beside its distance from the origin.
     FarFromOrigin,
     /// The solve ends with this status: a proven verdict, or a limit.

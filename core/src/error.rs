@@ -97,6 +97,9 @@ pub enum Error {
         /// The bytes that could be had.
         available: u64,
     },
+    /// What was asked for has no place for the prices of soft constraints.
+    #[error("{0} cannot take soft constraints; give it the problem with slacks in their place")]
+    Soft(&'static str),
     /// There is no optimum to differentiate, or no central point to smooth it with.
     #[error("there is no derivative: {0}")]
     NoDerivative(String),

@@ -26,9 +26,12 @@ pub use engine::Engine;
 pub use error::{BackendError, Error};
 pub use linalg::dense_input::Order;
 pub use linalg::matrix::Matrix;
+pub use model::basis::{BasisStatus, Ranging};
 pub use model::derivative::{Gradients, Tangent};
+pub use model::interrupt::Interrupt;
+pub use model::price::Price;
 pub use model::problem::{INFINITE_BOUND, Problem, ProblemBuilder, Sense};
-pub use model::settings::{Backend, Interrupt, Method, PaperSettings, Polish, Settings};
+pub use model::settings::{Backend, Method, PaperSettings, Polish, Settings};
 pub use model::solution::{
     Direction, NonConvexity, PathPoint, Phase, Progress, Residuals, Rung, Solution, Status,
 };
@@ -42,6 +45,7 @@ pub mod internal {
     pub use crate::linalg::vector::scrambled;
     pub use crate::methods::active_set::DenseLdlt;
     pub use crate::methods::active_set::cost::least_flops;
+    pub use crate::model::elastic::Elastic;
     pub use crate::model::guess::Usage;
     pub use crate::model::problem::{Crossing, widen};
     pub use crate::model::resize::Resize;

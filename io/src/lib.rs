@@ -1,7 +1,8 @@
-//! Problem files (MPS, QPS, CPLEX LP and AMPL's NL) and solution files.
+//! Problem files (MPS, QPS, CPLEX LP and AMPL's NL) with solution and basis files.
 //!
 //! This crate is a part of `logqp`, which re-exports it as `logqp::io`. Depend on that one.
 
+mod basis;
 mod destination;
 mod draft;
 mod error;
@@ -18,6 +19,7 @@ mod save;
 mod solution;
 mod source;
 
+pub use basis::{load_basis, save_basis};
 pub use destination::check_destination;
 #[doc(hidden)]
 pub use error::printable;

@@ -79,6 +79,15 @@ impl<'a> Lines<'a> {
         }
     }
 
+    /// The next bytes after the lines so far, or `None` if there are not so many.
+    pub(crate) fn bytes<const N: usize>(&mut self) -> Parsed<Option<[u8; N]>> {
+        (self.line_start, self.line_end) = (0, 0);
+        while self.end - self.start < N && self.refill()? {}
+        let bytes = self.buffer[self.start..self.end].first_chunk().copied();
+        self.start += bytes.map_or(0, |_| N);
+        Ok(bytes)
+    }
+
     #[cold]
     fn refill(&mut self) -> Parsed<bool> {
         if self.start > 0 {

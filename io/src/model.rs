@@ -35,6 +35,17 @@ impl Model {
         }
     }
 
+    /// Fails if a problem file cannot hold the model.
+    pub(crate) fn check_writable(&self) -> std::io::Result<()> {
+        if self.problem.is_soft() {
+            return Err(std::io::Error::new(
+                std::io::ErrorKind::InvalidInput,
+                logqp_core::Error::Soft("a file"),
+            ));
+        }
+        self.check_names()
+    }
+
     /// Fails if the names no longer fit the problem.
     pub(crate) fn check_names(&self) -> std::io::Result<()> {
         if (self.row_names.len(), self.column_names.len())

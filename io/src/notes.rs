@@ -23,6 +23,7 @@ pub(crate) struct Dialect(&'static str, &'static str, u32);
 pub(crate) const QPS: Dialect = Dialect("* logqp", "-qps ", 1);
 pub(crate) const LP: Dialect = Dialect("\\ logqp", "-lp ", 1);
 pub(crate) const SOL: Dialect = Dialect("# logqp", "-sol ", 1);
+pub(crate) const BASIS: Dialect = Dialect("* logqp", "-basis ", 1);
 
 impl Dialect {
     pub(crate) fn write_header(&self, out: &mut (impl Write + ?Sized)) -> io::Result<()> {

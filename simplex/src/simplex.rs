@@ -224,6 +224,12 @@ impl Simplex {
         holds || !self.basis.refresh(&self.form)
     }
 
+    /// Finds the reduced costs of an unfinished basis, without the shifts.
+    pub fn price(&mut self) {
+        self.remove_cost_shifts();
+        self.compute_reduced_costs();
+    }
+
     /// Accepts the infeasibility that ended a run. Where an optimum is known to exist, it is within the tolerance.
     pub fn excuse(&mut self, end: End) {
         match end {

@@ -46,6 +46,21 @@ pub fn parse(mut arguments: Vec<OsString>) -> Result<Command, clap::Error> {
     Cli::try_parse_from(arguments).map(|cli| cli.command)
 }
 
+/// What the help says of the flag for this setting.
+pub fn help_of(setting: &str) -> Option<String> {
+    let cli = Cli::command();
+    let flag =
+        cli.find_subcommand("solve")?.get_arguments().find(|flag| flag.get_id() == setting)?;
+    let values: Vec<String> =
+        flag.get_possible_values().iter().map(|value| value.get_name().into()).collect();
+    Some(format!(
+        "{}{}{}",
+        flag.get_help()?,
+        if values.is_empty() { "" } else { ": " },
+        values.join(", ")
+    ))
+}
+
 /// The place of a command's name that follows flags, unless a file has that name.
 fn misplaced_command(arguments: &[OsString]) -> Option<usize> {
     let cli = Cli::command();
@@ -127,6 +142,12 @@ pub struct SolveArgs {
     /// Start from this solution of logqp's or HiGHS's, matched by name
     #[arg(long, value_name = "FILE")]
     pub warm_start: Option<PathBuf>,
+    /// Start from this basis, in MPS's basis format; implies --vertex
+    #[arg(long, value_name = "FILE", conflicts_with = "warm_start")]
+    pub read_basis: Option<PathBuf>,
+    /// Write the optimal basis in that format; implies --vertex
+    #[arg(long, value_name = "FILE")]
+    pub write_basis: Option<PathBuf>,
     /// Solve this many problems at once; 0 means one a core
     #[arg(short, long, value_name = "N", default_value_t = 1)]
     pub jobs: usize,
@@ -219,9 +240,15 @@ pub struct Solving {
     /// When to finish by solving on the active set
     #[arg(long, default_value_t, value_parser = named::<Polish>(Polish::NAMES))]
     polish: Polish,
-    /// Give a vertex of a linear program, and not a point between several optima
+    /// Give a basic solution of a linear program, and not a point between several optima
     #[arg(long)]
     vertex: bool,
+    /// Report how far each cost and bound can move before the basis changes; implies --vertex
+    #[arg(long)]
+    ranging: bool,
+    /// Stop once the optimum is shown to be worse than this
+    #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
+    cutoff: Option<f64>,
     /// Do not try the active-set method on a small or dense problem first
     #[arg(long)]
     no_active_set: bool,
@@ -329,7 +356,8 @@ impl Solving {
         }
         settings.polish = self.polish;
         settings.active_set = !self.no_active_set;
-        settings.vertex = self.vertex;
+        (settings.vertex, settings.ranging, settings.cutoff) =
+            (self.vertex, self.ranging, self.cutoff);
         settings.presolve = !self.no_presolve;
         settings.scaling = !self.no_scaling;
         settings.check_convexity = !self.no_convexity_check;

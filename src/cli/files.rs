@@ -36,29 +36,38 @@ pub fn read_in_time(
     reading: &Reading,
     settings: &Settings,
 ) -> Result<Result<(Model, Settings), Status>, Failure> {
-    let (began, mut options) = (Instant::now(), reading.options());
-    (options.interrupt, options.settings) = (settings.interrupt, settings.clone());
-    options.deadline = Duration::try_from_secs_f64(settings.time_limit)
-        .ok()
-        .and_then(|limit| began.checked_add(limit));
+    let began = Instant::now();
+    let options = within_limits(reading.options(), settings, began);
     let result = if path.is_file() && !is_standard(path) {
         Some(read(path, &options))
     } else {
         read_stream(path, &options)?
     };
     match result {
-        Some(Ok(model)) => {
-            let mut settings = settings.clone();
-            settings.time_limit = (settings.time_limit - began.elapsed().as_secs_f64()).max(0.0);
-            Ok(Ok((model, settings)))
-        }
+        Some(Ok(model)) => Ok(Ok((model, with_time_left(settings, began)))),
         Some(Err(error)) if error.kind != FileErrorKind::Stopped => Err(error.into()),
-        _ => Ok(Err(if interrupt::INTERRUPT.is_set() {
-            Status::Interrupted
-        } else {
-            Status::TimeLimit
-        })),
+        _ => Ok(Err(limit_reached())),
     }
+}
+
+/// Options that end the reading at the limits of `settings`.
+pub fn within_limits(mut options: ReadOptions, settings: &Settings, began: Instant) -> ReadOptions {
+    (options.interrupt, options.settings) = (settings.interrupt, settings.clone());
+    options.deadline = Duration::try_from_secs_f64(settings.time_limit)
+        .ok()
+        .and_then(|limit| began.checked_add(limit));
+    options
+}
+
+pub fn with_time_left(settings: &Settings, began: Instant) -> Settings {
+    let mut settings = settings.clone();
+    settings.time_limit = (settings.time_limit - began.elapsed().as_secs_f64()).max(0.0);
+    settings
+}
+
+/// The status of a reading that was stopped.
+pub fn limit_reached() -> Status {
+    if interrupt::INTERRUPT.is_set() { Status::Interrupted } else { Status::TimeLimit }
 }
 
 /// A pipe can block for ever, so another thread waits on it. `None` if a limit came first.

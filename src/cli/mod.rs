@@ -9,6 +9,7 @@ mod heap;
 mod info;
 mod interrupt;
 mod output;
+mod ranging;
 #[cfg(feature = "mumps")]
 mod ranks;
 mod report;
@@ -108,12 +109,18 @@ fn perform(command: Command) -> Result<Exit, Failure> {
 }
 
 fn solve_files(args: &SolveArgs) -> Result<Exit, Failure> {
-    let settings = args.solving.settings()?;
+    let mut settings = args.solving.settings()?;
+    let names_a_basis = args.read_basis.is_some() || args.write_basis.is_some();
+    settings.vertex |= names_a_basis;
     let to_folder = args.solution.as_deref().is_some_and(files::is_folder);
     match &args.files[..] {
         [file] if !file.is_dir() && !args.csv => solve::run(file, args, &settings),
         _ if args.warm_start.is_some() => {
             Err("--warm-start takes one problem file, without --csv".into())
+        }
+        _ if names_a_basis => Err("a basis file goes with one problem file, without --csv".into()),
+        _ if settings.ranging && !to_folder => {
+            Err("--ranging on several problems needs --solution FOLDER/".into())
         }
         _ if args.solution.is_some() && !to_folder => {
             Err("--solution FILE takes one problem file, without --csv; for several, give FOLDER/"

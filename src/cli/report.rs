@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::say;
 use crate::io::{Model, printable};
-use crate::{Phase, Progress, Solution, Status};
+use crate::{Phase, Progress, Sense, Solution, Status};
 
 /// How many entries of a certificate are named.
 const NAMED: usize = 10;
@@ -25,6 +25,11 @@ pub fn exact(value: f64) -> String {
     } else {
         format!("{value:e}")
     }
+}
+
+/// The objective's rate of change with the bound that has this multiplier.
+pub fn price(model: &Model, multiplier: f64) -> f64 {
+    if model.problem.sense() == Sense::Maximize { multiplier } else { -multiplier }
 }
 
 pub fn heading(model: &Model, start: Option<&str>) {
@@ -64,12 +69,18 @@ pub fn summary(model: &Model, solution: &Solution, file: &Path, saved: bool) {
             residuals.gap
         );
     }
+    if !solution.status.is_verdict() && solution.bound.is_finite() {
+        say!("bound       {:.10e}", solution.bound);
+    }
     let method = match solution.method {
         Phase::LogDomain => "log-domain step".into(),
         other => other.as_str().replace('_', " "),
     };
     say!("method      {method}");
     say!("iterations  {} factorizations on the {} backend", solution.iterations, solution.backend);
+    if solution.column_basis.is_some() {
+        say!("basis       found after {} pivots", solution.pivots);
+    }
     if let Some(path) = &solution.path {
         say!("path        mu {:.3e} after {} updates of v", path.mu, path.updates);
     }
@@ -86,6 +97,7 @@ pub fn summary(model: &Model, solution: &Solution, file: &Path, saved: bool) {
         Status::OutsideAssumptions => say!(
             "\nThe paper's methods need a strictly feasible point and bounded level sets. Try the default method."
         ),
+        _ if solution.ranging.is_some() => {}
         _ => values(model, solution, saved),
     }
     let file = printable(&file.to_string_lossy());

@@ -25,6 +25,7 @@ struct Budget<'a> {
     settings: Settings,
     /// Whether the user wants a vertex. That holds for their problem, and not for the auxiliary ones.
     vertex: bool,
+    ranging: bool,
     began: Instant,
     search: Search,
     callback: &'a mut dyn FnMut(&Search) -> ControlFlow<()>,
@@ -45,8 +46,15 @@ impl<'a> Budget<'a> {
             let reason = "a diagnosis solves problems of other sizes, and takes none".into();
             return Err(Error::Setting { name: "ordering".into(), reason });
         }
+        if settings.cutoff.is_some() {
+            return Err(Error::Setting {
+                name: "cutoff".into(),
+                reason: "a diagnosis needs verdicts, and takes none".into(),
+            });
+        }
         Ok(Self {
             vertex: std::mem::take(&mut settings.vertex),
+            ranging: std::mem::take(&mut settings.ranging),
             settings,
             began: Instant::now(),
             search: Search::default(),
@@ -84,7 +92,7 @@ impl<'a> Budget<'a> {
 
     fn solve_as_asked(&mut self, problem: &Problem) -> Result<Solution, Error> {
         let mut settings = self.settings();
-        settings.vertex = self.vertex;
+        (settings.vertex, settings.ranging) = (self.vertex, self.ranging);
         self.solve_with(problem, &settings)
     }
 
@@ -117,6 +125,9 @@ impl<'a> Budget<'a> {
 
 /// Bounds that cross by more than the tolerance are their own explanation, so they stay an error.
 fn uncrossed<'a>(problem: &'a Problem, settings: &Settings) -> Result<Cow<'a, Problem>, Error> {
+    if problem.is_soft() {
+        return Err(Error::Soft("a diagnosis"));
+    }
     let mut settings = settings.clone();
     settings.allow_crossed_bounds = false;
     Ok(problem.uncrossed(&settings)?.unwrap_or(Cow::Borrowed(problem)))

@@ -8,12 +8,13 @@ from typing import Any
 
 from ._batch import solve_batch
 from ._diagnosis import explain, repair
-from ._files import read, write
+from ._files import read, read_basis, write, write_basis
 from ._linprog import linprog
 from ._logqp import VERSION
 from ._settings import Settings
 from ._solver import Solver, solve
-from ._types import BatchResult, Explanation, Gradients, Problem, Progress, Repair, Result, Tangent
+from ._types import BatchResult, Explanation, Gradients, Problem, Progress, Ranging, Repair, Result, Tangent
+
 
 __all__ = [
     "BatchResult",
@@ -21,6 +22,7 @@ __all__ = [
     "Gradients",
     "Problem",
     "Progress",
+    "Ranging",
     "Repair",
     "Result",
     "Settings",
@@ -29,10 +31,12 @@ __all__ = [
     "explain",
     "linprog",
     "read",
+    "read_basis",
     "repair",
     "solve",
     "solve_batch",
     "write",
+    "write_basis",
 ]
 __version__ = VERSION
 _ADAPTERS = ("cvxpy", "cvxpylayers", "jax", "linopy", "pulp", "pyomo", "qpsolvers", "torch")

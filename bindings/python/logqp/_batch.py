@@ -76,7 +76,7 @@ class Related:
             for name, stack in self.varying.items()
         }
         matrices, vectors = ([own.get(name) for name in names] for names in (MATRICES, VECTORS))
-        return (tuple(self.shared.values()), 0.0, self.maximize), matrices, vectors
+        return (tuple(self.shared.values()), 0.0, self.maximize, None), matrices, vectors
 
 
 def _stack(name: str, value: Any) -> Any:

@@ -12,8 +12,8 @@ import scipy.sparse as sp
 from ._types import Problem, Vector
 
 ARGUMENTS = ("P", "q", "A", "l", "u", "lb", "ub")
-#: Those seven, the constant, and whether to maximize.
-Whole: TypeAlias = tuple[tuple[Any, ...], float, bool]
+#: Those seven, the constant, whether to maximize, and the prices of rows and bounds if any has one.
+Whole: TypeAlias = tuple[tuple[Any, ...], float, bool, tuple[Any, Any] | None]
 #: What None stands for among the entries of a bound.
 NO_BOUND = {"l": -np.inf, "u": np.inf, "lb": -np.inf, "ub": np.inf}
 
@@ -56,7 +56,8 @@ def vector(name: str, value: Any, size: int | None = None) -> Vector:
 def matrix(name: str, value: Any, columns: int) -> Any:
     """An array of doubles with two axes, or such a CSC matrix."""
     if isinstance(value, SimpleNamespace):
-        value = sp.csc_array((value.data, value.indices, value.indptr), shape=value.shape)
+        kind: Any = sp.csr_array if getattr(value, "format", "csc") == "csr" else sp.csc_array
+        value = kind((value.data, value.indices, value.indptr), shape=value.shape)
     if is_sparse(value):
         # Converting first keeps a small integer type from overflowing when duplicates are added.
         given = value.tocoo()
@@ -112,23 +113,61 @@ def check_rows(l: Any, u: Any) -> None:
             raise ValueError(f"without A the length of {name} must be 0; to bound x, use lb and ub")
 
 
-def whole(arguments: tuple[Any, ...], constant: float, maximize: bool | None) -> Whole:
+def prices(name: str, given: Any, size: int) -> tuple[Vector, Vector]:
+    """The linear and the quadratic price of each row or column."""
+    if not isinstance(given, tuple) or len(given) != 2:
+        raise TypeError(f"{name} must be a tuple (linear, quadratic) of numbers or vectors")
+    linear, quadratic = (vector(name, part, size) for part in given)
+    if (linear.size, quadratic.size) != (size, size):
+        raise ValueError(f"each part of {name} must have {size} entries")
+    return linear, quadratic
+
+
+def soft(row_prices: Any, bound_prices: Any) -> tuple[Any, Any] | None:
+    return None if row_prices is None and bound_prices is None else (row_prices, bound_prices)
+
+
+def with_values(name: str, form: Any, values: Any) -> Any:
+    """A matrix in the `form` that the user gave, with other values in the same order."""
+    kind = getattr(form, "format", "dense")
+    if form is None or kind not in ("csc", "csr", "coo", "dense"):
+        raise TypeError(f"{name}x needs a {name} that was given as an array, CSC, CSR or COO")
+    data = vector(f"{name}x", values)
+    size = np.size(form) if kind == "dense" else form.nnz
+    if data.size != size:
+        raise ValueError(f"{name}x has {data.size} values, but {name} was given with {size}")
+    if kind == "dense":
+        return data.reshape(np.shape(form))
+    if kind == "coo":
+        return sp.coo_array((data, (form.row, form.col)), shape=form.shape)
+    return SimpleNamespace(
+        format=kind, shape=form.shape, indptr=form.indptr, indices=form.indices, data=data
+    )
+
+
+def whole(
+    arguments: tuple[Any, ...],
+    constant: float,
+    maximize: bool | None,
+    priced: tuple[Any, Any] | None = None,
+) -> Whole:
     """A whole problem, given as `solve` takes it."""
     given = arguments[0]
     if isinstance(given, Problem):
-        if constant or any(value is not None for value in arguments[1:]):
+        if constant or priced or any(value is not None for value in arguments[1:]):
             raise TypeError("give either a Problem or its data, not both")
         if maximize is not None and sense(maximize) != sense(given.maximize):
             raise TypeError(
                 f"the Problem has maximize={given.maximize}; "
                 f"use dataclasses.replace(problem, maximize={maximize}) to change it"
             )
-        return tuple(getattr(given, name) for name in ARGUMENTS), given.constant, given.maximize
+        data = tuple(getattr(given, name) for name in ARGUMENTS)
+        return data, given.constant, given.maximize, soft(given.row_prices, given.bound_prices)
     if arguments[1] is None:
         raise TypeError(missing_costs(given))
     if arguments[2] is None:
         check_rows(arguments[3], arguments[4])
-    return arguments, constant or 0.0, False if maximize is None else maximize
+    return arguments, constant or 0.0, False if maximize is None else maximize, priced
 
 
 def missing_costs(first: Any) -> str:

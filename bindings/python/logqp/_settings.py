@@ -35,6 +35,8 @@ class Settings(TypedDict, total=False):
     polish: Literal["auto", "on", "off"] | bool | None
     active_set: bool | None
     vertex: bool | None
+    ranging: bool | None
+    cutoff: float | None
     warm_start: bool | None
     allow_crossed_bounds: bool | None
     v0: Sequence[float] | None

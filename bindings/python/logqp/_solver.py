@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from numpy.typing import ArrayLike
 from . import _data, _gradients, _logqp
 from ._progress import Callback, watched
 from ._settings import Settings, Unpack, lists_settings
-from ._types import Gradients, MatrixLike, Problem, Result, Tangent
+from ._types import Gradients, MatrixLike, Prices, Problem, Result, Tangent
 
 #: Stands for a matrix whose size has changed since the user gave it.
 _RESIZED = object()
@@ -29,6 +31,8 @@ def solve(
     *,
     constant: float = 0.0,
     maximize: bool | None = None,
+    row_prices: Prices | None = None,
+    bound_prices: Prices | None = None,
     verbose: bool = False,
     callback: Callback | None = None,
     **settings: Unpack[Settings],
@@ -39,12 +43,16 @@ def solve(
     entry of one that is None is infinite, and a single number holds for every entry. `Settings`
     lists the settings.
 
+    `row_prices` and `bound_prices` make constraints soft. Each is a tuple (linear, quadratic), and
+    a violation v costs linear * v + quadratic * v**2 / 2. An infinite price keeps one hard.
+
     `verbose` prints a line for each iteration. `callback` gets a `Progress` after each, and stops
     the solve by returning true.
 
     Bad data or settings raise ValueError or TypeError. Every other outcome is a status.
     """
-    data = _data.whole((P, q, A, l, u, lb, ub), constant, maximize)
+    priced = None if row_prices is None and bound_prices is None else (row_prices, bound_prices)
+    data = _data.whole((P, q, A, l, u, lb, ub), constant, maximize, priced)
     if verbose or callback is not None:
         logs = [sys.stdout] if verbose else []
         return watched(lambda each: _logqp.solve(data, settings, each), logs, callback)
@@ -54,8 +62,9 @@ def solve(
 class Solver:
     """A problem that is set up once and solved many times. It takes the arguments of `solve`.
 
-    With `warm_start=True`, each solve starts from the last optimal one. A pickled solver keeps its
-    data and settings, but not that start or its callback.
+    With `warm_start=True`, each solve starts from the last one, if that was optimal or was stopped.
+    `copy.copy` gives a solver of its own with the same start. A pickled solver keeps its data and
+    settings, but not that start or its callback.
     """
 
     @lists_settings
@@ -71,11 +80,14 @@ class Solver:
         *,
         constant: float = 0.0,
         maximize: bool | None = None,
+        row_prices: Prices | None = None,
+        bound_prices: Prices | None = None,
         verbose: bool = False,
         callback: Callback | None = None,
         **settings: Unpack[Settings],
     ) -> None:
-        data = _data.whole((P, q, A, l, u, lb, ub), constant, maximize)
+        priced = None if row_prices is None and bound_prices is None else (row_prices, bound_prices)
+        data = _data.whole((P, q, A, l, u, lb, ub), constant, maximize, priced)
         self._native = _logqp.Solver(data, settings)
         self._settings: dict[str, Any] = dict(settings)
         self._verbose, self._callback = verbose, callback
@@ -93,12 +105,27 @@ class Solver:
         lb: ArrayLike | None = None,
         ub: ArrayLike | None = None,
         constant: float | None = None,
+        Px: ArrayLike | None = None,
+        Ax: ArrayLike | None = None,
+        row_prices: Prices | None = None,
+        bound_prices: Prices | None = None,
     ) -> None:
-        """Replaces the given data; the sizes stay. A refused update changes nothing."""
+        """Replaces the given data; the sizes stay. A refused update changes nothing.
+
+        `Px` and `Ax` replace values alone, in the order of the `data` of the matrix last given.
+        """
         if self._A is None and A is None:
             _data.check_rows(l, u)
-        self._native.update((P, q, A, l, u, lb, ub), constant)
-        self._P, self._A = self._P if P is None else P, self._A if A is None else A
+        given_P, given_A = P, A
+        if Px is not None or Ax is not None:
+            if (Px is not None and P is not None) or (Ax is not None and A is not None):
+                raise TypeError("give either a matrix or its values, not both")
+            P = P if Px is None else _data.with_values("P", self._forms()[0], Px)
+            A = A if Ax is None else _data.with_values("A", self._forms()[1], Ax)
+        priced = None if row_prices is None and bound_prices is None else (row_prices, bound_prices)
+        self._native.update((P, q, A, l, u, lb, ub), constant, priced)
+        self._P = self._P if given_P is None else given_P
+        self._A = self._A if given_A is None else given_A
 
     def add_rows(
         self, A: MatrixLike, l: ArrayLike | None = None, u: ArrayLike | None = None
@@ -156,9 +183,26 @@ class Solver:
         self._settings |= {name: value for name, value in settings.items() if value is not None}
         self._verbose = self._verbose if verbose is None else verbose
 
-    def warm_start(self, x: ArrayLike, y: ArrayLike = 0.0, z: ArrayLike = 0.0) -> None:
-        """Starts the next solve from this point. A poor one costs iterations, never the answer."""
-        self._native.warm_start(x, y, z)
+    def warm_start(self, x: ArrayLike | Result, y: ArrayLike = 0.0, z: ArrayLike = 0.0) -> None:
+        """Starts the next solve from this point, or from a result's basis or point.
+
+        A poor start costs iterations, never the answer.
+        """
+        if not isinstance(x, Result):
+            self._native.warm_start(x, y, z)
+        elif np.any(y) or np.any(z):
+            raise TypeError("give either a Result or x, y and z, not both")
+        elif x.column_basis is not None and x.row_basis is not None and self._wants_basis():
+            self.set_basis(x.column_basis, x.row_basis)
+        else:
+            self._native.warm_start(x.x, x.y, x.z)
+
+    def _wants_basis(self) -> bool:
+        return bool(self._settings.get("vertex") or self._settings.get("ranging"))
+
+    def set_basis(self, column_basis: Sequence[str], row_basis: Sequence[str]) -> None:
+        """Starts the next solve from this basis, with simplex steps. It needs `vertex=True`."""
+        self._native.set_basis(column_basis, row_basis)
 
     def solve(self, *, verbose: bool | None = None, callback: Callback | None = None) -> Result:
         """Solves the problem as it stands. The arguments hold for this solve only."""
@@ -217,6 +261,16 @@ class Solver:
     def problem(self) -> Problem:
         """A copy of the problem, with all updates."""
         return _data.problem(self._native.problem())
+
+    def __copy__(self) -> Solver:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), _native=self._native.copy(), _settings=dict(self._settings))
+        return other
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Solver:
+        other = self.__copy__()
+        other._P, other._A = copy.deepcopy(self._forms(), memo)
+        return other
 
     def __reduce__(self) -> tuple[Any, ...]:
         settings = self._settings | ({"verbose": True} if self._verbose else {})

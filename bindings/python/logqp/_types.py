@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Vector: TypeAlias = NDArray[np.float64]
 MatrixLike: TypeAlias = "ArrayLike | sp.sparray | sp.spmatrix"
+#: A violation v costs linear * v + quadratic * v**2 / 2. An infinite price makes a constraint hard.
+Prices: TypeAlias = tuple[ArrayLike, ArrayLike]
 
 
 @dataclass(eq=False, kw_only=True)
@@ -29,6 +31,28 @@ class Problem:
     name: str = ""
     row_names: list[str] = field(default_factory=list, repr=False)
     column_names: list[str] = field(default_factory=list, repr=False)
+    row_prices: Prices | None = field(default=None, repr=False)
+    bound_prices: Prices | None = field(default=None, repr=False)
+
+    def with_slacks(self) -> Problem:
+        """The same problem with slack variables in place of its prices, and without names."""
+        from . import _data, _logqp
+
+        return _data.problem(_logqp.with_slacks(_data.whole((self,), 0.0, None)))
+
+
+@dataclass(frozen=True, eq=False)
+class Ranging:
+    """For each cost and bound, the least and the largest value at which the basis stays optimal.
+
+    Each array has those two in a row. Bounds that are equal move together.
+    """
+
+    q: Vector
+    l: Vector
+    u: Vector
+    lb: Vector
+    ub: Vector
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,6 +65,11 @@ class Result:
     `iterations` counts factorizations. With "non_convex", `message` says by how much. `method`
     names what produced the result, such as "log_domain" or "active_set", and `rungs` all that was
     tried. `polished` says that x is exact on its active set, and not only to the tolerance.
+
+    The optimum is no better than `bound`, whatever the status. `shift`, added to the diagonal of a
+    non-convex P, makes it convex. The violations are those of soft constraints, and are negative
+    below a lower bound. With `vertex`, each entry of the basis is "basic", "lower", "upper" or
+    "zero". What a solve does not have is None.
     """
 
     status: str
@@ -58,6 +87,15 @@ class Result:
     method: str = ""
     polished: bool = False
     rungs: tuple[str, ...] = ()
+    bound: float = float("nan")
+    shift: float | None = None
+    row_activity: Vector | None = None
+    row_violation: Vector | None = None
+    bound_violation: Vector | None = None
+    column_basis: list[str] | None = field(default=None, repr=False)
+    row_basis: list[str] | None = field(default=None, repr=False)
+    ranging: Ranging | None = field(default=None, repr=False)
+    pivots: int = 0
 
 
 @dataclass(frozen=True)

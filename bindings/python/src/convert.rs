@@ -2,12 +2,12 @@
 
 use std::borrow::Cow;
 
-use logqp::{Matrix, Problem, Rung, Sense, Settings, Solution, Update};
-use numpy::{IntoPyArray, ToPyArray};
+use logqp::{BasisStatus, Matrix, Price, Problem, Rung, Sense, Settings, Solution, Update};
+use numpy::{IntoPyArray, PyArrayMethods, ToPyArray};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyBool, PyDict, PyFloat, PyString, PyTuple, PyType};
+use pyo3::types::{PyBool, PyDict, PyFloat, PyList, PyString, PyTuple, PyType};
 
 use crate::arrays::{Object, bound, matrix, optional_vector, vector};
 use crate::errors::exception;
@@ -16,8 +16,40 @@ use crate::errors::exception;
 pub(crate) type Arguments<'py> =
     (Object<'py>, Object<'py>, Object<'py>, Object<'py>, Object<'py>, Object<'py>, Object<'py>);
 
-/// Those with the constant, and whether to maximize.
-pub(crate) type Whole<'py> = (Arguments<'py>, f64, Object<'py>);
+/// The prices of the rows and of the bounds, as the user gave them.
+pub(crate) type Prices<'py> = (Object<'py>, Object<'py>);
+
+/// The arguments with the constant, whether to maximize, and any prices.
+pub(crate) type Whole<'py> = (Arguments<'py>, f64, Object<'py>, Option<Prices<'py>>);
+
+/// `given` is None, or a linear and a quadratic price for `len` rows or columns.
+pub(crate) fn prices(name: &str, given: &Object<'_>, len: usize) -> PyResult<Option<Vec<Price>>> {
+    if given.is_none() {
+        return Ok(None);
+    }
+    let pair = given.py().import("logqp._data")?.call_method1("prices", (name, given, len))?;
+    let (linear, quadratic): (Object<'_>, Object<'_>) = pair.extract()?;
+    let pairs = vector(name, &linear, None)?.into_iter().zip(vector(name, &quadratic, None)?);
+    Ok(Some(pairs.map(|(linear, quadratic)| Price::new(linear, quadratic)).collect()))
+}
+
+/// A basis's words.
+pub(crate) fn places(words: &Object<'_>) -> PyResult<Vec<BasisStatus>> {
+    words
+        .try_iter()?
+        .map(|word| word?.extract::<Cow<'_, str>>()?.parse().map_err(exception))
+        .collect()
+}
+
+pub(crate) fn words<'py>(py: Python<'py>, places: &[BasisStatus]) -> PyResult<Bound<'py, PyList>> {
+    let word = |place: &BasisStatus| match place {
+        BasisStatus::Basic => intern!(py, "basic"),
+        BasisStatus::Lower => intern!(py, "lower"),
+        BasisStatus::Upper => intern!(py, "upper"),
+        _ => intern!(py, "zero"),
+    };
+    PyList::new(py, places.iter().map(word))
+}
 
 pub(crate) fn sense(maximize: &Object<'_>) -> PyResult<Sense> {
     let maximize = match maximize.cast::<PyBool>() {
@@ -30,7 +62,7 @@ pub(crate) fn sense(maximize: &Object<'_>) -> PyResult<Sense> {
 }
 
 pub(crate) fn problem(
-    ((p, q, a, l, u, lb, ub), constant, maximize): &Whole<'_>,
+    ((p, q, a, l, u, lb, ub), constant, maximize, soft): &Whole<'_>,
     settings: &Settings,
 ) -> PyResult<Problem> {
     let q = vector("q", q, None)?;
@@ -38,11 +70,16 @@ pub(crate) fn problem(
     let (p, a) = (matrix("P", p, n)?, matrix("A", a, n)?);
     let a = a.map_or_else(|| Matrix::from_triplets(0, n, []), Ok).map_err(exception)?;
     let m = a.nrows();
-    let builder = Problem::builder(q)
+    let mut builder = Problem::builder(q)
         .rows(a, bound("l", l, m, -1.0)?, bound("u", u, m, 1.0)?)
         .bounds(bound("lb", lb, n, -1.0)?, bound("ub", ub, n, 1.0)?)
         .constant(*constant)
         .sense(sense(maximize)?);
+    if let Some((of_rows, of_bounds)) = soft {
+        builder = builder
+            .row_prices(prices("row_prices", of_rows, m)?.unwrap_or_default())
+            .bound_prices(prices("bound_prices", of_bounds, n)?.unwrap_or_default());
+    }
     p.into_iter()
         .fold(builder, |builder, p| builder.quadratic(p))
         .build_for(settings)
@@ -134,6 +171,16 @@ pub(crate) fn problem_to_dict<'py>(
     ] {
         dict.set_item(name, vector.to_pyarray(py))?;
     }
+    for (name, prices) in
+        [("row_prices", problem.row_prices()), ("bound_prices", problem.bound_prices())]
+    {
+        let (linear, quadratic): (Vec<f64>, Vec<f64>) =
+            prices.iter().map(|price| (price.linear, price.quadratic)).unzip();
+        dict.set_item(
+            name,
+            (!prices.is_empty()).then(|| (linear.into_pyarray(py), quadratic.into_pyarray(py))),
+        )?;
+    }
     dict.set_item("constant", problem.constant())?;
     dict.set_item("maximize", problem.sense() == Sense::Maximize)?;
     Ok(dict)
@@ -190,9 +237,32 @@ pub(crate) fn result<'py>(py: Python<'py>, solution: &Solution) -> PyResult<Obje
         "gap": solution.residuals.gap,
         "method": word(solution.method.as_str()),
         "backend": word(solution.backend),
-        "message": message(solution),
-    "polished": solution.polished,
-    "rungs": rungs,
+        "polished": solution.polished,
+        "rungs": rungs,
+        "bound": solution.bound,
+        "row_activity": solution.row_activity.to_pyarray(py),
+    }
+    // The other fields have their defaults in the class.
+    if let Some(found) = &solution.non_convexity {
+        set! { "message": message(solution), "shift": found.shift, }
+    }
+    if !solution.bound_violation.is_empty() {
+        set! {
+            "row_violation": solution.row_violation.to_pyarray(py),
+            "bound_violation": solution.bound_violation.to_pyarray(py),
+        }
+    }
+    if let (Some(columns), Some(rows)) = (&solution.column_basis, &solution.row_basis) {
+        set! {
+            "column_basis": words(py, columns)?,
+            "row_basis": words(py, rows)?,
+            "pivots": solution.pivots,
+        }
+    }
+    if let Some(logqp::Ranging { q, l, u, lb, ub, .. }) = &solution.ranging {
+        let [q, l, u, lb, ub] = [q, l, u, lb, ub]
+            .map(|ends| ends.as_flattened().to_pyarray(py).reshape([ends.len(), 2]));
+        set! { "ranging": py.import("logqp._types")?.call_method1("Ranging", (q?, l?, u?, lb?, ub?))?, }
     }
     Ok(result)
 }

@@ -14,7 +14,7 @@ use std::path::PathBuf;
 use logqp::Settings;
 use logqp::io::{Model, ReadOptions};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PyList};
 
 use arrays::Object;
 use convert::{Whole, configure, problem_to_dict};
@@ -58,15 +58,10 @@ fn read(py: Python<'_>, path: PathBuf, relax_integers: bool) -> PyResult<Bound<'
     Ok(dict)
 }
 
-/// An empty list of names leaves those to the writer.
-#[pyfunction]
-fn write(
-    py: Python<'_>,
-    path: PathBuf,
-    data: Whole<'_>,
-    name: String,
-    names: [Vec<String>; 2],
-) -> PyResult<()> {
+/// A problem with its name, and those of its rows and of its columns. An empty list leaves those to the writer.
+type Named<'py> = (Whole<'py>, String, [Vec<String>; 2]);
+
+fn model((data, name, names): Named<'_>) -> PyResult<Model> {
     let mut model = Model::new(convert::problem(&data, &Settings::default())?);
     model.name = name;
     for (own, given) in [&mut model.row_names, &mut model.column_names].into_iter().zip(names) {
@@ -74,7 +69,39 @@ fn write(
             *own = given;
         }
     }
+    Ok(model)
+}
+
+#[pyfunction]
+fn write(py: Python<'_>, path: PathBuf, named: Named<'_>) -> PyResult<()> {
+    let model = model(named)?;
     py.detach(|| logqp::io::save(path, &model)).map_err(file_exception)
+}
+
+#[pyfunction]
+fn write_basis(
+    path: PathBuf,
+    named: Named<'_>,
+    columns: Object<'_>,
+    rows: Object<'_>,
+) -> PyResult<()> {
+    let (columns, rows) = (convert::places(&columns)?, convert::places(&rows)?);
+    logqp::io::save_basis(path, &model(named)?, &columns, &rows).map_err(file_exception)
+}
+
+#[pyfunction]
+fn read_basis<'py>(
+    py: Python<'py>,
+    path: PathBuf,
+    named: Named<'py>,
+) -> PyResult<(Bound<'py, PyList>, Bound<'py, PyList>)> {
+    let (columns, rows) = logqp::io::load_basis(path, &model(named)?).map_err(file_exception)?;
+    Ok((convert::words(py, &columns)?, convert::words(py, &rows)?))
+}
+
+#[pyfunction]
+fn with_slacks<'py>(py: Python<'py>, data: Whole<'py>) -> PyResult<Bound<'py, PyDict>> {
+    problem_to_dict(py, &convert::problem(&data, &Settings::default())?.with_slacks())
 }
 
 #[pyfunction]
@@ -89,7 +116,11 @@ fn _logqp(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(solve, module)?)?;
     module.add_function(wrap_pyfunction!(read, module)?)?;
     module.add_function(wrap_pyfunction!(write, module)?)?;
+    module.add_function(wrap_pyfunction!(write_basis, module)?)?;
+    module.add_function(wrap_pyfunction!(read_basis, module)?)?;
+    module.add_function(wrap_pyfunction!(with_slacks, module)?)?;
     module.add_function(wrap_pyfunction!(command, module)?)?;
+
     module.add_function(wrap_pyfunction!(diagnosis::explain, module)?)?;
     module.add_function(wrap_pyfunction!(diagnosis::repair, module)?)?;
     module.add_function(wrap_pyfunction!(batch::solve_related, module)?)?;

@@ -2,14 +2,14 @@
 
 use std::sync::Mutex;
 
-use logqp::{Matrix, Settings};
+use logqp::{Matrix, Settings, Update};
 use numpy::ToPyArray;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::arrays::{Object, bound, matrix, vector};
-use crate::convert::{self, Arguments, Changes, Whole, configure};
+use crate::convert::{self, Arguments, Changes, Prices, Whole, configure};
 use crate::errors::exception;
 use crate::watch::Watch;
 
@@ -42,13 +42,34 @@ impl Solver {
         Ok(Self(Mutex::new(solver.map_err(exception)?)))
     }
 
-    fn update(&self, data: Arguments<'_>, constant: Option<f64>) -> PyResult<()> {
+    fn update(
+        &self,
+        data: Arguments<'_>,
+        constant: Option<f64>,
+        soft: Option<Prices<'_>>,
+    ) -> PyResult<()> {
         self.with(|solver| {
             let changes = Changes::new(&data, solver.problem())?;
+            let (mut of_rows, mut of_bounds) = (None, None);
+            if let Some(given) = &soft {
+                of_rows = convert::prices("row_prices", &given.0, solver.problem().nrows())?;
+                of_bounds = convert::prices("bound_prices", &given.1, solver.problem().ncols())?;
+            }
+            let update = constant.into_iter().fold(changes.update(), Update::constant);
+            let update = of_rows.as_deref().into_iter().fold(update, Update::row_prices);
             solver
-                .update(constant.into_iter().fold(changes.update(), logqp::Update::constant))
+                .update(of_bounds.as_deref().into_iter().fold(update, Update::bound_prices))
                 .map_err(exception)
         })
+    }
+
+    fn copy(&self) -> PyResult<Self> {
+        self.with(|solver| Ok(Self(Mutex::new(solver.clone()))))
+    }
+
+    fn set_basis(&self, columns: Object<'_>, rows: Object<'_>) -> PyResult<()> {
+        let (columns, rows) = (convert::places(&columns)?, convert::places(&rows)?);
+        self.with(|solver| solver.set_basis(&columns, &rows).map_err(exception))
     }
 
     fn add_rows(&self, a: Object<'_>, l: Object<'_>, u: Object<'_>) -> PyResult<()> {

@@ -1,18 +1,21 @@
 //! Runs the ladder: gives each rung that is due its start and its share of the budget.
 
+use super::related;
 use super::rungs::{FOLLOW_UPS, METHODS, State, Step};
-use super::scene::{SMALL_FACTOR, Scene};
+use super::scene::{SMALL_FACTOR, Scene, Unfinished};
 use super::set_up::Pipeline;
 use super::tools::Tools;
-use super::{related, vertex};
 use crate::budget::{Budget, Outcome, Stop};
 use crate::methods::active_set::cost::suits_active_set;
+use crate::methods::basis;
 use crate::methods::flat::Flatness;
 use crate::methods::iteration::Iteration;
+use crate::methods::log_domain::mu::Pace;
 use crate::methods::log_domain::paper;
 use crate::model::guess::Start;
 use crate::prepare::origin::{self, Probe};
 use crate::prepare::prepared::Preparation;
+use crate::verdict::bound::record_bound;
 use crate::verdict::delivery::{Delivery, record_status, verify};
 use crate::verdict::monitor::Monitor;
 use crate::{
@@ -77,6 +80,9 @@ pub(super) struct Climb<'a, 'b> {
     pub state: State,
     /// Where the last interior-point method ended; `None` before there was one.
     iteration: Option<Iteration>,
+    /// The iteration to go on from, and the pace of the one that is under way.
+    unfinished: Option<Unfinished>,
+    pace: Option<Pace>,
     /// Whether the set-up has left a problem to iterate on.
     is_loaded: bool,
     /// Where the origin is to move.
@@ -87,12 +93,15 @@ pub(super) struct Climb<'a, 'b> {
 
 /// Solves the task into `solution`. The rungs that ran are added to those that it lists.
 pub(crate) fn climb(
-    task: Task<'_>,
+    mut task: Task<'_>,
     tools: &mut Tools,
     budget: &Budget<'_>,
     solution: &mut Solution,
 ) -> Result<Outcome, Error> {
     let Task { problem, settings, .. } = task;
+    let unfinished = tools.pipeline.as_mut().and_then(|pipeline| pipeline.unfinished.take());
+    let unfinished = unfinished.filter(|_| matches!(task.start, Start::Last(_)));
+    task.preparation = unfinished.map_or(task.preparation, |last| last.preparation);
     let wants_paper = settings.method != Method::Accelerated;
     let state = State {
         outcome: Outcome::GaveUp,
@@ -101,12 +110,17 @@ pub(crate) fn climb(
             && settings.polish != Polish::Off
             && settings.backend == Backend::Auto
             && settings.ordering.is_none()
-            && !(wants_paper || settings.vertex || tools.has_own_backend)
+            && !(wants_paper || settings.wants_basis() || tools.has_own_backend)
+            && unfinished.is_none()
             && suits_active_set(problem)
             && tools.active_set.fits(problem, settings)
             && budget.check().is_ok(),
         wants_paper,
-        wants_vertex: settings.vertex,
+        wants_basis: settings.wants_basis(),
+        wants_ranging: settings.ranging,
+        has_basis: !matches!(task.start, Start::Given(_)) && tools.basis.is_due(settings),
+        has_iteration: unfinished.is_some(),
+        is_basic: false,
         has_guess: task.start.guess().is_some(),
         polish: settings.polish,
         is_small: false,
@@ -127,6 +141,8 @@ pub(crate) fn climb(
         solution,
         state,
         iteration,
+        unfinished,
+        pace: None,
         is_loaded: false,
         origin,
         has_an_answer: false,
@@ -141,6 +157,7 @@ pub(crate) fn climb(
         _ => Status::Stalled,
     };
     record_status(climb.solution, problem, status);
+    record_bound(climb.solution, problem);
     Ok(if status == Status::Optimal { Outcome::Optimal } else { climb.state.outcome })
 }
 
@@ -180,9 +197,36 @@ impl Climb<'_, '_> {
             Rung::Origin => related::at_new_origin(self).map(Some),
             Rung::LeastViolation => related::with_least_violation(self),
             Rung::AsGiven => related::as_given(self),
-            Rung::Vertex => vertex::run(self).map(Some),
+            Rung::Convexify => related::convexified(self).map(Some),
+            Rung::Simplex | Rung::Crossover | Rung::Ranging => Ok(Some(self.pivot(rung))),
             _ => self.iterate(rung),
         }
+    }
+
+    /// Runs a rung that works on a basis.
+    fn pivot(&mut self, rung: Rung) -> Outcome {
+        let (Task { problem, settings, .. }, Tools { basis, verifier, pipeline, .. }) =
+            (self.task, &mut *self.tools);
+        let run = basis::Run {
+            problem,
+            settings,
+            budget: self.budget,
+            solution: self.solution,
+            verifier,
+        };
+        let mut outcome = Outcome::Optimal;
+        match rung {
+            Rung::Simplex => outcome = basis.resolve(run),
+            Rung::Crossover => {
+                let analysis =
+                    pipeline.as_ref().map(|pipeline| pipeline.workspace.newton.linear.analysis);
+                basis.cross_over(run, analysis.unwrap_or_default());
+            }
+            _ => basis.find_ranges(run),
+        }
+        self.state.is_basic = self.solution.column_basis.is_some();
+        self.state.is_polished |= self.state.is_basic;
+        outcome
     }
 
     fn set_up(&mut self) -> Result<Outcome, Error> {
@@ -193,7 +237,10 @@ impl Climb<'_, '_> {
         let status = if let Outcome::Final(status) = outcome { status } else { Status::Unsolved };
         self.solution.backend = pipeline.backend_name(status);
         if self.is_loaded {
-            pipeline.records.reset(&pipeline.prepared, settings);
+            match self.unfinished {
+                Some(_) => pipeline.records.resume(),
+                None => pipeline.records.reset(&pipeline.prepared, settings),
+            }
             self.state.is_small = pipeline.workspace.newton.linear.analysis.entries <= SMALL_FACTOR;
         } else if matches!(status, Status::TimeLimit | Status::Interrupted) {
             verify(problem, settings, self.solution, verifier);
@@ -215,8 +262,15 @@ impl Climb<'_, '_> {
     /// Runs a rung on the scaled problem.
     fn iterate(&mut self, rung: Rung) -> Result<Option<Outcome>, Error> {
         let (task, last, budget) = (self.task, self.state.outcome, self.budget);
+        let unfinished = self.unfinished;
+        self.pace = match rung {
+            Rung::Resume => unfinished.and_then(|last| last.pace),
+            Rung::WarmStart => Some(Pace::WARM),
+            Rung::LogDomain => Some(Pace::COLD),
+            _ => None,
+        };
         let phase = match rung {
-            Rung::Paper | Rung::WarmStart | Rung::LogDomain => Phase::LogDomain,
+            _ if rung == Rung::Paper || self.pace.is_some() => Phase::LogDomain,
             // A polish that nobody asked for, and that only adds digits, leaves the credit where it was.
             Rung::Polish if last == Outcome::Optimal && task.settings.polish == Polish::Auto => {
                 Phase::None
@@ -232,6 +286,7 @@ impl Climb<'_, '_> {
                 path = Some(ended);
                 result.map(Some)
             }
+            Rung::Resume => unfinished.map(|last| scene.resume(last)).transpose(),
             Rung::WarmStart => task.start.guess().map_or(Ok(None), |guess| scene.start_warm(guess)),
             Rung::LogDomain => {
                 scene.start_cold((task.moves_left > 0).then_some(task.problem), &mut origin)
@@ -271,12 +326,37 @@ impl Climb<'_, '_> {
         Ok(Some(if is_still_optimal { Outcome::Optimal } else { outcome }))
     }
 
+    /// Keeps an iteration that a limit stopped, for the next solve of a solver that starts warm.
+    fn keep_unfinished(&mut self) {
+        let (Task { settings, preparation, moves_left, .. }, pace) = (self.task, self.pace);
+        let is_stopped = matches!(
+            self.state.outcome,
+            Outcome::Final(Status::IterationLimit | Status::TimeLimit | Status::Interrupted)
+        );
+        let goes_on =
+            settings.warm_start && self.tools.usage.expects_updates() && moves_left == MOVES;
+        let is_iterating = self.solution.rungs.last() != Some(&Rung::Polish) && !self.has_an_answer;
+        let Some(iteration) = self.iteration.filter(|_| is_stopped && goes_on && is_iterating)
+        else {
+            return;
+        };
+        let mut last = std::mem::take(&mut self.tools.last_point);
+        if let Some(Scene { mut monitor, work, .. }) = self.scaled(Phase::None) {
+            let Solution { x, y, z, .. } = monitor.users_point(&work.point);
+            last.set(x, y, z);
+        }
+        self.tools.last_point = last;
+        let unfinished = Some(Unfinished { iteration, pace, preparation });
+        self.tools.pipeline.iter_mut().for_each(|pipeline| pipeline.unfinished = unfinished);
+    }
+
     /// Puts the best point into the solution, unless a certificate is there. A point that passes the check is
     /// optimal, however its rung ended.
     fn deliver(&mut self) {
         let (outcome, Task { problem, moves_left, .. }) = (self.state.outcome, self.task);
         let has_certificate = outcome == Outcome::Ray
-            || matches!(outcome, Outcome::Final(status) if status.is_verdict());
+            || matches!(outcome, Outcome::Final(status) if status.is_verdict() || status == Status::Cutoff);
+        self.keep_unfinished();
         let Some(Scene { monitor, work, .. }) = self.scaled(Phase::None) else { return };
         let backend = work.newton.linear.backend.name();
         self.has_an_answer = !has_certificate && monitor.conclude();

@@ -7,6 +7,5 @@ mod rungs;
 mod scene;
 pub(crate) mod set_up;
 pub(crate) mod tools;
-mod vertex;
 
 pub(crate) use climb::{Task, climb};

@@ -12,7 +12,9 @@ use crate::prepare::origin;
 use crate::prepare::prepared::Preparation;
 use crate::verdict::certificate::ray;
 use crate::verdict::delivery::verify;
-use crate::{Error, Method, PaperSettings, Problem, Settings, Solution, Status};
+use crate::{
+    BackendError, Error, Method, PaperSettings, Polish, Problem, Settings, Solution, Status,
+};
 
 impl Climb<'_, '_> {
     /// The settings for a problem that a rung has made. It is convex, and may have no interior.
@@ -20,9 +22,8 @@ impl Climb<'_, '_> {
         Settings {
             method: Method::Accelerated,
             check_convexity: false,
-            vertex: false,
             paper: PaperSettings::default(),
-            ..self.task.settings.clone()
+            ..self.task.settings.for_related_problem()
         }
     }
 
@@ -50,7 +51,8 @@ impl Climb<'_, '_> {
     /// Makes `found` the solution.
     pub(super) fn take(&mut self, found: Solution) {
         let (rungs, path) = (std::mem::take(&mut self.solution.rungs), self.solution.path.take());
-        *self.solution = Solution { rungs, path: found.path.or(path), ..found };
+        *self.solution =
+            Solution { rungs, path: found.path.or(path), pivots: self.solution.pivots, ..found };
     }
 
     /// Measures the point of a related problem on this one, and returns whether its rows and columns pass.
@@ -59,6 +61,54 @@ impl Climb<'_, '_> {
         let quality =
             verify(self.task.problem, self.task.settings, found, &mut self.tools.verifier);
         (if excuses_gap { quality.residual_excess } else { quality.excess }) <= 1.0
+    }
+}
+
+/// Solves with a penalty on the equalities that makes P semidefinite, or finds that there is none.
+pub(super) fn convexified(climb: &mut Climb<'_, '_>) -> Result<Outcome, Error> {
+    let (own, budget) = (climb.task, climb.budget);
+    let (pipeline, _) = climb.tools.pipeline(own.settings)?;
+    let convex = match pipeline.convexify(own.problem, !climb.state.wants_paper, &budget.resources)
+    {
+        Ok(Ok(convex)) => convex,
+        Ok(Err(found)) => {
+            (climb.solution.backend, climb.solution.non_convexity) =
+                (pipeline.backend_name(Status::NonConvex), Some(found));
+            return Ok(Outcome::Final(Status::NonConvex));
+        }
+        Err(Error::Backend(BackendError::Stopped)) => {
+            verify(own.problem, own.settings, climb.solution, &mut climb.tools.verifier);
+            return Ok(Outcome::Final(budget.expired().unwrap_or(Status::NumericalError)));
+        }
+        Err(error) => return Err(error),
+    };
+    // The penalty makes the terms larger, and must not make the tolerance so.
+    let eps_rel = own.settings.eps_rel / convex.growth.min(1e4);
+    let mut settings =
+        Settings { check_convexity: false, warm_start: false, eps_rel, ..own.settings.clone() };
+    loop {
+        climb.tools.note(Changed::ALL);
+        let result = climb.solve(Task { problem: &convex.problem, settings: &settings, ..own });
+        climb.tools.note(Changed::ALL);
+        let (mut outcome, mut found) = result?;
+        if !matches!(found.status, Status::PrimalInfeasible | Status::DualInfeasible) {
+            convex.restore(own.problem, &mut found);
+            let (passes, nearly) =
+                (climb.passes(&mut found, false), climb.passes(&mut found, true));
+            outcome = match found.status {
+                Status::Optimal | Status::Stalled if passes => Outcome::Optimal,
+                Status::Optimal if settings.polish == Polish::Auto && !found.polished => {
+                    settings.polish = Polish::On;
+                    continue;
+                }
+                // Its gap was checked there.
+                Status::Optimal if own.settings.eps_rel > 0.0 && nearly => outcome,
+                Status::Optimal | Status::Stalled => Outcome::Final(Status::Stalled),
+                _ => outcome,
+            };
+        }
+        climb.take(found);
+        return Ok(outcome);
     }
 }
 
@@ -73,7 +123,7 @@ pub(super) fn at_new_origin(climb: &mut Climb<'_, '_>) -> Result<Outcome, Error>
         add_scaled(&mut guess.x, -1.0, &origin);
         guess
     });
-    let settings = Settings { vertex: false, ..own.settings.clone() };
+    let settings = Settings { warm_start: false, ..own.settings.for_related_problem() };
     let start = guess.as_ref().map_or(Start::Cold, |guess: &Guess| Start::Given(guess));
     let task =
         Task { problem: &moved, settings: &settings, start, moves_left: own.moves_left - 1, ..own };

@@ -16,8 +16,14 @@ pub(super) struct State {
     pub spent: usize,
     pub suits_active_set: bool,
     pub wants_paper: bool,
-    pub wants_vertex: bool,
+    pub wants_basis: bool,
+    pub wants_ranging: bool,
+    /// What there is to start from: a basis, an iteration that a limit stopped, and a point.
+    pub has_basis: bool,
+    pub has_iteration: bool,
     pub has_guess: bool,
+    /// Whether the answer is a basic solution.
+    pub is_basic: bool,
     pub polish: Polish,
     /// Whether the problem is so small that a few more factorizations cost next to nothing.
     pub is_small: bool,
@@ -39,9 +45,11 @@ pub(super) type Step = (Rung, fn(&State) -> bool, fn(&State) -> usize);
 /// The rungs that look for a point or a certificate.
 #[rustfmt::skip]
 pub(super) const METHODS: &[Step] = &[
+    (Simplex,   |s| s.has_basis,                                          all),
     (ActiveSet, |s| s.suits_active_set,                                   all),
     (SetUp,     |s| s.outcome == GaveUp,                                  all),
     (Paper,     |s| s.outcome == GaveUp && s.wants_paper,                 all),
+    (Resume,    |s| s.outcome == GaveUp && s.has_iteration,               all),
     (WarmStart, |s| s.outcome == GaveUp && s.has_guess,                   all),
     (Safeguard, |s| s.needs_a_point() && s.outcome == Stalled,            all),
     (LogDomain, |s| s.needs_a_point(),                                    all),
@@ -55,13 +63,15 @@ pub(super) const METHODS: &[Step] = &[
     (Polish,    |s| s.outcome == Optimal && s.insists_on_polish(),        polish),
 ];
 
-/// The rungs that start from what those delivered, and solve a related problem.
+/// The rungs that start from what those delivered, and mostly solve a related problem.
 #[rustfmt::skip]
 pub(super) const FOLLOW_UPS: &[Step] = &[
+    (Convexify,      |s| s.outcome == Indefinite,                                      all),
     (Origin,         |s| s.outcome == FarFromOrigin,                                   all),
     (LeastViolation, |s| !s.is_auxiliary && matches!(s.outcome, Slight | Ray | Stalled), all),
     (AsGiven,        |s| !s.is_auxiliary && s.outcome == Stalled && !s.wants_paper,    all),
-    (Vertex,         |s| s.outcome == Optimal && s.wants_vertex,                       all),
+    (Crossover,      |s| s.outcome == Optimal && s.wants_basis && !s.is_basic,         all),
+    (Ranging,        |s| s.is_basic && s.wants_ranging,                                all),
 ];
 
 impl State {

@@ -10,11 +10,21 @@ use crate::methods::workspace::Workspace;
 use crate::methods::{polish, start};
 use crate::model::guess::Guess;
 use crate::prepare::origin::{self, Probe};
+use crate::prepare::prepared::Preparation;
 use crate::verdict::monitor::{Keep, Monitor};
 use crate::{Polish, Problem};
 
 /// A problem is small if its factor has at most this many entries. A polish then takes microseconds.
 pub(super) const SMALL_FACTOR: f64 = 6000.0;
+
+/// An iteration that a limit stopped.
+#[derive(Clone, Copy)]
+pub(super) struct Unfinished {
+    pub iteration: Iteration,
+    /// The accelerated step's pace; `None` in the safeguard.
+    pub pace: Option<Pace>,
+    pub preparation: Preparation,
+}
 
 /// What the rungs on the scaled problem share.
 pub(super) struct Scene<'a> {
@@ -31,6 +41,15 @@ impl Scene<'_> {
         let done = self.monitor.assess(&mut self.work.point, Keep::Best);
         self.monitor.report(self.work.newton.linear.effort, k, 0.0)?;
         if done { Err(Stop::With(Outcome::Optimal)) } else { Ok(()) }
+    }
+
+    pub(super) fn resume(&mut self, last: Unfinished) -> Result<Outcome, Stop> {
+        let iteration = self.iteration.insert(last.iteration);
+        iteration.factored = false;
+        match last.pace {
+            Some(pace) => accelerated::run(self.work, &mut self.monitor, iteration, pace.resumed()),
+            None => self.safeguard(Weights::Own),
+        }
     }
 
     pub(super) fn start_warm(&mut self, guess: &Guess) -> Result<Option<Outcome>, Stop> {
@@ -59,7 +78,7 @@ impl Scene<'_> {
         start::factor_at_zero(work, scaled, monitor.budget)?;
         if let Some(problem) = movable.filter(|problem| origin::may_be_far(problem)) {
             start::middle(work, scaled)?;
-            *origin = origin::find(problem, monitor.users_x(&work.point), Probe::Middle);
+            *origin = origin::find(problem, &monitor.users_point(&work.point).x, Probe::Middle);
             if origin.is_some() {
                 return Ok(Some(Outcome::FarFromOrigin));
             }

@@ -3,6 +3,7 @@
 
 use logqp_kernels::sys::{limits, pages, threads};
 
+use super::scene::Unfinished;
 use super::tools::Parts;
 use crate::backend::LinearBackend;
 use crate::budget::{Budget, Outcome};
@@ -13,6 +14,7 @@ use crate::methods::workspace::Workspace;
 use crate::model::guess::Usage;
 use crate::model::update::Changed;
 use crate::newton::linear::KRYLOV_DIMENSION;
+use crate::prepare::convexify::{self, Convexified};
 use crate::prepare::convexity::Convexity;
 use crate::prepare::prepared::{Preparation, Prepared};
 use crate::prepare::scaled::Scaled;
@@ -37,12 +39,16 @@ const WHOLE_SOLVE: f64 = 4.0;
 /// The scaled problem, and all that the iterations work in.
 pub(crate) struct Pipeline {
     usage: Usage,
+    /// Whether presolve may cost an update its analysis. A backend that the user named keeps it.
+    may_shrink: bool,
     checker: Option<Box<dyn LinearBackend>>,
     pub convexity: Convexity,
     pub prepared: Prepared,
     pub workspace: Workspace,
     pub polish: Polish,
     pub records: Records,
+    /// The iteration that a limit stopped, while the problem and the workspace stand as it left them.
+    pub(super) unfinished: Option<Unfinished>,
     /// How the loaded problem was prepared, unless the data have changed since.
     ready: Option<Preparation>,
     /// Whether the workspace has been sized for the present patterns.
@@ -50,14 +56,16 @@ pub(crate) struct Pipeline {
 }
 
 impl Pipeline {
-    pub(super) fn new(parts: Parts, usage: Usage) -> Self {
+    pub(super) fn new(parts: Parts, usage: Usage, may_shrink: bool) -> Self {
         let mut workspace = Workspace::new(parts.backend);
         workspace.newton.linear.make_precise = parts.make_precise;
         Self {
             usage,
+            may_shrink,
+            unfinished: None,
             checker: parts.checker,
             convexity: Convexity::default(),
-            prepared: Prepared::new(usage),
+            prepared: Prepared::new(usage, may_shrink),
             workspace,
             polish: Polish::default(),
             records: Records::default(),
@@ -69,14 +77,15 @@ impl Pipeline {
     pub(super) fn note(&mut self, changed: Changed) {
         self.convexity.note(changed);
         self.prepared.note(changed);
-        self.ready = None;
+        (self.ready, self.unfinished) = (None, None);
         if changed.pattern {
             self.forget_layout();
         }
     }
 
     pub(super) fn forget_layout(&mut self) {
-        (self.prepared, self.ready, self.sized) = (Prepared::new(self.usage), None, false);
+        self.prepared = Prepared::new(self.usage, self.may_shrink);
+        (self.ready, self.unfinished, self.sized) = (None, None, false);
     }
 
     /// The name of the backend behind a result.
@@ -113,6 +122,10 @@ impl Pipeline {
         (solution, verifier): (&mut Solution, &mut Verifier),
     ) -> Result<Outcome, Error> {
         settings.check_ordering(problem.ncols() + problem.nrows())?;
+        self.unfinished = None;
+        if self.sized && self.ready != Some(preparation) && !self.prepared.keeps_places() {
+            self.forget_layout();
+        }
         if !self.sized {
             self.size_for(problem, resources, verifier)?;
         }
@@ -121,11 +134,8 @@ impl Pipeline {
             return Ok(Outcome::GaveUp);
         }
         self.ready = None;
-        if settings.check_convexity
-            && let Some(found) = self.check_convexity(problem, resources)?
-        {
-            solution.non_convexity = Some(found);
-            return Ok(Outcome::Final(Status::NonConvex));
+        if settings.check_convexity && !self.check_convexity(problem, resources)? {
+            return Ok(Outcome::Indefinite);
         }
         if let Err(conflict) = self.prepared.reduce(problem, settings, preparation, resources) {
             let (Solution { y, z, .. }, Prepared { noise, presolve, .. }) =
@@ -177,21 +187,37 @@ impl Pipeline {
         Ok(())
     }
 
-    fn check_convexity(
-        &mut self,
-        problem: &Problem,
-        resources: &Resources,
-    ) -> Result<Option<NonConvexity>, Error> {
+    fn check_convexity(&mut self, problem: &Problem, resources: &Resources) -> Result<bool, Error> {
         let keeps_analysis = self.usage.expects_updates() && self.checker.is_some();
         if self.checker.is_none() && !self.convexity.is_known() {
             self.prepared.scaled.forget_layout();
         }
         let backend = self.checker.as_mut().unwrap_or(&mut self.workspace.newton.linear.backend);
         let found = self.convexity.check(problem, &mut **backend, resources, keeps_analysis)?;
-        if found.is_none() && !self.usage.expects_updates() {
+        if found && !self.usage.expects_updates() {
             self.checker = None;
         }
         Ok(found)
+    }
+
+    /// For a P that failed the check: the convex problem with the same answers, or else by how much P fails.
+    pub(super) fn convexify(
+        &mut self,
+        problem: &Problem,
+        may_change: bool,
+        resources: &Resources,
+    ) -> Result<Result<Convexified, NonConvexity>, Error> {
+        self.forget_layout();
+        self.convexity.forget_analysis();
+        let backend =
+            &mut **self.checker.as_mut().unwrap_or(&mut self.workspace.newton.linear.backend);
+        match if may_change { convexify::find(problem, backend, resources)? } else { None } {
+            Some(found) => Ok(Ok(found)),
+            None if resources.must_stop() && !problem.l.is_empty() => {
+                Err(BackendError::Stopped.into())
+            }
+            None => self.convexity.measure(problem, backend, resources).map(Err),
+        }
     }
 
     /// Scales what presolve left, and readies the backend and the workspace for it.
@@ -203,6 +229,7 @@ impl Pipeline {
         resources: &Resources,
     ) -> Result<(), Error> {
         let loaded = self.prepared.lay_out(problem, settings, scales);
+        let keeps_places = self.prepared.keeps_places();
         let (Prepared { scaled, scaling, presolve, .. }, linear) =
             (&mut self.prepared, &mut self.workspace.newton.linear);
         if loaded.new_values {
@@ -219,7 +246,7 @@ impl Pipeline {
                 scaling.choose(scaled, presolve, &mut linear.products);
             }
         }
-        presolve.shed(self.usage.expects_updates());
+        presolve.shed(keeps_places);
         self.analyze(settings, resources, loaded.new_pattern, chooses && is_sparse)?;
         self.prepared.finish(problem, loaded, scales);
         (self.sized, self.prepared.scaled.well_conditioned) =
@@ -278,7 +305,7 @@ impl Pipeline {
 
     /// Sizes what the iteration works in, and leaves new memory untouched.
     fn make_workspace(&mut self, new_pattern: bool) -> Result<(), Error> {
-        let (scaled, expects_updates) = (&self.prepared.scaled, self.usage.expects_updates());
+        let (scaled, expects_updates) = (&self.prepared.scaled, self.prepared.keeps_places());
         let order = scaled.n + scaled.m;
         if new_pattern {
             let sides = if expects_updates { 2 * order } else { scaled.sides() };

@@ -4,11 +4,12 @@ use super::set_up::Pipeline;
 use crate::backend::LinearBackend;
 use crate::methods::active_set::DenseLdlt;
 use crate::methods::active_set::solver::ActiveSetSolver;
-use crate::model::guess::Usage;
+use crate::methods::basis::KeptBasis;
+use crate::model::guess::{Guess, Usage};
 use crate::model::update::Changed;
 use crate::newton::linear::MakePrecise;
 use crate::verdict::verify::Verifier;
-use crate::{BackendError, Settings};
+use crate::{Backend, BackendError, Settings};
 
 /// The linear algebra of a solver.
 pub struct Parts {
@@ -36,6 +37,9 @@ pub(crate) struct Tools {
     pub has_own_backend: bool,
     pub active_set: ActiveSetSolver,
     pub verifier: Verifier,
+    pub basis: KeptBasis,
+    /// Where the iteration stood when a limit stopped it; empty if none did.
+    pub last_point: Guess,
     /// Made when it is first needed. The active-set method solves a tiny problem in the time that it takes.
     pub pipeline: Option<Box<Pipeline>>,
 }
@@ -44,12 +48,22 @@ impl Tools {
     pub(crate) fn new(kit: Kit, usage: Usage) -> Self {
         let (active_set, verifier) =
             (ActiveSetSolver::new(kit.dense_ldlt, usage), Verifier::default());
-        Self { kit, usage, has_own_backend: false, active_set, verifier, pipeline: None }
+        let (basis, last_point) = Default::default();
+        Self {
+            kit,
+            usage,
+            has_own_backend: false,
+            active_set,
+            verifier,
+            basis,
+            last_point,
+            pipeline: None,
+        }
     }
 
     /// Replaces the linear algebra.
-    pub(crate) fn install(&mut self, parts: Parts) {
-        self.pipeline = Some(Box::new(Pipeline::new(parts, self.usage)));
+    pub(crate) fn install(&mut self, parts: Parts, is_automatic: bool) {
+        self.pipeline = Some(Box::new(Pipeline::new(parts, self.usage, is_automatic)));
     }
 
     /// The pipeline, with the verifier.
@@ -59,7 +73,11 @@ impl Tools {
     ) -> Result<(&mut Pipeline, &mut Verifier), BackendError> {
         let pipeline = match self.pipeline.take() {
             Some(pipeline) => pipeline,
-            None => Box::new(Pipeline::new((self.kit.parts)(settings)?, self.usage)),
+            None => Box::new(Pipeline::new(
+                (self.kit.parts)(settings)?,
+                self.usage,
+                settings.backend == Backend::Auto,
+            )),
         };
         Ok((self.pipeline.insert(pipeline), &mut self.verifier))
     }

@@ -14,7 +14,7 @@ use crate::linalg::vector::{all_finite, assign, refill};
 /// Indices are 32 bits wide, and the ordering libraries take them signed.
 const MAX_INDEX: usize = i32::MAX as usize;
 
-pub(super) fn check_extent(nrows: usize, ncols: usize, entries: usize) -> Result<(), Error> {
+pub(crate) fn check_extent(nrows: usize, ncols: usize, entries: usize) -> Result<(), Error> {
     if nrows.max(ncols).max(entries) > MAX_INDEX {
         return Err(Error::Structure(format!("more than {MAX_INDEX} rows, columns or entries")));
     }
@@ -53,8 +53,42 @@ impl Default for Matrix {
 }
 
 impl Matrix {
-    pub(crate) fn zeros(nrows: usize, ncols: usize) -> Self {
+    /// A matrix without entries.
+    pub fn zeros(nrows: usize, ncols: usize) -> Self {
         Self { nrows, starts: vec![0; ncols + 1], rows: Indices::default(), values: Vec::new() }
+    }
+
+    /// The identity matrix of order `n`.
+    ///
+    /// # Panics
+    /// If `n` does not fit in 32 bits.
+    pub fn identity(n: usize) -> Self {
+        assert!(u32::try_from(n).is_ok(), "a matrix cannot have {n} rows");
+        let mut matrix = Self::zeros(n, 0);
+        for j in 0..n as u32 {
+            matrix.push(j, 1.0);
+            matrix.end_column();
+        }
+        matrix
+    }
+
+    /// Replaces the values by the sums of `entries`, and allocates nothing. Returns false if one of them that is not
+    /// zero has no place in the pattern.
+    #[doc(hidden)]
+    pub fn refill(&mut self, mut entries: impl Iterator<Item = (usize, usize, f64)>) -> bool {
+        self.values.fill(0.0);
+        let mut next = 0;
+        entries.all(|(i, j, value)| {
+            if i >= self.nrows || j >= self.ncols() {
+                return false;
+            }
+            let is_next = self.span(j).contains(&next) && self.rows[next] as usize == i;
+            let Some(place) = is_next.then_some(next).or_else(|| self.position(i, j)) else {
+                return value == 0.0;
+            };
+            (self.values[place], next) = (self.values[place] + value, place + 1);
+            true
+        })
     }
 
     /// Builds a matrix from raw CSC arrays: column `j` holds the entries

@@ -187,6 +187,9 @@ impl Iteration {
         point.compensated |= newton.linear.is_precise();
         let done = monitor.assess(point, if prefers_latest { Keep::Latest } else { Keep::Best });
         monitor.report(newton.linear.effort, self.k, d_norm)?;
+        if !done {
+            monitor.check_cutoff(point)?;
+        }
         let merit = monitor.standing().merit;
         let spent = match self.flatness {
             Some(flatness) => flatness.is_determined(newton, monitor, self.gap(newton)),

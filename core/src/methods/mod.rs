@@ -5,6 +5,7 @@
 //! methods share.
 
 pub(crate) mod active_set;
+pub(crate) mod basis;
 pub(crate) mod flat;
 pub(crate) mod iteration;
 pub(crate) mod log_domain;

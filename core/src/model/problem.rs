@@ -3,12 +3,13 @@
 use std::borrow::Cow;
 
 use logqp_kernels::sys::clock::Instant;
-use logqp_kernels::sys::limits;
 
 use crate::error::{Error, check_finite, check_size};
-use crate::linalg::dense_input::SYMMETRY_TOLERANCE;
 use crate::linalg::vector::{max_of, norm};
-use crate::{Matrix, Settings};
+use crate::model::elastic::Elastic;
+use crate::model::price::check_prices;
+use crate::model::triangle::{Triangle, mirrored_triangle};
+use crate::{Matrix, Price, Settings};
 
 /// A bound of this magnitude or more is infinite, as in MPS files.
 pub const INFINITE_BOUND: f64 = 1e20;
@@ -41,7 +42,10 @@ pub struct Problem {
     pub(crate) lb: Vec<f64>,
     pub(crate) ub: Vec<f64>,
     pub(crate) sense: Sense,
-    pub(crate) validation: Seconds,
+    /// Each is empty if all are hard.
+    pub(crate) row_prices: Vec<Price>,
+    pub(crate) bound_prices: Vec<Price>,
+    pub(crate) history: History,
     /// Whether some bounds cross by more than rounding.
     pub(crate) has_crossed_bounds: bool,
     /// After a move of the origin: what rounding in the user's data may have added to each column's and then
@@ -49,11 +53,18 @@ pub struct Problem {
     pub(crate) leeway: Vec<f64>,
 }
 
-/// How long a problem took to validate. It counts in a solve's time, but not in comparing problems.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Seconds(pub f64);
+/// How a problem came to be. It plays no part in comparing problems.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct History {
+    /// The seconds that validation took, which count in a solve's time.
+    pub seconds: f64,
+    /// The patterns in which the user gave P and A, where they differ from those that are kept. Their values are
+    /// room for an update.
+    pub given_p: Option<Box<Matrix>>,
+    pub given_a: Option<Box<Matrix>>,
+}
 
-impl PartialEq for Seconds {
+impl PartialEq for History {
     fn eq(&self, _: &Self) -> bool {
         true
     }
@@ -92,10 +103,16 @@ impl Problem {
             lb: vec![f64::NEG_INFINITY; n],
             ub: vec![f64::INFINITY; n],
             sense: Sense::Minimize,
-            validation: Seconds::default(),
+            row_prices: Vec::new(),
+            bound_prices: Vec::new(),
+            history: History::default(),
             has_crossed_bounds: false,
             leeway: Vec::new(),
         })
+    }
+
+    pub(crate) fn empty() -> Self {
+        Self::builder([]).0
     }
 
     /// The paper's form: minimize ½xᵀWx + cᵀx subject to Ax + b ≥ 0.
@@ -160,6 +177,39 @@ impl Problem {
     /// Whether the objective is minimized or maximized.
     pub fn sense(&self) -> Sense {
         self.sense
+    }
+
+    /// The price of violating each row. It is empty if none was given.
+    pub fn row_prices(&self) -> &[Price] {
+        &self.row_prices
+    }
+
+    /// The same for each variable's bounds.
+    pub fn bound_prices(&self) -> &[Price] {
+        &self.bound_prices
+    }
+
+    /// Whether any row or bound is soft.
+    pub fn is_soft(&self) -> bool {
+        self.soft_entities().next().is_some()
+    }
+
+    /// The same problem with slack variables in place of its prices. They follow the variables, two for each soft
+    /// bound and then each soft row. Soft bounds become rows, which follow the rows.
+    pub fn with_slacks(&self) -> Self {
+        Elastic::of(self).problem
+    }
+
+    pub(crate) fn price_of(&self, e: usize) -> Price {
+        let given = e
+            .checked_sub(self.ncols())
+            .map_or(self.bound_prices.get(e), |i| self.row_prices.get(i));
+        given.copied().unwrap_or(Price::HARD)
+    }
+
+    pub(crate) fn soft_entities(&self) -> impl Iterator<Item = usize> + '_ {
+        let prices = (0..).zip(&self.bound_prices).chain((self.ncols()..).zip(&self.row_prices));
+        prices.filter(|entry| entry.1.is_soft()).map(|entry| entry.0)
     }
 
     /// Makes huge bounds infinite, and those that cross by rounding equal.
@@ -241,6 +291,18 @@ impl ProblemBuilder {
         self
     }
 
+    /// Gives each row a price for its violation. Those with [`Price::HARD`] must hold.
+    pub fn row_prices(mut self, prices: impl Into<Vec<Price>>) -> Self {
+        self.0.row_prices = prices.into();
+        self
+    }
+
+    /// The same for each variable's bounds.
+    pub fn bound_prices(mut self, prices: impl Into<Vec<Price>>) -> Self {
+        self.0.bound_prices = prices.into();
+        self
+    }
+
     /// Sets whether the objective is minimized, the default, or maximized.
     pub fn sense(mut self, sense: Sense) -> Self {
         self.0.sense = sense;
@@ -262,16 +324,21 @@ impl ProblemBuilder {
         check_constraints(&problem.a, m, n)?;
         ROW_BOUNDS.check(m, settings.crossing(), &problem.l, &problem.u)?;
         COLUMN_BOUNDS.check(n, settings.crossing(), &problem.lb, &problem.ub)?;
-        problem.p = match mirrored_triangle(&problem.p, n) {
-            Some(upper) => upper,
+        check_prices(&problem.bound_prices, &problem.row_prices, n, m)?;
+        let upper = match mirrored_triangle(&problem.p, n) {
             None => match Triangle::of(&problem.p, n)? {
-                Triangle::Upper => problem.p,
-                part => Matrix::from_triplets(n, n, part.upper_entries(&problem.p))?,
+                Triangle::Upper => None,
+                part => Some(Matrix::from_triplets(n, n, part.upper_entries(&problem.p))?),
             },
+            upper => upper,
         };
+        if let Some(upper) = upper {
+            let given = std::mem::replace(&mut problem.p, upper);
+            problem.history.given_p = Some(Box::new(Matrix { values: Vec::new(), ..given }));
+        }
         problem.settle_bounds();
         problem.a.rows.share();
-        problem.validation = Seconds(began.elapsed().as_secs_f64());
+        problem.history.seconds = began.elapsed().as_secs_f64();
         Ok(problem)
     }
 }
@@ -304,6 +371,7 @@ impl Crossing {
 }
 
 pub(crate) fn check_constraints(a: &Matrix, m: usize, n: usize) -> Result<(), Error> {
+    crate::linalg::matrix::check_extent(m, n, 0)?;
     check_size("the number of rows of A", m, a.nrows())?;
     check_size("the number of columns of A", n, a.ncols())?;
     a.check_finite("A")
@@ -349,88 +417,5 @@ impl BoundNames {
             }
         }
         Ok(())
-    }
-}
-
-/// The upper triangle of a full `p` that is valid and exactly symmetric, found in one sweep.
-fn mirrored_triangle(p: &Matrix, n: usize) -> Option<Matrix> {
-    let has_lower = || (0..n).any(|j| p.slices(j).0.last().is_some_and(|&i| i as usize > j));
-    if (p.nrows(), p.ncols()) != (n, n)
-        || !has_lower()
-        || limits::check(8.0 * p.nnz() as f64).is_err()
-    {
-        return None;
-    }
-    // In each finished column, the next entry below the diagonal that awaits its mirror image.
-    let (mut upper, mut next) = (Matrix::default(), Vec::with_capacity(n));
-    upper.restart(n, n, p.nnz().midpoint(n));
-    for j in 0..n {
-        let before = upper.nnz();
-        for (i, value) in p.column(j).take_while(|entry| entry.0 <= j) {
-            if let Some(at) = next.get_mut(i) {
-                (*at < p.span(i).end && p.rows[*at] as usize == j && p.values[*at] == value)
-                    .then_some(())?;
-                *at += 1;
-            }
-            upper.push(i as u32, value);
-        }
-        next.push(p.span(j).start + upper.nnz() - before);
-        upper.end_column();
-    }
-    ((0..n).all(|j| next[j] == p.span(j).end) && upper.check_finite("P").is_ok()).then_some(upper)
-}
-
-/// Which part of a given P states the matrix.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Triangle {
-    /// Nothing is stored below the diagonal.
-    Upper,
-    /// Only zeros are.
-    UpperWithZeros,
-    Lower,
-    Both,
-}
-
-impl Triangle {
-    /// Validates `p`. A full matrix must be symmetric but for rounding, which is averaged out.
-    pub(crate) fn of(p: &Matrix, n: usize) -> Result<Self, Error> {
-        check_size("the number of rows of P", n, p.nrows())?;
-        check_size("the number of columns of P", n, p.ncols())?;
-        p.check_finite("P")?;
-        if (0..n).all(|j| p.slices(j).0.last().is_none_or(|&i| i as usize <= j)) {
-            return Ok(Self::Upper);
-        }
-        if !p.entries().any(|(i, j, value)| i > j && value != 0.0) {
-            let only_lower = p.entries().all(|(i, j, _)| i >= j);
-            return Ok(if only_lower { Self::Lower } else { Self::UpperWithZeros });
-        }
-        if !p.entries().any(|(i, j, value)| i < j && value != 0.0) {
-            return Ok(Self::Lower);
-        }
-        for (row, column, value) in p.entries() {
-            let mirror = p.get(column, row);
-            if mirror != value {
-                let diagonal = p.get(row, row).abs().sqrt() * p.get(column, column).abs().sqrt();
-                if (value - mirror).abs() > SYMMETRY_TOLERANCE * diagonal.max(value.abs()) {
-                    return Err(Error::Asymmetric { row, column, value, mirror });
-                }
-            }
-        }
-        Ok(Self::Both)
-    }
-
-    /// This part's entries, placed in the upper triangle.
-    pub(crate) fn upper_entries(
-        self,
-        p: &Matrix,
-    ) -> impl Iterator<Item = (usize, usize, f64)> + Clone + '_ {
-        p.entries().filter_map(move |(i, j, value)| match self {
-            Self::Lower => (i >= j).then_some((j, i, value)),
-            Self::Both if i < j => Some((i, j, value + 0.5 * (p.get(j, i) - value))),
-            Self::Both if i > j => {
-                (value != 0.0 && p.position(j, i).is_none()).then_some((j, i, 0.5 * value))
-            }
-            _ => (i <= j).then_some((i, j, value)),
-        })
     }
 }

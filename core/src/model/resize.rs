@@ -1,7 +1,7 @@
 //! Rows and columns that join or leave a problem.
 
 use crate::error::{Error, check_size};
-use crate::{Matrix, Problem, Settings};
+use crate::{Matrix, Price, Problem, Settings};
 
 /// A change of a problem's size.
 #[derive(Debug, Clone, Copy)]
@@ -41,15 +41,20 @@ impl Numbering {
     }
 
     /// The entries of `old` that stay, and then `new`.
-    fn join(&self, old: &[f64], new: &[f64]) -> Vec<f64> {
+    fn join<T: Copy>(&self, old: &[T], new: &[T]) -> Vec<T> {
         let kept = old.iter().zip(&self.places).filter(|entry| entry.1.is_some());
         kept.map(|entry| entry.0).chain(new).copied().collect()
     }
 
-    /// Keeps the entries that stay, and adds zeros for the new ones.
-    pub(crate) fn carry(&self, vector: &mut Vec<f64>) {
-        *vector = self.join(vector, &[]);
-        vector.resize(self.len, 0.0);
+    /// The entries that stay, and `filler` for the new ones.
+    pub(crate) fn carry<T: Copy>(&self, old: &[T], filler: T) -> Vec<T> {
+        let mut all = self.join(old, &[]);
+        all.resize(self.len, filler);
+        all
+    }
+
+    fn carry_prices(&self, old: &[Price]) -> Vec<Price> {
+        if old.is_empty() { Vec::new() } else { self.carry(old, Price::HARD) }
     }
 }
 
@@ -119,6 +124,8 @@ impl Resize<'_> {
                 rows.join(&old.u, &added.u),
             )
             .bounds(columns.join(&old.lb, &added.lb), columns.join(&old.ub, &added.ub))
+            .row_prices(rows.carry_prices(&old.row_prices))
+            .bound_prices(columns.carry_prices(&old.bound_prices))
             .constant(old.r)
             .sense(old.sense)
             .build_for(settings)?;

@@ -2,13 +2,12 @@
 
 use std::fmt::Display;
 use std::str::FromStr;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use logqp_kernels::simd::{self, InstructionSet};
 use logqp_kernels::sys::clock;
 
-use crate::Error;
 use crate::model::problem::Crossing;
+use crate::{Error, Interrupt};
 
 /// The paper's damped steps crawl on some problems; this many of them end a solve.
 pub(crate) const DAMPED_STEP_LIMIT: usize = 2_000;
@@ -18,9 +17,10 @@ macro_rules! named_enum {
     ($(#[$meta:meta])* $name:ident { $($(#[$doc:meta])* $variant:ident = $word:literal,)* }) => {
         $(#[$meta])*
         #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Default)]
+        #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
         #[non_exhaustive]
         pub enum $name {
-            $($(#[$doc])* $variant,)*
+            $($(#[$doc])* #[cfg_attr(feature = "serde", serde(rename = $word))] $variant,)*
         }
 
         impl $name {
@@ -107,51 +107,13 @@ named_enum! {
     }
 }
 
-/// A flag that a signal handler or another thread sets to stop work in any stage.
-#[derive(Debug, Clone, Copy)]
-pub struct Interrupt(Source);
-
-#[derive(Debug, Clone, Copy)]
-enum Source {
-    Flag(&'static AtomicBool),
-    Function(fn() -> bool),
-}
-
-impl Interrupt {
-    /// Work stops while `flag` is true. Nothing here resets it.
-    pub const fn new(flag: &'static AtomicBool) -> Self {
-        Self(Source::Flag(flag))
-    }
-
-    /// The same for a host that must be asked. Any thread may call `is_set`, and often.
-    #[doc(hidden)]
-    pub const fn asking(is_set: fn() -> bool) -> Self {
-        Self(Source::Function(is_set))
-    }
-
-    /// Whether the flag is true.
-    pub fn is_set(self) -> bool {
-        match self.0 {
-            Source::Flag(flag) => flag.load(Ordering::Relaxed),
-            Source::Function(is_set) => is_set(),
-        }
-    }
-}
-
-impl PartialEq for Interrupt {
-    fn eq(&self, other: &Self) -> bool {
-        match (self.0, other.0) {
-            (Source::Flag(a), Source::Flag(b)) => std::ptr::eq(a, b),
-            (Source::Function(a), Source::Function(b)) => std::ptr::fn_addr_eq(a, b),
-            _ => false,
-        }
-    }
-}
-
-impl Eq for Interrupt {}
-
 /// How to solve. Start from `Settings::default()` and assign fields.
 #[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(remote = "Self", default = "Settings::default", deny_unknown_fields)
+)]
 #[non_exhaustive]
 pub struct Settings {
     /// Absolute tolerance on the primal residual, the dual residual and the gap. Default 1e-8.
@@ -162,8 +124,10 @@ pub struct Settings {
     /// for the paper's long steps, and 1,000,000 for its short step.
     pub max_iter: Option<usize>,
     /// The most seconds in one solve, checked in set-up and between factorizations or products. Default infinite.
+    #[cfg_attr(feature = "serde", serde(with = "crate::model::stored"))]
     pub time_limit: f64,
-    /// Ends a solve as `Interrupted`, wherever the time limit would.
+    /// Ends a solve as `Interrupted`, wherever the time limit would. serde does not store it.
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub interrupt: Option<Interrupt>,
     /// The algorithm.
     pub method: Method,
@@ -189,9 +153,15 @@ pub struct Settings {
     /// Whether a small or dense problem may be solved by the active-set method, before any iteration.
     /// Default true.
     pub active_set: bool,
-    /// Whether a linear program's x must be a vertex. Default false. It is refused if P is not zero.
+    /// Whether a linear program's answer is a vertex, with its basis. Default false. It is refused if P is not
+    /// zero.
     pub vertex: bool,
-    /// Whether each solve starts from the last optimal one. Default false.
+    /// Whether it also has the ranges of its costs and bounds. Default false. It implies `vertex`.
+    pub ranging: bool,
+    /// Ends a solve as `Cutoff` once its bound shows that the optimum is worse than this. Default none.
+    #[cfg_attr(feature = "serde", serde(with = "crate::model::stored"))]
+    pub cutoff: Option<f64>,
+    /// Whether each solve starts from the last one, if that was optimal or was stopped. Default false.
     pub warm_start: bool,
     /// Whether bounds that cross by more than the tolerance give `PrimalInfeasible`, with a certificate of
     /// zeros. Default false, which makes them an error.
@@ -202,6 +172,11 @@ pub struct Settings {
 
 /// The parameters of the paper's methods, under the paper's names.
 #[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(default, deny_unknown_fields)
+)]
 #[non_exhaustive]
 pub struct PaperSettings {
     /// The start v₀, by default zero. It has an entry for each finite bound of an inequality:
@@ -238,6 +213,8 @@ impl Default for Settings {
             polish: Polish::default(),
             active_set: true,
             vertex: false,
+            ranging: false,
+            cutoff: None,
             warm_start: false,
             allow_crossed_bounds: false,
             paper: PaperSettings::default(),
@@ -272,6 +249,9 @@ impl Settings {
             "polish" => self.polish = value.parse()?,
             "active_set" => self.active_set = switch(name, value)?,
             "vertex" => self.vertex = switch(name, value)?,
+            "ranging" => self.ranging = switch(name, value)?,
+            "cutoff" if value == "none" => self.cutoff = None,
+            "cutoff" => self.cutoff = Some(parse(name, value)?),
             "warm_start" => self.warm_start = switch(name, value)?,
             "allow_crossed_bounds" => self.allow_crossed_bounds = switch(name, value)?,
             "ordering" => self.ordering = Some(list(name, value)?),
@@ -288,6 +268,10 @@ impl Settings {
         Ok(())
     }
 
+    /// The names that [`set`](Self::set) takes.
+    #[doc(hidden)]
+    pub const NAMES: &[&str] = NAMES;
+
     /// Checks that every setting is in range.
     pub fn validate(&self) -> Result<(), Error> {
         let require = |name: &str, value: f64, holds: bool, range: &str| {
@@ -297,6 +281,9 @@ impl Settings {
             require(name, eps, eps.is_finite() && eps >= 0.0, "finite and at least 0")?;
         }
         require("time_limit", self.time_limit, self.time_limit >= 0.0, "at least 0")?;
+        self.cutoff
+            .map(|cutoff| require("cutoff", cutoff, !cutoff.is_nan(), "a number"))
+            .transpose()?;
         let honoured = clock::RUNS || self.time_limit == f64::INFINITY;
         require("time_limit", self.time_limit, honoured, "possible on a platform without a clock")?;
         if let Some(name) = InstructionSet::refused() {
@@ -333,6 +320,16 @@ impl Settings {
         let inside = epsilon > 0.0 && epsilon < q_inverse(theta);
         require("epsilon", epsilon, inside, "in (0, acosh(1 + theta/2))")?;
         v0.iter().flatten().try_for_each(|&v| require("v0", v, v.abs() <= 100.0, "in [-100, 100]"))
+    }
+
+    pub(crate) fn wants_basis(&self) -> bool {
+        self.vertex || self.ranging
+    }
+
+    /// These settings for a problem that stands in for the user's. Its answer is no result by itself.
+    #[doc(hidden)]
+    pub fn for_related_problem(&self) -> Self {
+        Self { vertex: false, ranging: false, cutoff: None, ..self.clone() }
     }
 
     pub(crate) fn check_ordering(&self, entities: usize) -> Result<(), Error> {
@@ -404,6 +401,8 @@ const NAMES: &[&str] = &[
     "polish",
     "active_set",
     "vertex",
+    "ranging",
+    "cutoff",
     "warm_start",
     "allow_crossed_bounds",
     "v0",

@@ -1,6 +1,7 @@
 //! What a solve reports.
 
 use crate::model::settings::named_enum;
+use crate::{BasisStatus, Ranging};
 
 named_enum! {
     /// How a solve ended. The first three are verdicts, each checked on the user's own problem.
@@ -12,7 +13,7 @@ named_enum! {
         /// `x` holds a ray along which the objective improves without end. A problem that can also
         /// be proved infeasible is reported as that.
         DualInfeasible = "dual_infeasible",
-        /// P is indefinite, or has the wrong sign for the objective's sense.
+        /// P curves the wrong way along a direction that the equalities allow.
         NonConvex = "non_convex",
         /// The limit on factorizations was reached.
         IterationLimit = "iteration_limit",
@@ -32,6 +33,8 @@ named_enum! {
         /// No solve has finished.
         #[default]
         Unsolved = "unsolved",
+        /// The bound has passed the setting `cutoff`.
+        Cutoff = "cutoff",
     }
 }
 
@@ -51,12 +54,16 @@ named_enum! {
         Safeguard = "safeguard",
         /// An exact solve on the active set, after the iteration.
         Polish = "polish",
+        /// Simplex steps from a basis, with no iteration.
+        Simplex = "simplex",
     }
 }
 
 named_enum! {
     /// One of the things that a solve may try. The manual's page on the method tells them in order.
     Rung {
+        /// Simplex steps from a basis that was kept or given.
+        Simplex = "simplex",
         /// The active-set method, on a small or dense problem.
         ActiveSet = "active_set",
         /// The convexity check, presolve and scaling.
@@ -64,6 +71,8 @@ named_enum! {
         SetUp = "set_up",
         /// One of the paper's methods.
         Paper = "paper",
+        /// The iteration that a limit stopped in the last solve.
+        Resume = "resume",
         /// The accelerated log-domain step, from a guess.
         WarmStart = "warm_start",
         /// The accelerated log-domain step, from a cold start.
@@ -80,14 +89,18 @@ named_enum! {
         Polish = "polish",
         /// More steps, to tell the active set for a polish that failed.
         Sharpen = "sharpen",
+        /// For an indefinite P: a solve with a penalty on the equalities. Its own rungs follow.
+        Convexify = "convexify",
         /// A solve with the origin moved to the problem. Its own rungs follow.
         Origin = "origin",
         /// Solves for the least violation of the rows or the costs. Their own rungs follow.
         LeastViolation = "least_violation",
         /// A solve without presolve, and with all the noise. Its own rungs follow.
         AsGiven = "as_given",
-        /// The move to a vertex.
-        Vertex = "vertex",
+        /// The move from the optimum to a basis.
+        Crossover = "crossover",
+        /// The ranges of that basis.
+        Ranging = "ranging",
     }
 }
 
@@ -100,32 +113,48 @@ impl Status {
 
 /// How far a point is from optimal, in absolute terms and the user's units.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Residuals {
     /// The largest violation of a row or a bound.
+    #[cfg_attr(feature = "serde", serde(with = "crate::model::stored"))]
     pub primal: f64,
     /// ‖Px + q + Aᵀy + z‖∞.
+    #[cfg_attr(feature = "serde", serde(with = "crate::model::stored"))]
     pub dual: f64,
     /// The distance between the primal and the dual objective.
+    #[cfg_attr(feature = "serde", serde(with = "crate::model::stored"))]
     pub gap: f64,
 }
+
+/// serde would try to borrow a field that is spelled `&str`.
+type Name = &'static str;
 
 /// The result of a solve. Without a verdict it holds the best point seen.
 ///
 /// The multipliers satisfy Px + q + Aᵀy + z = 0, and are positive at an upper bound and negative
 /// at a lower one. When maximizing they keep those signs, and Px + q = Aᵀy + z.
 #[derive(Debug, Clone, PartialEq, Default)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(remote = "Self", default = "Solution::default")
+)]
 #[non_exhaustive]
 pub struct Solution {
     /// How the solve ended.
     pub status: Status,
     /// The objective with its constant, in the problem's own sense; infinite with a certificate.
+    #[cfg_attr(feature = "serde", serde(with = "crate::model::stored"))]
     pub objective: f64,
     /// The variables, or the ray when dual infeasible.
+    #[cfg_attr(feature = "serde", serde(with = "crate::model::stored"))]
     pub x: Vec<f64>,
     /// The rows' multipliers, or their part of the Farkas certificate.
+    #[cfg_attr(feature = "serde", serde(with = "crate::model::stored"))]
     pub y: Vec<f64>,
     /// The bounds' multipliers, or their part of the Farkas certificate.
+    #[cfg_attr(feature = "serde", serde(with = "crate::model::stored"))]
     pub z: Vec<f64>,
     /// The point's residuals; NaN with a certificate.
     pub residuals: Residuals,
@@ -144,15 +173,63 @@ pub struct Solution {
     /// What the solve tried, in order.
     pub rungs: Vec<Rung>,
     /// The name of the backend that ran.
-    pub backend: &'static str,
+    #[cfg_attr(feature = "serde", serde(with = "crate::model::stored"))]
+    pub backend: Name,
     /// Where one of the paper's methods ended.
     pub path: Option<PathPoint>,
     /// How far P is from semidefinite, with the status `NonConvex`.
     pub non_convexity: Option<NonConvexity>,
+    /// A value that the optimum is no better than, whatever the status. It is infinite if none is known.
+    #[cfg_attr(feature = "serde", serde(with = "crate::model::stored"))]
+    pub bound: f64,
+    /// Ax.
+    #[cfg_attr(feature = "serde", serde(with = "crate::model::stored"))]
+    pub row_activity: Vec<f64>,
+    /// By how much each soft row lies above its upper bound, or below its lower one if negative. It is empty if
+    /// the problem has no soft constraint.
+    #[cfg_attr(feature = "serde", serde(with = "crate::model::stored"))]
+    pub row_violation: Vec<f64>,
+    /// The same for each variable's bounds.
+    #[cfg_attr(feature = "serde", serde(with = "crate::model::stored"))]
+    pub bound_violation: Vec<f64>,
+    /// With the setting `vertex`: where each column stands in the optimal basis. `None` if none was found.
+    pub column_basis: Option<Vec<BasisStatus>>,
+    /// The same for each row.
+    pub row_basis: Option<Vec<BasisStatus>>,
+    /// With the setting `ranging`: the ranges of that basis. `None` if a limit stopped their search.
+    pub ranging: Option<Ranging>,
+    /// The pushes of the crossover, and the simplex steps.
+    pub pivots: usize,
+}
+
+impl Solution {
+    /// Becomes `other`, in the room that its vectors have.
+    pub(crate) fn copy_from(&mut self, other: &Self) {
+        fn copied<T: Clone>(room: &mut Vec<T>, from: &[T]) -> Vec<T> {
+            from.clone_into(room);
+            std::mem::take(room)
+        }
+        *self = Self {
+            x: copied(&mut self.x, &other.x),
+            y: copied(&mut self.y, &other.y),
+            z: copied(&mut self.z, &other.z),
+            rungs: copied(&mut self.rungs, &other.rungs),
+            row_activity: copied(&mut self.row_activity, &other.row_activity),
+            row_violation: copied(&mut self.row_violation, &other.row_violation),
+            bound_violation: copied(&mut self.bound_violation, &other.bound_violation),
+            path: other.path.clone(),
+            non_convexity: other.non_convexity.clone(),
+            column_basis: other.column_basis.clone(),
+            row_basis: other.row_basis.clone(),
+            ranging: other.ranging.clone(),
+            ..*other
+        };
+    }
 }
 
 /// How a P fails to be semidefinite. It displays as a sentence for the user.
 #[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct NonConvexity {
     /// The eigenvalue of P that has the wrong sign by the most, to within a few percent.
@@ -178,6 +255,7 @@ impl std::fmt::Display for NonConvexity {
 
 /// The pair (v, μ) that the paper's algorithms return.
 #[derive(Debug, Clone, PartialEq, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct PathPoint {
     /// The log-domain point, ordered as `PaperSettings::v0`.

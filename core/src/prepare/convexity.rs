@@ -10,6 +10,8 @@ use crate::{BackendError, Error, Matrix, NonConvexity, Problem};
 
 /// The relative error allowed in each entry of P: that of a number written with six digits.
 const ENTRY_ERROR: f64 = 5e-6;
+/// The same for a P that was computed here.
+const STRICT_ERROR: f64 = 1e-14;
 /// A diagonal entry this small beside the largest one may be a rounded zero.
 const NEGLIGIBLE_DIAGONAL: f64 = 1e-14;
 /// P is well conditioned if, scaled to a unit diagonal, it has no eigenvalue below this.
@@ -35,12 +37,18 @@ pub(crate) struct Convexity {
     /// Whether the backend holds the analysis of `upper`.
     analyzed: bool,
     /// The result of the last check, while P is unchanged.
-    found: Option<Option<NonConvexity>>,
+    found: Option<bool>,
+    /// Whether P's entries are exact but for their last digits.
+    is_strict: bool,
     /// Whether the last check found the coupled columns well conditioned.
     pub well_conditioned: bool,
 }
 
 impl Convexity {
+    pub(crate) fn strict() -> Self {
+        Self { is_strict: true, ..Self::default() }
+    }
+
     pub(crate) fn note(&mut self, changed: Changed) {
         self.analyzed &= !changed.pattern;
         if changed.quadratic {
@@ -52,12 +60,17 @@ impl Convexity {
         self.found.is_some()
     }
 
-    /// Takes P for semidefinite, as another factorization has shown.
-    pub(crate) fn accept(&mut self, well_conditioned: bool) {
-        (self.found, self.well_conditioned) = (Some(None), well_conditioned);
+    /// Notes that the backend was used for another matrix.
+    pub(crate) fn forget_analysis(&mut self) {
+        self.analyzed = false;
     }
 
-    /// `None` if P is semidefinite. If it `keeps_analysis` for updates, the backend analyzes P now, even if
+    /// Takes P for semidefinite, as another factorization has shown.
+    pub(crate) fn accept(&mut self, well_conditioned: bool) {
+        (self.found, self.well_conditioned) = (Some(true), well_conditioned);
+    }
+
+    /// Whether P is semidefinite. If it `keeps_analysis` for updates, the backend analyzes P now, even if
     /// only later values need it.
     pub(crate) fn check(
         &mut self,
@@ -65,16 +78,16 @@ impl Convexity {
         backend: &mut dyn LinearBackend,
         resources: &Resources,
         keeps_analysis: bool,
-    ) -> Result<Option<NonConvexity>, Error> {
-        if let Some(found) = &self.found {
-            return Ok(found.clone());
+    ) -> Result<bool, Error> {
+        if let Some(found) = self.found {
+            return Ok(found);
         }
         backend.restart(resources);
         let found = self.examine(problem, backend, resources, keeps_analysis);
         if !keeps_analysis {
             *self = Self { well_conditioned: self.well_conditioned, ..Self::default() };
         }
-        Ok(self.found.insert(found?).clone())
+        Ok(*self.found.insert(found?))
     }
 
     fn examine(
@@ -83,18 +96,21 @@ impl Convexity {
         backend: &mut dyn LinearBackend,
         resources: &Resources,
         keeps_analysis: bool,
-    ) -> Result<Option<NonConvexity>, Error> {
+    ) -> Result<bool, Error> {
         let (p, sign) = (&problem.p, problem.sign());
         let diagonal = || (0..problem.ncols()).map(|j| sign * p.last_on_diagonal(j));
         let floor = (NEGLIGIBLE_DIAGONAL * diagonal().fold(0.0, f64::max)).max(f64::MIN_POSITIVE);
-        let negative = diagonal().any(|d| d < -floor);
+        if diagonal().any(|d| d < -floor) {
+            return Ok(false);
+        }
         self.gather(problem)?;
         let order = self.columns.len();
         self.well_conditioned = order == 0;
         if order == 0 {
-            return negative.then(|| self.measure(problem, backend, resources)).transpose();
+            return Ok(true);
         }
-        let margin = 1.0 + ENTRY_ERROR;
+        let error = if self.is_strict { STRICT_ERROR } else { ENTRY_ERROR };
+        let margin = 1.0 + error;
         refill(&mut self.scale, order, 1.0);
         refill(&mut self.row_sum, order, 0.0);
         self.products.symmetric::<true>(&self.upper, (&self.scale, &mut self.row_sum));
@@ -104,13 +120,10 @@ impl Convexity {
         assign(&mut self.scale, self.diagonal.iter().map(|d| 1.0 / positive(d).sqrt()));
         self.products.symmetric::<true>(&self.upper, (&self.scale, &mut self.row_sum));
         let sums = || self.row_sum.iter().zip(&self.scale).map(|(sum, scale)| sum * scale);
-        dominant = !negative && (dominant || sums().all(|sum| sum <= margin));
+        dominant = dominant || sums().all(|sum| sum <= margin);
         self.well_conditioned = sums().all(|sum| sum <= 1.0 - WELL_CONDITIONED);
-        let shifted = self
-            .diagonal
-            .iter()
-            .zip(sums())
-            .map(|(d, sum)| positive(d) * (margin + ENTRY_ERROR * sum));
+        let shifted =
+            self.diagonal.iter().zip(sums()).map(|(d, sum)| positive(d) * (margin + error * sum));
         assign(&mut self.shifted, shifted);
         if !self.analyzed && (keeps_analysis || !dominant) {
             match backend.analyze(&self.matrix(), resources) {
@@ -118,14 +131,15 @@ impl Convexity {
                 result => self.analyzed = result.map(|_| true)?,
             }
         }
-        if dominant {
-            return Ok(None);
+        if dominant || !self.factors(backend)? {
+            return Ok(dominant);
         }
-        if !negative && self.factors(backend)? {
-            self.well_conditioned = self.least_curvature(backend)? > WELL_CONDITIONED;
-            return Ok(None);
+        // A search with inexact solves cannot be trusted to the last digits.
+        if self.is_strict {
+            return Ok(backend.products().is_none());
         }
-        self.measure(problem, backend, resources).map(Some)
+        self.well_conditioned = self.least_curvature(backend)? > WELL_CONDITIONED;
+        Ok(true)
     }
 
     /// Estimates the least eigenvalue at a unit diagonal, by two steps of inverse iteration with the factors.
@@ -196,13 +210,20 @@ impl Convexity {
     }
 
     /// The least eigenvalue of a P that failed, and its vector.
-    fn measure(
+    pub(crate) fn measure(
         &mut self,
         problem: &Problem,
         backend: &mut dyn LinearBackend,
         resources: &Resources,
     ) -> Result<NonConvexity, Error> {
         let (n, sign) = (problem.ncols(), problem.sign());
+        self.gather(problem)?;
+        backend.restart(resources);
+        if !(self.columns.is_empty() || self.analyzed) {
+            self.shifted.clone_from(&self.diagonal);
+            backend.analyze(&self.matrix(), resources)?;
+        }
+        self.row_sum.resize(self.columns.len(), 0.0);
         let depths = (0..n).map(|j| (-sign * problem.p.last_on_diagonal(j), j));
         let (mut depth, deepest) = depths.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
         let mut direction = vec![0.0; n];

@@ -1,5 +1,6 @@
 //! From the user's problem to the one that is iterated on: convexity, the origin, noise, presolve and scaling.
 
+pub(crate) mod convexify;
 pub(crate) mod convexity;
 pub(crate) mod noise;
 pub(crate) mod origin;

@@ -47,7 +47,9 @@ pub(crate) struct Loaded {
 
 #[derive(Default)]
 pub(crate) struct Prepared {
-    usage: Usage,
+    /// Whether the Newton matrix keeps a place for what presolve removes, so that an update keeps its analysis.
+    /// `None` leaves that to the next presolve.
+    keeps_places: Option<bool>,
     pub noise: Noise,
     pub presolve: Presolve,
     pub scaling: Scaling,
@@ -60,10 +62,17 @@ pub(crate) struct Prepared {
 }
 
 impl Prepared {
-    pub(crate) fn new(usage: Usage) -> Self {
-        let mut prepared = Self { usage, ..Self::default() };
+    /// If it `may_shrink`, a solver that expects updates gives up its places where presolve gains much.
+    pub(crate) fn new(usage: Usage, may_shrink: bool) -> Self {
+        let keeps_places =
+            (usage != Usage::Repeated || !may_shrink).then_some(usage.expects_updates());
+        let mut prepared = Self { keeps_places, ..Self::default() };
         prepared.scaled.without_history = usage == Usage::Independent;
         prepared
+    }
+
+    pub(crate) fn keeps_places(&self) -> bool {
+        self.keeps_places.unwrap_or(true)
     }
 
     pub(crate) fn note(&mut self, changed: Changed) {
@@ -96,7 +105,7 @@ impl Prepared {
         }
         presolve.run(sifted, settings.negligible_violation(), resources)?;
         // Updates need the user's rows and columns, as does noise that may count.
-        if !self.usage.expects_updates() {
+        if self.keeps_places != Some(true) {
             if preparation.rewrites
                 && problem.p.nnz() == 0
                 && self.noise.with_all_of_a(problem).is_none()
@@ -104,6 +113,7 @@ impl Prepared {
                 presolve.rewrite(sifted, settings.negligible_violation(), resources)?;
             }
             presolve.fold_absolute_values(sifted);
+            self.keeps_places.get_or_insert(!presolve.has_gained_much(sifted));
         }
         Ok(())
     }
@@ -116,13 +126,14 @@ impl Prepared {
         settings: &Settings,
         scales: bool,
     ) -> Loaded {
+        let keeps_places = *self.keeps_places.get_or_insert(true);
         let Self { noise, presolve, scaling, scaled, matrices_loaded, .. } = self;
         scaling.near_zero = settings.near_zero();
         if std::mem::take(&mut presolve.new_pattern) {
             scaled.forget_layout();
         }
         let sifted = &presolve.view(&noise.view(problem));
-        let new_pattern = scaled.lay_out(problem, presolve, self.usage.expects_updates());
+        let new_pattern = scaled.lay_out(problem, presolve, keeps_places);
         let reused = *matrices_loaded == Some(scales)
             && !scaled.without_history
             && !new_pattern
@@ -151,7 +162,7 @@ impl Prepared {
         if scales && loaded.new_values {
             scaling.apply(scaled);
         }
-        match self.usage.expects_updates() {
+        match self.keeps_places == Some(true) {
             true => scaling.shed(),
             false => *scaling = Scaling::default(),
         }

@@ -3,6 +3,7 @@
 mod central;
 mod implicit;
 mod linearization;
+pub(crate) mod rates;
 mod tangent;
 
 use crate::budget::Budget;
@@ -48,8 +49,7 @@ impl<'a> Sensitivity<'a> {
         let settings = Settings {
             method: Method::Accelerated,
             check_convexity: false,
-            vertex: false,
-            ..settings.clone()
+            ..settings.for_related_problem()
         };
         Self { problem, settings, solution, tools, budget }
     }

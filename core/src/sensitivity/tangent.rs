@@ -5,12 +5,9 @@
 
 use super::Sensitivity;
 use super::linearization::{HELD, Linearization, activities, add_p, add_transposed, scaled_size};
-use super::or_zeros;
-
-use crate::error::check_size;
+use super::rates::Rates;
 use crate::linalg::vector::add_scaled;
-use crate::model::problem::{Triangle, check_constraints};
-use crate::{Error, Matrix, Problem, Tangent, Update};
+use crate::{Error, Tangent};
 
 /// The most guesses of the held sides, and the first few, in which all wrong ones change together.
 const GUESSES: usize = 200;
@@ -23,42 +20,6 @@ const CONTRADICTION: f64 = 1e-6;
 const BLUR: f64 = 1e-4;
 /// Among dependent rows, settling leaves this many times the usual noise in the multipliers.
 const DEPENDENT_TIE: f64 = 100.0;
-
-/// The rates at which the data change.
-pub(super) struct Rates<'a> {
-    p: Option<Matrix>,
-    q: Vec<f64>,
-    a: Option<&'a Matrix>,
-    lower: Vec<f64>,
-    upper: Vec<f64>,
-}
-
-impl<'a> Rates<'a> {
-    pub(super) fn new(problem: &Problem, change: &Update<'a>) -> Result<Self, Error> {
-        let (n, m) = (problem.ncols(), problem.nrows());
-        let vector = |name, what, given: Option<&[f64]>, len| {
-            given.map(|given| check_size(what, len, given.len())).transpose()?;
-            or_zeros(name, what, given.unwrap_or_default(), len)
-        };
-        change.a.map(|a| check_constraints(a, m, n)).transpose()?;
-        let upper_triangle = |p| Matrix::from_triplets(n, n, Triangle::of(p, n)?.upper_entries(p));
-        Ok(Self {
-            p: change.p.map(upper_triangle).transpose()?,
-            q: vector("q", "the length of q", change.q, n)?,
-            a: change.a,
-            lower: [
-                vector("lb", "the length of lb", change.lb, n)?,
-                vector("l", "the length of l", change.l, m)?,
-            ]
-            .concat(),
-            upper: [
-                vector("ub", "the length of ub", change.ub, n)?,
-                vector("u", "the length of u", change.u, m)?,
-            ]
-            .concat(),
-        })
-    }
-}
 
 /// The rates of the solution for one guess.
 #[derive(Clone)]
@@ -73,12 +34,7 @@ struct Step {
 
 impl Sensitivity<'_> {
     /// The derivative ahead, or else behind. It leaves the factors at `at`.
-    pub(crate) fn jvp(
-        &mut self,
-        at: &Linearization,
-        change: &Update<'_>,
-    ) -> Result<Tangent, Error> {
-        let rates = &Rates::new(self.problem, change)?;
+    pub(crate) fn jvp(&mut self, at: &Linearization, rates: &Rates) -> Result<Tangent, Error> {
         let mut step = self.step(at, rates)?;
         for way in [1.0, -1.0] {
             if let Some(found) = self.follow(at, (rates, way), &step)? {
@@ -95,7 +51,7 @@ impl Sensitivity<'_> {
     fn follow(
         &mut self,
         start: &Linearization,
-        (rates, way): (&Rates<'_>, f64),
+        (rates, way): (&Rates, f64),
         first: &Step,
     ) -> Result<Option<Step>, Error> {
         let (mut at, mut latest) = (std::borrow::Cow::Borrowed(start), None);
@@ -125,7 +81,7 @@ impl Sensitivity<'_> {
         Err(Error::NoDerivative("too many kinks meet at this optimum; use smoothing".into()))
     }
 
-    fn step(&mut self, at: &Linearization, rates: &Rates<'_>) -> Result<Step, Error> {
+    fn step(&mut self, at: &Linearization, rates: &Rates) -> Result<Step, Error> {
         let problem = self.problem;
         let (n, sign, Rates { lower, upper, .. }) = (problem.ncols(), problem.sign(), rates);
         let stiff = |e: usize, value: f64| if at.stiffness[e] > 0.0 { value } else { 0.0 };
@@ -138,7 +94,7 @@ impl Sensitivity<'_> {
         rates.p.iter().for_each(|dp| add_p(&mut force, 1.0, dp, &at.x));
         add_p(&mut force, 1.0, &problem.p, &x);
         force.iter_mut().for_each(|force| *force *= -sign);
-        if let Some(da) = rates.a {
+        if let Some(da) = &rates.a {
             add_transposed(&mut force, -1.0, da, at.y());
             da.entries().for_each(|(i, j, value)| carried[n + i] -= value * at.x[j]);
         }

@@ -1,5 +1,6 @@
 //! Carries points and certificates to the user's problem, and checks them there.
 
+use super::bound::weak_duality;
 use super::certificate::{Claim, farkas, ray, room_in_costs, room_in_rows};
 use super::rounding::choose_last_digits;
 use super::verify::{Quality, Verifier};
@@ -37,6 +38,7 @@ impl Delivery<'_> {
     /// would put the rows off by far more, as many small moves can.
     pub(crate) fn unfinished_point(&mut self, x: &[f64], multiplier: &[f64]) -> Quality {
         self.carry(x, multiplier);
+        self.find_bound();
         let Solution { x: free, y, z, .. } = &*self.solution;
         let outside = self.verifier.measure(self.problem, self.settings, [free, y, z]);
         let within = verify(self.problem, self.settings, self.solution, self.verifier);
@@ -46,6 +48,13 @@ impl Delivery<'_> {
                 (self.problem.sign() * outside.objective, outside.residuals);
         }
         within
+    }
+
+    /// Gives the solution the bound that its own point proves.
+    pub(super) fn find_bound(&mut self) -> f64 {
+        self.solution.bound =
+            self.problem.sign() * weak_duality(self.problem, self.solution, self.verifier);
+        self.solution.bound
     }
 
     pub(super) fn carry(&mut self, x: &[f64], multiplier: &[f64]) {
@@ -101,7 +110,9 @@ pub(crate) fn clear(problem: &Problem, solution: &mut Solution, verifier: &mut V
     refill(&mut solution.y, problem.nrows(), 0.0);
     refill(&mut solution.z, problem.ncols(), 0.0);
     (solution.status, solution.method) = (Status::Unsolved, Phase::None);
-    (solution.polished, solution.non_convexity) = (false, None);
+    (solution.polished, solution.non_convexity, solution.bound) =
+        (false, None, -problem.sign() * f64::INFINITY);
+    (solution.column_basis, solution.row_basis, solution.ranging) = (None, None, None);
     verifier.resize(problem);
 }
 

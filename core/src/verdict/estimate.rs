@@ -18,6 +18,8 @@ pub(crate) struct Estimate {
     pub sizes: Residuals,
     /// The objective of the minimization.
     pub objective: f64,
+    /// That less the gap.
+    pub dual_objective: f64,
     /// How far the objective may be from the optimal one: the gap's parts, which may cancel in
     /// the gap itself, added by magnitude.
     pub objective_error: f64,
@@ -89,6 +91,7 @@ pub(crate) fn estimate(point: &Point, problem: &Scaled) -> Estimate {
     let [support, slackness, scattered, weight, squares, xpx, qx, drift] =
         sums.map(|sum| sum / cost);
     let [primal, primal_size, infeasibility, indecision, multiplier, dual, dual_size, x] = maxima;
+    let objective = 0.5 * xpx + qx + problem.constant / cost;
     Estimate {
         residuals: Residuals { primal, dual: dual / cost, gap: (slackness + drift).abs() },
         sizes: Residuals {
@@ -96,7 +99,8 @@ pub(crate) fn estimate(point: &Point, problem: &Scaled) -> Estimate {
             dual: dual_size / cost,
             gap: xpx.abs().max(qx.abs()).max(support.abs()),
         },
-        objective: 0.5 * xpx + qx + problem.constant / cost,
+        objective,
+        dual_objective: objective - slackness - drift,
         objective_error: scattered + drift.abs(),
         rounding: [x * weight, 8.0 * squares].map(|terms| f64::EPSILON * terms),
         infeasibility,

@@ -5,6 +5,7 @@ pub(crate) mod certificate;
 pub(crate) mod delivery;
 pub(crate) mod estimate;
 
+pub(crate) mod bound;
 pub(crate) mod monitor;
 pub(crate) mod rounding;
 pub(crate) mod screen;

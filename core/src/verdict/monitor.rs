@@ -6,6 +6,7 @@
 //! goal is still reported optimal if nothing better comes.
 
 use super::best::{Best, Rank};
+use super::bound::passes;
 use super::certificate::Claim;
 use super::delivery::{Delivery, Finding};
 use super::estimate::{Estimate, estimate};
@@ -19,7 +20,7 @@ use crate::newton::point::Point;
 use crate::newton::system::Newton;
 use crate::prepare::prepared::Prepared;
 use crate::prepare::scaled::Scaled;
-use crate::{Method, Phase, Progress, Settings, Status};
+use crate::{Method, Phase, Progress, Settings, Solution, Status};
 
 /// Sums are compensated once a tolerance is within this share of the terms that it bounds.
 const PLAIN_SUM_REACH: f64 = 1e-12;
@@ -72,6 +73,11 @@ impl Records {
     /// The vectors that each solve writes.
     pub(crate) fn vectors(&self) -> [&[f64]; 2] {
         [&self.best.x, &self.best.multiplier]
+    }
+
+    /// Keeps them for a solve that goes on from the last one.
+    pub(crate) fn resume(&mut self) {
+        self.is_delivered = false;
     }
 
     pub(crate) fn reset(&mut self, prepared: &Prepared, settings: &Settings) {
@@ -179,11 +185,11 @@ impl<'a> Monitor<'a> {
         point.evaluate(self.scaled, products, false);
     }
 
-    /// The x of `point`, in the user's terms.
-    pub(crate) fn users_x(&mut self, point: &Point) -> &[f64] {
+    /// `point` in the user's terms.
+    pub(crate) fn users_point(&mut self, point: &Point) -> &Solution {
         self.delivery.carry(&point.activity, &point.multiplier);
         *self.is_delivered = false;
-        &self.delivery.solution.x
+        self.delivery.solution
     }
 
     /// The error in the scaled objective that the goal allows.
@@ -326,6 +332,20 @@ impl<'a> Monitor<'a> {
             direction_norm,
             time: 0.0,
         })
+    }
+
+    /// Stops the solve if the point last assessed proves that the optimum is worse than the cutoff.
+    pub(crate) fn check_cutoff(&mut self, point: &Point) -> Result<(), Stop> {
+        let (problem, cutoff) = (self.delivery.problem, self.settings.cutoff);
+        if passes(problem.sign() * self.standing.estimate.dual_objective, cutoff, problem) {
+            self.users_point(point);
+            if passes(self.delivery.find_bound(), cutoff, problem) {
+                self.delivery.unfinished_point(&point.activity, &point.multiplier);
+                self.delivery.solution.method = self.phase;
+                return Err(Status::Cutoff.into());
+            }
+        }
+        Ok(())
     }
 
     /// Stops the solve if the point, or the step that led to it, proves that there is no optimum.

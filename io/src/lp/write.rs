@@ -72,7 +72,7 @@ fn write_terms<'a>(
 /// Writes `model` as CPLEX LP. A row with two bounds becomes two constraints, and a name that the
 /// format cannot hold is replaced. Comments tell this reader how to undo both.
 pub fn write_lp(out: impl Write, model: &Model) -> io::Result<()> {
-    model.check_names()?;
+    model.check_writable()?;
     let (problem, out) = (&model.problem, &mut io::BufWriter::new(out));
     let is_ranged = |i: usize| {
         problem.l()[i] < problem.u()[i] && problem.l()[i].is_finite() && problem.u()[i].is_finite()

@@ -15,7 +15,7 @@ const RESERVED: [&str; 9] =
 /// Writes `model` as free-format QPS. A name that the format cannot hold is replaced, and kept
 /// in a comment from which this reader restores it.
 pub fn write_qps(out: impl Write, model: &Model) -> io::Result<()> {
-    model.check_names()?;
+    model.check_writable()?;
     let (problem, out) = (&model.problem, &mut io::BufWriter::new(out));
     QPS.write_header(out)?;
     let all_rows = model

@@ -3,11 +3,12 @@
 use super::Parser;
 use super::polynomial::Polynomial;
 use crate::error::{FileErrorKind, Parsed, check_memory, fault, quoted, syntax, unsupported};
-use crate::number;
 
-/// Multiplying out may handle this many terms, and the second number more for each line. The square of a
-/// sum of 10,000 variables stays within that, and a small file cannot take hours.
-const MOST_WORK: [u64; 2] = [1 << 27, 4_000];
+/// Multiplying out may handle this many terms. The square of a sum of 10,000 variables stays within that, and a
+/// small file cannot take hours.
+const MOST_WORK: u64 = 1 << 27;
+/// Each line allows this many more.
+const WORK_PER_LINE: u64 = 4_000;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Operator {
@@ -52,7 +53,7 @@ impl Parser<'_, '_> {
         loop {
             let letter = self.lettered_line()?;
             let mut value = match letter {
-                b'n' | b's' | b'l' => Polynomial::number(number::finite(self.number()?)?),
+                b'n' | b's' | b'l' => Polynomial::number(self.constant(letter)?),
                 b'v' => self.variable()?,
                 b'o' => match self.operator()? {
                     Pending { missing: 0, .. } => Polynomial::default(),
@@ -87,10 +88,9 @@ impl Parser<'_, '_> {
         if j < self.header.columns {
             return Ok(Polynomial::variable(j as u32));
         }
-        let undefined = || syntax(format!("variable {j} has not been defined"));
-        let len = self.defined.get(&j).ok_or_else(undefined)?.len();
-        self.spend(len)?;
-        Ok(self.defined[&j].clone())
+        self.defined
+            .reference(j)
+            .ok_or_else(|| syntax(format!("variable {j} has not been defined")))
     }
 
     fn operator(&mut self) -> Parsed<Pending> {
@@ -114,6 +114,16 @@ impl Parser<'_, '_> {
         left: Option<Polynomial>,
         right: Polynomial,
     ) -> Parsed<Polynomial> {
+        // A divisor or an exponent must be a number, which its definitions may yet turn out to be.
+        let needs_a_number =
+            left.is_some() && matches!(operator, Operator::Quotient | Operator::Power);
+        let right = if needs_a_number { self.expand(right)? } else { right };
+        let left = match left {
+            Some(base) if operator == Operator::Power && ![1.0, 2.0].contains(&right.constant) => {
+                Some(self.expand(base)?)
+            }
+            left => left,
+        };
         match (operator, left) {
             (Operator::Negation, _) => self.multiply(right, Polynomial::number(-1.0)),
             (Operator::Square, _) => self.multiply(right.clone(), right),
@@ -143,6 +153,10 @@ impl Parser<'_, '_> {
 
     pub(super) fn multiply(&mut self, mut a: Polynomial, mut b: Polynomial) -> Parsed<Polynomial> {
         if a.len().min(b.len()) > 0 {
+            // Only what is written out shows the degree of a product.
+            if [&a, &b].iter().any(|factor| self.defined.is_curved(factor, self.header.columns)) {
+                (a, b) = (self.expand(a)?, self.expand(b)?);
+            }
             a.merge();
             b.merge();
         }
@@ -151,10 +165,10 @@ impl Parser<'_, '_> {
     }
 
     /// Counts work on this many terms against the limits.
-    fn spend(&mut self, terms: usize) -> Parsed<()> {
+    pub(super) fn spend(&mut self, terms: usize) -> Parsed<()> {
         let before = self.work;
         self.work = before.saturating_add(terms as u64);
-        if self.work > MOST_WORK[0] + MOST_WORK[1] * self.lines.number {
+        if self.work > MOST_WORK + WORK_PER_LINE * self.lines.number {
             return Err(fault(
                 FileErrorKind::Limit,
                 "the expressions take too long to multiply out",

@@ -1,12 +1,14 @@
-//! AMPL's `.nl` text format: a header, and then segments that each begin with a letter. See David Gay,
+//! AMPL's `.nl` format, in text or binary: a header, and then segments that each begin with a letter. See David Gay,
 //! *Writing .nl Files*.
 
+mod definitions;
 mod expression;
+pub(crate) mod fields;
 pub(crate) mod header;
 mod polynomial;
 pub(crate) mod stub;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 use logqp_core::Sense;
 
@@ -14,6 +16,7 @@ use crate::draft::{Bounds, Draft};
 use crate::error::{Parsed, check_memory, quoted, syntax, unsupported};
 use crate::lines::Lines;
 use crate::{ReadOptions, number};
+use definitions::Definitions;
 use header::Header;
 use polynomial::Polynomial;
 
@@ -31,7 +34,7 @@ struct Parser<'a, 'b> {
     header: Header,
     /// The letter and the index of each segment so far.
     seen: HashSet<(u8, usize)>,
-    defined: HashMap<usize, Polynomial>,
+    defined: Definitions,
     /// The rows' constant terms. The bounds that they move may come later.
     constants: Vec<(usize, f64)>,
     /// The objectives so far, and the entries as the header counts them.
@@ -48,6 +51,19 @@ pub(crate) fn parse(
     draft: &mut Draft,
     options: &ReadOptions,
 ) -> Parsed<Header> {
+    let mut parser = begin(lines, draft, options)?;
+    while let Some(letter) = parser.next_segment()? {
+        parser.segment(letter)?;
+    }
+    parser.finish()
+}
+
+/// Reads the header, from the current line on.
+fn begin<'a, 'b>(
+    lines: &'a mut Lines<'b>,
+    draft: &'a mut Draft,
+    options: &'a ReadOptions,
+) -> Parsed<Parser<'a, 'b>> {
     let (header, seen, defined, constants, costs) = Default::default();
     let (at, objectives, entries, work) = Default::default();
     let mut parser = Parser {
@@ -65,74 +81,11 @@ pub(crate) fn parse(
         work,
     };
     parser.header = parser.header()?;
-    while parser.lines.advance()? {
-        parser.at = 0;
-        if !parser.at_end_of_line() {
-            parser.segment()?;
-        }
-    }
-    parser.finish()
+    Ok(parser)
 }
 
 impl Parser<'_, '_> {
-    fn line(&mut self) -> Parsed<()> {
-        self.at = 0;
-        self.draft.check_room(self.draft.row_bounds.len() + self.seen.len() + self.costs.len())?;
-        if self.lines.advance()? { Ok(()) } else { Err(truncated()) }
-    }
-
-    /// Moves to the next line, and past its first letter.
-    fn lettered_line(&mut self) -> Parsed<u8> {
-        self.line()?;
-        self.letter()
-    }
-
-    fn letter(&mut self) -> Parsed<u8> {
-        if self.at_end_of_line() {
-            return Err(syntax("the line is empty"));
-        }
-        self.at += 1;
-        Ok(self.lines.current()[self.at - 1])
-    }
-
-    /// Skips blanks, and says whether at most a comment is left.
-    fn at_end_of_line(&mut self) -> bool {
-        let line = self.lines.current();
-        self.at = line.len() - line[self.at..].trim_ascii_start().len();
-        matches!(line.get(self.at), None | Some(b'#'))
-    }
-
-    fn word(&mut self) -> Parsed<&[u8]> {
-        if self.at_end_of_line() {
-            return Err(syntax("the line ends too soon"));
-        }
-        let rest = &self.lines.current()[self.at..];
-        let len = rest.iter().take_while(|&&c| !c.is_ascii_whitespace() && c != b'#').count();
-        self.at += len;
-        Ok(&rest[..len])
-    }
-
-    fn number(&mut self) -> Parsed<f64> {
-        number::require(self.word()?)
-    }
-
-    fn count(&mut self) -> Parsed<usize> {
-        let word = self.word()?;
-        let count = str::from_utf8(word).ok().and_then(|word| word.parse::<i32>().ok());
-        let count = count.and_then(|count| usize::try_from(count).ok());
-        count.ok_or_else(|| syntax(format!("{} is not a count or an index", quoted(word))))
-    }
-
-    fn index(&mut self, kind: &str, len: usize) -> Parsed<usize> {
-        let index = self.count()?;
-        if index >= len {
-            return Err(syntax(format!("there is no {kind} {index}: the header announces {len}")));
-        }
-        Ok(index)
-    }
-
-    fn segment(&mut self) -> Parsed<()> {
-        let letter = self.letter()?;
+    fn segment(&mut self, letter: u8) -> Parsed<()> {
         let index = match letter {
             b'C' | b'J' => self.index("row", self.header.rows)?,
             b'O' | b'G' => self.index("objective", self.header.objectives)?,
@@ -150,7 +103,9 @@ impl Parser<'_, '_> {
             b'r' | b'b' => self.all_bounds(letter == b'b'),
             b'S' => self.suffix(),
             // Starting values, and the lengths of A's columns.
-            b'x' | b'd' | b'k' => (0..self.count()?).try_for_each(|_| self.line()),
+            b'x' | b'd' | b'k' => {
+                self.count().and_then(|count| self.skip(count, if letter == b'k' { 4 } else { 12 }))
+            }
             b'F' => Err(unsupported("imported functions")),
             b'L' => Err(unsupported("logical constraints")),
             _ => Err(syntax(format!("{} begins no segment", quoted(&[letter])))),
@@ -158,7 +113,8 @@ impl Parser<'_, '_> {
     }
 
     fn constraint(&mut self, i: usize) -> Parsed<()> {
-        let (line, body) = (self.lines.number, self.expression()?);
+        let (line, body) =
+            (self.lines.number, self.expression().and_then(|body| self.expand(body))?);
         if !body.quadratic.is_empty() {
             return Err(unsupported("quadratic constraints").at(line));
         }
@@ -168,8 +124,11 @@ impl Parser<'_, '_> {
     }
 
     fn objective(&mut self, index: usize) -> Parsed<()> {
-        let (line, maximize, terms) =
-            (self.lines.number, self.index("sense", 2)?, self.expression()?);
+        let (line, maximize, terms) = (
+            self.lines.number,
+            self.index("sense", 2)?,
+            self.expression().and_then(|terms| self.expand(terms))?,
+        );
         self.objectives += 1;
         if index > 0 {
             let rule = "only the first objective is used";
@@ -190,14 +149,15 @@ impl Parser<'_, '_> {
             return Err(syntax(format!("{index} is a variable, and cannot be defined")));
         }
         let mut sum = Polynomial::default();
-        for _ in 0..self.count()? {
+        let (count, _where_it_is_used) = (self.count()?, self.count()?);
+        for _ in 0..count {
             self.line()?;
             let (variable, factor) = (self.variable()?, number::finite(self.number()?)?);
             sum = sum.plus(self.multiply(variable, Polynomial::number(factor))?)?;
         }
         sum = sum.plus(self.expression()?)?;
         sum.merge();
-        self.defined.insert(index, sum);
+        self.defined.add(index, sum, self.header.columns);
         Ok(())
     }
 
@@ -219,7 +179,7 @@ impl Parser<'_, '_> {
     fn all_bounds(&mut self, of_columns: bool) -> Parsed<()> {
         for place in 0..if of_columns { self.header.columns } else { self.header.rows } {
             self.line()?;
-            let (lower, upper) = match self.count()? {
+            let (lower, upper) = match self.digit()? {
                 0 => (self.number()?, self.number()?),
                 1 => (f64::NEG_INFINITY, self.number()?),
                 2 => (self.number()?, f64::INFINITY),
@@ -243,11 +203,12 @@ impl Parser<'_, '_> {
 
     /// Suffixes are hints, except those that declare special ordered sets.
     fn suffix(&mut self) -> Parsed<()> {
-        let (_kind, count) = (self.count()?, self.count()?);
-        if matches!(self.word()?, b"sos" | b"sosno") && count > 0 {
+        let (kind, count) = (self.count()?, self.count()?);
+        if matches!(&self.name()?[..], b"sos" | b"sosno") && count > 0 {
             return Err(unsupported("SOS constraints"));
         }
-        (0..count).try_for_each(|_| self.line())
+        // Each is an index, and an integer or a real value.
+        self.skip(count, if kind & 4 == 0 { 8 } else { 12 })
     }
 
     fn finish(self) -> Parsed<Header> {

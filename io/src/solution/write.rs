@@ -1,10 +1,11 @@
 //! Writes a solution.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::path::Path;
 
-use logqp_core::Solution;
+use logqp_core::{BasisStatus, Ranging, Solution};
 use serde::Serialize;
 
 use super::{VERSION, is_formula};
@@ -32,6 +33,16 @@ struct Written<'a> {
     x: &'a [f64],
     y: &'a [f64],
     z: &'a [f64],
+    bound: f64,
+    row_activity: &'a [f64],
+    #[serde(skip_serializing_if = "Option::is_none")]
+    shift: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    column_basis: Option<Vec<&'a str>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    row_basis: Option<Vec<&'a str>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ranging: Option<BTreeMap<&'a str, &'a [[f64; 2]]>>,
 }
 
 /// Writes the solution of `model` atomically. The name chooses the format: `.csv`, `.sol`, or else
@@ -68,6 +79,7 @@ fn check_sizes(model: &Model, solution: &Solution) -> io::Result<()> {
 pub fn write_solution(out: impl Write, model: &Model, solution: &Solution) -> io::Result<()> {
     check_sizes(model, solution)?;
     let mut out = io::BufWriter::new(out);
+    let words = |places: &[BasisStatus]| places.iter().map(|place| place.as_str()).collect();
     let written = Written {
         version: VERSION,
         name: &model.name,
@@ -87,6 +99,17 @@ pub fn write_solution(out: impl Write, model: &Model, solution: &Solution) -> io
         x: &solution.x,
         y: &solution.y,
         z: &solution.z,
+        bound: solution.bound,
+        row_activity: &solution.row_activity,
+        shift: solution.non_convexity.as_ref().map(|found| found.shift),
+        column_basis: solution.column_basis.as_deref().map(words),
+        row_basis: solution.row_basis.as_deref().map(words),
+        ranging: solution.ranging.as_ref().map(|Ranging { q, l, u, lb, ub, .. }| {
+            ["q", "l", "u", "lb", "ub"]
+                .into_iter()
+                .zip([q, l, u, lb, ub].map(Vec::as_slice))
+                .collect()
+        }),
     };
     serde_json::to_writer_pretty(&mut out, &written)?;
     writeln!(out)?;

@@ -1,13 +1,13 @@
 //! The least change of the bounds that makes a problem feasible, and the best objective with it.
 
-mod elastic;
+mod changes;
 mod stages;
 
 use std::ops::ControlFlow;
 
 use super::{Budget, Search};
 use crate::{Error, Problem, Settings, Solution, Status};
-use elastic::Elastic;
+use changes::Changes;
 
 /// How the changes of the bounds add up.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -82,7 +82,7 @@ pub fn repair_with(
         {
             Repair { problem: problem.clone(), solution: plain, change: 0.0 }
         } else {
-            stages::run(&Elastic::new(problem, weights.concat(), options.penalty), &mut budget)?
+            stages::run(&Changes::new(problem, weights.concat(), options.penalty), &mut budget)?
         };
     (repair.solution.iterations, repair.solution.time) =
         (budget.search.factorizations, budget.began.elapsed().as_secs_f64());

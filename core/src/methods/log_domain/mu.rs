@@ -34,14 +34,24 @@ pub(crate) struct Pace {
     lead: f64,
     /// The least number of chord steps in an iteration.
     pub chords: usize,
+    /// The most by which k rises after a first miss.
+    first_rise: f64,
     /// Whether the run begins with the step of a cold start.
     pub cold: bool,
 }
 
 impl Pace {
-    pub(crate) const COLD: Self = Self { exponent: 0.9, lead: 0.9, chords: 2, cold: true };
-    /// A warm start is near the optimum, where chord steps converge.
-    pub(crate) const WARM: Self = Self { exponent: 2.3, lead: 0.55, chords: 6, cold: false };
+    pub(crate) const COLD: Self =
+        Self { exponent: 0.9, lead: 0.9, chords: 2, first_rise: FIRST_RISE, cold: true };
+    /// A warm start is near the optimum, where chord steps converge. Its μ is a guess, which a miss shows to
+    /// be too small.
+    pub(crate) const WARM: Self =
+        Self { exponent: 2.3, lead: 0.55, chords: 6, first_rise: LARGEST_RISE, cold: false };
+
+    /// The same pace for a run that goes on.
+    pub(crate) fn resumed(self) -> Self {
+        Self { cold: false, ..self }
+    }
 }
 
 /// What the choice of μ remembers.
@@ -94,9 +104,7 @@ impl Mu {
             newton.d1_norm_and_growth(step.k).map(|size| MARGIN * size / step.k / BOUND);
         // With curvature, the multipliers may be rightly huge, and only a large μ gets them there.
         let needed = if problem.is_curved() { growth } else { 0.0 };
-        // A warm start's μ is a guess, which a miss shows to be too small.
-        let first = if self.pace.cold { FIRST_RISE } else { LARGEST_RISE };
-        let most = (first * 2f64.powi(streak)).max(needed).min(LARGEST_RISE);
+        let most = (self.pace.first_rise * 2f64.powi(streak)).max(needed).min(LARGEST_RISE);
         step.k * (MARGIN * step.d_norm / BOUND).min(d1).min(most).max(1.0)
     }
 

@@ -198,6 +198,10 @@ impl AbsoluteValues {
     }
 
     /// Serves a ray as well as a point.
+    pub(super) fn is_folded(&self) -> bool {
+        !self.list.is_empty()
+    }
+
     pub(super) fn undo_primal(&self, x: &mut [f64]) {
         self.change_x(x, |pair, t, sum| pair.gain * t - sum);
     }

@@ -29,6 +29,8 @@ const LARGEST_LEVERAGE: f64 = 1e8;
 /// A bound from here on often stands for "none". A column is not sent there without need, and nothing is
 /// added to it, since the other numbers of its rows would be lost.
 const FAR_BOUND: f64 = 1e9;
+/// Removing this share of the entries saves more than a new analysis costs.
+const LARGE_GAIN: f64 = 0.25;
 /// Passes over the problem. Without a limit, a long chain of implications takes quadratic time.
 const MAX_PASSES: usize = 20;
 
@@ -109,6 +111,22 @@ impl Presolve {
 
     fn is_rewritten(&self) -> bool {
         !self.rounds.is_empty()
+    }
+
+    /// Whether the reduced problem is so much smaller, or so changed, that it is worth its own analysis.
+    pub(crate) fn has_gained_much(&self, given: &Sifted<'_>) -> bool {
+        let is_removed =
+            |&(i, j, _): &(usize, usize, f64)| !self.column_alive[j] || !self.row_alive[i];
+        let (n, is_whole) =
+            (given.ncols(), self.stack.is_empty() && !self.row_alive.contains(&false));
+        let removed = || {
+            given.a.entries().filter(is_removed).count()
+                + self.column_alive.iter().filter(|alive| !**alive).count()
+        };
+        let is_much = || removed() as f64 > LARGE_GAIN * (given.a.nnz() + given.p.nnz() + n) as f64;
+        self.is_rewritten()
+            || self.absolute_values.is_folded()
+            || (!is_whole && n >= rewrite::LEAST_SIZE && is_much())
     }
 
     /// The problem that the reductions apply to: the `given` one, unless it was rewritten.

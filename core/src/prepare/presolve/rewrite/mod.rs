@@ -11,9 +11,9 @@ mod substitution;
 use logqp_kernels::sys::limits;
 
 use super::{Conflict, Kind, Presolve};
-use crate::model::problem::Seconds;
+
 use crate::prepare::noise::Sifted;
-use crate::{Matrix, Problem, Resources, Sense};
+use crate::{Matrix, Problem, Resources};
 use linked::{COLUMN, Linked};
 
 /// A sum below this share of its terms is what rounding left of a zero.
@@ -22,7 +22,7 @@ const CANCELLED: f64 = 1e-12;
 const LEAST_GAIN: f64 = 0.02;
 const MOST_ROUNDS: usize = 4;
 /// With fewer rows and columns, rewriting takes longer than the iterations that it shortens.
-const LEAST_SIZE: usize = 100;
+pub(super) const LEAST_SIZE: usize = 100;
 const FREE: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
 /// A run of the other rules, the rewriting that followed, and the problem that came of both.
@@ -168,23 +168,6 @@ impl Draft {
         let [(l, u), (lb, ub)] =
             [self.rows, self.columns].map(|all| all.into_iter().map(<(f64, f64)>::from).unzip());
         let (p, q, r) = (Matrix::zeros(n, n), self.q, self.constant);
-        let (sense, validation) = (Sense::Minimize, Seconds::default());
-        (
-            Problem {
-                p,
-                q,
-                r,
-                a,
-                l,
-                u,
-                lb,
-                ub,
-                sense,
-                validation,
-                has_crossed_bounds: false,
-                leeway: Vec::new(),
-            },
-            self.steps,
-        )
+        (Problem { p, q, r, a, l, u, lb, ub, ..Problem::empty() }, self.steps)
     }
 }

@@ -1,24 +1,26 @@
-//! A solver's state between solves: its settings, its tools, the last solution and the next start.
+//! A solver's state between solves of a problem without soft constraints: its settings, its tools, the last solution and the next start.
 
 use logqp_kernels::sys::threads;
 
+use crate::backend::Missing;
 use crate::budget::{Budget, Callback, Outcome, Stop};
 use crate::error::{check_finite, check_size};
 use crate::ladder::tools::{Kit, Parts, Tools};
 use crate::ladder::{Task, climb};
-use crate::linalg::vector::norm;
+use crate::linalg::vector::{norm, refill};
+use crate::methods::basis::KeptBasis;
 use crate::methods::log_domain::paper;
 use crate::model::guess::{Guess, Start, Usage};
-use crate::model::resize::Resize;
+use crate::verdict::bound::{passes, record_bound};
+
 use crate::model::update::Changed;
-use crate::sensitivity::{Linearization, Sensitivity, checked_point};
+use crate::sensitivity::{Linearization, Sensitivity};
 use crate::verdict::delivery::{clear, record_status};
 use crate::{
-    BackendError, Direction, Error, Gradients, Method, Problem, Rung, Settings, Solution, Status,
-    Tangent, Update,
+    Backend, BackendError, Direction, Error, Method, Problem, Rung, Settings, Solution, Status,
 };
 
-/// What the engine has to start from.
+/// What there is to start from.
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Kept {
     Nothing,
@@ -30,8 +32,8 @@ enum Kept {
 }
 
 /// Everything that solving a problem needs but the problem itself, which each call is lent.
-/// It must be the same problem at each call, changed only by [`update`](Self::update).
-pub struct Engine {
+/// It must be the same problem at each call, but for changes that were noted.
+pub(super) struct Driver {
     settings: Settings,
     tools: Tools,
     guess: Guess,
@@ -45,9 +47,9 @@ pub struct Engine {
     set_up_time: f64,
 }
 
-impl Engine {
+impl Driver {
     /// An engine for `problem`, with the backend that the settings name.
-    pub fn new(
+    pub(super) fn new(
         problem: &Problem,
         settings: Settings,
         kit: Kit,
@@ -62,91 +64,124 @@ impl Engine {
             solution: Solution::default(),
             solved: false,
             linearization: None,
-            set_up_time: problem.validation.0,
+            set_up_time: problem.history.seconds,
         })
     }
 
     /// Replaces that backend by the user's own.
-    pub fn use_own_backend(&mut self, parts: Parts) {
-        self.tools.install(parts);
+    pub(super) fn use_own_backend(&mut self, parts: Parts) {
+        self.tools.install(parts, false);
         self.tools.has_own_backend = true;
     }
 
+    /// A copy with the same start and the same result, which is set up when it is first used.
+    pub(super) fn duplicate(&self) -> Self {
+        let mut tools = Tools::new(self.tools.kit, self.tools.usage);
+        tools.basis = self.tools.basis.clone();
+        let (settings, guess, solution) =
+            (self.settings.clone(), self.guess.clone(), self.solution.clone());
+        let mut copy = Self {
+            settings,
+            tools,
+            guess,
+            solution,
+            linearization: None,
+            set_up_time: 0.0,
+            ..*self
+        };
+        if let Some(pipeline) = self.tools.pipeline.as_ref().filter(|_| self.tools.has_own_backend)
+        {
+            let backend = pipeline
+                .workspace
+                .newton
+                .linear
+                .backend
+                .duplicate()
+                .unwrap_or_else(|| Box::new(Missing));
+            let checker =
+                (self.tools.kit.parts)(&self.settings).ok().and_then(|parts| parts.checker);
+            copy.use_own_backend(Parts { backend, checker, make_precise: None });
+        }
+        copy
+    }
+
     /// The settings in force.
-    pub fn settings(&self) -> &Settings {
+    pub(super) fn settings(&self) -> &Settings {
         &self.settings
     }
 
     /// Replaces the settings, or refuses and changes nothing.
-    pub fn set_settings(&mut self, settings: Settings) -> Result<(), Error> {
+    pub(super) fn set_settings(&mut self, settings: Settings) -> Result<(), Error> {
         settings.validate()?;
         let (old, reorders) = (&self.settings, settings.ordering != self.settings.ordering);
         if settings.backend != old.backend || (reorders && !self.tools.has_own_backend) {
-            self.tools.install((self.tools.kit.parts)(&settings)?);
+            self.tools
+                .install((self.tools.kit.parts)(&settings)?, settings.backend == Backend::Auto);
             self.tools.has_own_backend = false;
         }
         let layout = |s: &Settings| (s.threads, s.memory_limit, s.presolve, s.method, s.scaling);
         if reorders || layout(&settings) != layout(old) {
             self.tools.forget_layout();
         }
-        self.tools.note(Changed::VECTORS);
+        // New limits leave an unfinished iteration standing.
+        let limited = Settings {
+            max_iter: old.max_iter,
+            time_limit: old.time_limit,
+            interrupt: old.interrupt,
+            cutoff: old.cutoff,
+            ..settings.clone()
+        };
+        if limited != *old {
+            self.tools.note(Changed::VECTORS);
+        }
         (self.settings, self.linearization) = (settings, None);
         Ok(())
     }
 
     /// The last solve's result.
-    pub fn solution(&self) -> &Solution {
+    pub(super) fn solution(&self) -> &Solution {
         &self.solution
     }
 
     /// The last solve's result, without a copy.
-    pub fn take_solution(&mut self) -> Solution {
+    pub(super) fn take_solution(&mut self) -> Solution {
         self.keep_guess();
         std::mem::take(&mut self.solution)
     }
 
-    /// Changes `problem`, or refuses and changes nothing.
-    pub fn update(&mut self, problem: &mut Problem, update: &Update<'_>) -> Result<(), Error> {
-        self.tools.note(update.apply(problem, self.settings.crossing())?);
+    /// Forgets what was derived from data that an update has changed.
+    pub(super) fn note(&mut self, changed: Changed) {
+        self.tools.note(changed);
+        if changed.constraints {
+            self.tools.basis.forget_factors();
+        }
         (self.solved, self.linearization) = (false, None);
-        Ok(())
     }
 
-    /// Changes the size of `problem`, or refuses and changes nothing. Only the warm start is kept.
-    pub fn resize(&mut self, problem: &mut Problem, resize: Resize<'_>) -> Result<(), Error> {
-        let (resized, [rows, columns]) = resize.applied_to(problem, &self.settings)?;
-        self.settings.check_ordering(resized.ncols() + resized.nrows())?;
+    /// The point that the next solve may start from.
+    pub(super) fn start(&mut self) -> Option<&Guess> {
         self.keep_guess();
-        if self.kept != Kept::Nothing {
-            columns.carry(&mut self.guess.x);
-            rows.carry(&mut self.guess.y);
-            columns.carry(&mut self.guess.z);
-            self.guess.press_on_cuts(&resized, problem.nrows());
+        (self.kept != Kept::Nothing).then_some(&self.guess)
+    }
+
+    /// Goes over to a problem of another size, in which `start` stands for that point.
+    pub(super) fn replace_problem(&mut self, problem: &Problem, start: Option<[Vec<f64>; 3]>) {
+        if let Some([x, y, z]) = start {
+            self.guess = Guess { x, y, z };
         }
-        *problem = resized;
         self.tools.forget_problem();
         (self.solved, self.linearization, self.solution) = Default::default();
         clear(problem, &mut self.solution, &mut self.tools.verifier);
-        Ok(())
+    }
+
+    pub(super) fn basis(&mut self) -> &mut KeptBasis {
+        &mut self.tools.basis
     }
 
     /// Starts the next solve from a point in the user's terms.
-    pub fn warm_start(
-        &mut self,
-        problem: &Problem,
-        x: &[f64],
-        y: &[f64],
-        z: &[f64],
-    ) -> Result<(), Error> {
-        check_size("the length of x", problem.ncols(), x.len())?;
-        check_size("the length of y", problem.nrows(), y.len())?;
-        check_size("the length of z", problem.ncols(), z.len())?;
-        check_finite("x", x)?;
-        check_finite("y", y)?;
-        check_finite("z", z)?;
+    pub(super) fn warm_start(&mut self, [x, y, z]: [&[f64]; 3]) {
         self.guess.set(x, y, z);
         self.kept = Kept::Request;
-        Ok(())
     }
 
     /// Copies the solution before it changes, if later solves are to start from it.
@@ -159,11 +194,13 @@ impl Engine {
 
     /// Does all that comes before the iteration, unless it is done. Returns whether it left a problem to
     /// iterate on.
-    pub fn set_up(&mut self, problem: &Problem) -> Result<bool, Error> {
+    pub(super) fn set_up(&mut self, problem: &Problem) -> Result<bool, Error> {
         let (_pool, budget) = (threads::keep(), Budget::new(&self.settings, 0.0, None));
         self.linearization = None;
         self.keep_guess();
         self.guess.reserve(problem);
+        self.tools.last_point.reserve(problem);
+        self.solution.row_activity.reserve(problem.nrows());
         let Some(problem) = problem.uncrossed(&self.settings)? else { return Ok(false) };
         let task = Task::new(&problem, &self.settings, Start::Cold);
         let outcome = task.set_up(&mut self.tools, &budget, &mut self.solution)?;
@@ -173,7 +210,7 @@ impl Engine {
     }
 
     /// Solves the problem as it stands.
-    pub fn solve(
+    pub(super) fn solve(
         &mut self,
         problem: &Problem,
         callback: Option<Callback<'_>>,
@@ -184,6 +221,8 @@ impl Engine {
         self.keep_guess();
         (self.solved, self.linearization, self.solution.path) = (false, None, None);
         self.solution.rungs.clear();
+        self.solution.pivots = 0;
+        self.tools.last_point.x.clear();
         let Self { settings, tools, guess, kept, solution, .. } = self;
         let start = match *kept {
             Kept::Request => Start::Given(guess),
@@ -196,12 +235,24 @@ impl Engine {
         } else {
             clear(problem, solution, &mut tools.verifier);
             record_status(solution, problem, Status::PrimalInfeasible);
+            record_bound(solution, problem);
         }
+        refill(&mut solution.row_activity, problem.nrows(), 0.0);
+        tools
+            .verifier
+            .products
+            .forward::<false>(&problem.a, (&solution.x, &mut solution.row_activity));
         if solution.rungs.contains(&Rung::Origin) {
             // Only a cold start sees that a problem lies far out.
             *kept = Kept::Nothing;
         } else if solution.status == Status::Optimal && tools.usage.expects_updates() {
             *kept = Kept::Solution;
+        } else if !tools.last_point.x.is_empty() {
+            std::mem::swap(guess, &mut tools.last_point);
+            *kept = Kept::Guess;
+        }
+        if solution.status == Status::Optimal && passes(solution.bound, settings.cutoff, problem) {
+            solution.status = Status::Cutoff;
         }
         let effort = tools
             .pipeline
@@ -215,7 +266,7 @@ impl Engine {
     }
 
     fn check_vertex(&self, problem: &Problem) -> Result<(), Error> {
-        let reason = match self.settings.vertex {
+        let reason = match self.settings.wants_basis() {
             true if norm(problem.p.values()) > 0.0 => {
                 "it needs a linear program, but P is not zero"
             }
@@ -226,36 +277,14 @@ impl Engine {
     }
 
     /// Takes `point` for the optimum, so that it can be differentiated without a solve.
-    pub fn adopt(&mut self, problem: &Problem, point: [&[f64]; 3]) -> Result<(), Error> {
+    pub(super) fn adopt(&mut self, point: [Vec<f64>; 3]) {
         self.keep_guess();
-        [self.solution.x, self.solution.y, self.solution.z] = checked_point(problem, point)?;
+        [self.solution.x, self.solution.y, self.solution.z] = point;
         (self.solution.status, self.solved, self.linearization) = (Status::Optimal, true, None);
-        Ok(())
-    }
-
-    /// The gradients with respect to the data, from those with respect to (x, y, z).
-    pub fn vjp(
-        &mut self,
-        problem: &Problem,
-        seeds: [&[f64]; 3],
-        smoothing: f64,
-    ) -> Result<Gradients, Error> {
-        let seeds = checked_point(problem, seeds)?;
-        self.differentiate(problem, smoothing, |sensitivity, at| sensitivity.vjp(at, seeds))
-    }
-
-    /// The change of (x, y, z) along `change` of the data.
-    pub fn jvp(
-        &mut self,
-        problem: &Problem,
-        change: &Update<'_>,
-        smoothing: f64,
-    ) -> Result<Tangent, Error> {
-        self.differentiate(problem, smoothing, |sensitivity, at| sensitivity.jvp(at, change))
     }
 
     /// Calls `work` with the factors at the solution, or at the central point of `mu`.
-    fn differentiate<T>(
+    pub(super) fn differentiate<T>(
         &mut self,
         problem: &Problem,
         mu: f64,
@@ -289,7 +318,7 @@ impl Engine {
     }
 
     /// The paper's d(v, μ) and x(v, μ). The method must be one of the paper's.
-    pub fn newton_direction(
+    pub(super) fn newton_direction(
         &mut self,
         problem: &Problem,
         v: &[f64],

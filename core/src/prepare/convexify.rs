@@ -1,0 +1,140 @@
+//! Makes a problem convex whose P is semidefinite only where the equalities hold.
+//!
+//! A fixed variable's part of P becomes a cost. For the equalities Ex = b, the term ½ρ‖Ex − b‖² changes no
+//! answer, and P + ρEᵀE is semidefinite if ρ is large enough.
+
+use sprs::TriMat;
+
+use super::convexity::Convexity;
+use crate::linalg::sums::{Compensated, add_symmetric};
+use crate::model::update::Changed;
+use crate::{Error, LinearBackend, Matrix, Problem, Resources, Solution};
+
+/// A longer row gets no penalty, since that would make P dense.
+const LONGEST_ROW: usize = 3000;
+/// ρ starts at this many times the entries that may make P indefinite, and grows by the same factor.
+const GROWTH: f64 = 8.0;
+/// Beyond this many times the least of those entries, rounding in P + ρEᵀE could hide their curvature.
+const LARGEST_PENALTY: f64 = 1e8;
+/// P may fall short of semidefinite by this share of each column.
+const ALLOWANCE: f64 = 1e-7;
+
+pub(crate) struct Convexified {
+    pub problem: Problem,
+    /// Each row's ρ, or zero.
+    weights: Vec<f64>,
+    /// How many times larger P's entries have become.
+    pub growth: f64,
+}
+
+/// `None` if no penalty makes the problem convex.
+pub(crate) fn find(
+    given: &Problem,
+    backend: &mut dyn LinearBackend,
+    resources: &Resources,
+) -> Result<Option<Convexified>, Error> {
+    let (n, sign, is_free) = (given.ncols(), given.sign(), |j: usize| given.lb[j] < given.ub[j]);
+    let free_part = || given.p.entries().filter(move |&(i, j, _)| is_free(i) && is_free(j));
+    let (mut size, mut lack) = (vec![0.0f64; n], vec![0.0; n]);
+    for (i, j, value) in free_part() {
+        (size[i], size[j]) = (size[i].max(value.abs()), size[j].max(value.abs()));
+        lack[i] += if i == j { -sign * value } else { value.abs() };
+        lack[j] += if i == j { 0.0 } else { value.abs() };
+    }
+    // Negative curvature needs columns that are not diagonally dominant.
+    let suspects = || (0..n).filter(|&j| lack[j] > 0.0).map(|j| size[j]);
+    let (largest, most) = (
+        suspects().fold(0.0, f64::max),
+        LARGEST_PENALTY * suspects().fold(f64::INFINITY, f64::min),
+    );
+    let (shares, gram) = penalty_on_equalities(given)?;
+    let first = if gram.nnz() == 0 { 0.0 } else { most.min(GROWTH * largest) };
+    let larger = |&rho: &f64| Some(GROWTH * rho).filter(|&next| next <= most && next > 0.0);
+    let (mut check, mut trial) =
+        (Convexity::strict(), Problem::builder(vec![0.0; n]).sense(given.sense).build()?);
+    for rho in std::iter::successors(Some(first), larger).take_while(|_| !resources.must_stop()) {
+        let entries =
+            free_part().chain(gram.entries().map(|(i, j, value)| (i, j, sign * rho * value)));
+        let allowance = (0..n).map(|j| (j, j, sign * ALLOWANCE * size[j]));
+        trial.p = Matrix::from_triplets(n, n, entries.clone().chain(allowance))?;
+        check.note(Changed { pattern: false, ..Changed::ALL });
+        if check.check(&trial, backend, resources, true)? {
+            let weights = shares.iter().map(|share| rho * share).collect();
+            let p = Matrix::from_triplets(n, n, entries)?;
+            return Ok(Some(Convexified::new(
+                given,
+                p,
+                weights,
+                1.0 + rho / largest.max(f64::MIN_POSITIVE),
+            )));
+        }
+    }
+    Ok(None)
+}
+
+/// Each row's weight, which gives an equality the length 1, and the upper triangle of EᵀE with those weights.
+fn penalty_on_equalities(given: &Problem) -> Result<(Vec<f64>, Matrix), Error> {
+    let (n, m) = (given.ncols(), given.nrows());
+    let entries = || {
+        given.a.entries().filter(|&(i, j, _)| given.l[i] == given.u[i] && given.lb[j] < given.ub[j])
+    };
+    let mut rows = vec![(0usize, 0.0); m];
+    entries().for_each(|(i, _, value)| rows[i] = (rows[i].0 + 1, rows[i].1 + value * value));
+    let share = |&(len, square): &(usize, f64)| {
+        if len <= LONGEST_ROW && square.is_normal() { 1.0 / square } else { 0.0 }
+    };
+    let shares: Vec<f64> = rows.iter().map(share).collect();
+    let products = rows.iter().filter(|row| share(row) > 0.0).map(|row| (row.0 as f64).powi(2));
+    logqp_kernels::sys::limits::check(64.0 * products.sum::<f64>().min((n as f64).powi(2)))?;
+    let mut e = TriMat::new((m, n));
+    for (i, j, value) in entries().filter(|entry| shares[entry.0] > 0.0) {
+        e.add_triplet(i, j, value * shares[i].sqrt());
+    }
+    let e = e.to_csr::<usize>();
+    let gram = &e.transpose_view() * &e;
+    let upper: Vec<_> =
+        gram.iter().map(|(&value, (i, j))| (i, j, value)).filter(|(i, j, _)| i <= j).collect();
+    Ok((shares, Matrix::from_triplets(n, n, upper.iter().copied())?))
+}
+
+impl Convexified {
+    fn new(given: &Problem, p: Matrix, weights: Vec<f64>, growth: f64) -> Self {
+        let (sign, is_fixed) = (given.sign(), |j: usize| given.lb[j] == given.ub[j]);
+        let fixed: Vec<f64> =
+            (0..given.ncols()).map(|j| if is_fixed(j) { given.lb[j] } else { 0.0 }).collect();
+        let (mut problem, mut px) =
+            (Problem { p, ..given.clone() }, vec![Compensated::default(); fixed.len()]);
+        add_symmetric(&given.p, &fixed, &mut px);
+        let mut b: Vec<f64> = weights
+            .iter()
+            .zip(&given.l)
+            .map(|(&rho, &l)| if rho > 0.0 { l } else { 0.0 })
+            .collect();
+        given.a.entries().for_each(|(i, j, value)| b[i] -= value * fixed[j]);
+        problem.r += 0.5 * sign * weights.iter().zip(&b).map(|(rho, b)| rho * b * b).sum::<f64>();
+        for (j, px) in px.into_iter().enumerate() {
+            problem.r += 0.5 * fixed[j] * px.value();
+            if !is_fixed(j) {
+                let drawn: f64 =
+                    given.a.column(j).map(|(i, value)| weights[i] * value * b[i]).sum();
+                problem.q[j] += px.value() - sign * drawn;
+            }
+        }
+        Self { problem, weights, growth }
+    }
+
+    /// Gives a point's multipliers what the penalty and the fixed variables took from them.
+    pub(crate) fn restore(&self, given: &Problem, Solution { x, y, z, .. }: &mut Solution) {
+        let mut sums = vec![Compensated::default(); x.len() + y.len()];
+        let (px, ax) = sums.split_at_mut(x.len());
+        add_symmetric(&given.p, x, px);
+        given.a.entries().for_each(|(i, j, value)| ax[i].add(value, x[j]));
+        for i in (0..y.len()).filter(|&i| self.weights[i] > 0.0) {
+            y[i] += self.weights[i] * ax[i].plus(-given.l[i]).value();
+        }
+        for j in (0..x.len()).filter(|&j| given.lb[j] == given.ub[j]) {
+            let of_rows: f64 = given.a.column(j).map(|(i, value)| value * y[i]).sum();
+            z[j] = -(given.sign() * px[j].plus(given.q[j]).value() + of_rows);
+        }
+    }
+}
