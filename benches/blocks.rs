@@ -9,7 +9,7 @@ use faer::linalg::triangular_solve::{
     solve_unit_lower_triangular_in_place, solve_unit_upper_triangular_in_place,
 };
 use faer::{MatMut, MatRef, Par};
-use logqp_backends::blocked::on_faer;
+use logqp_backends::blocked::{self, on_faer};
 use logqp_core::internal::scrambled;
 use logqp_kernels::dense::{self, Block, Product, Weights};
 use logqp_kernels::vectorized;
@@ -49,7 +49,7 @@ fn view_mut(values: &mut [f64], rows: usize) -> MatMut<'_, f64> {
 }
 
 fn rank_update(n: usize, depth: usize) -> f64 {
-    let (a, d, mut room) = (block(n, depth), vec![1.0; depth], vec![0.0; on_faer::room(n)]);
+    let (a, d, mut room) = (block(n, depth), vec![1.0; depth], vec![0.0; blocked::room(n)]);
     let (mut our_a, mut our_d) = (a.clone(), d.clone());
     let (our_a, our_d) =
         (Block::new(&mut our_a, n, depth), Weights(Block::new(&mut our_d, 1, depth)));

@@ -41,6 +41,8 @@ pub(crate) struct Basis {
     /// The last row of the tableau, by variable, and that row of B⁻¹.
     pub row: SparseVec,
     pub inverse_row: SparseVec,
+    /// The products of that row of B⁻¹ with the others.
+    pub overlaps: SparseVec,
     /// The entries visited so far, which stand for the time spent.
     pub work: usize,
 }
@@ -83,6 +85,7 @@ impl Basis {
             column: SparseVec::new(form.m),
             row: SparseVec::new(form.len()),
             inverse_row: SparseVec::new(form.m),
+            overlaps: SparseVec::new(form.m),
             work: 0,
         }
     }
@@ -152,6 +155,15 @@ impl Basis {
             self.row.scatter(weight, variables, values);
             self.work += 3 * values.len();
         }
+    }
+
+    /// Finds the overlaps, and returns the squared length of the last row of B⁻¹.
+    pub(crate) fn find_overlaps(&mut self) -> f64 {
+        self.overlaps.clear();
+        self.overlaps.axpy(1.0, &self.inverse_row);
+        self.lu.ftran(&mut self.overlaps);
+        self.work += 10 * self.overlaps.count();
+        self.inverse_row.iter().map(|(_, entry)| entry * entry).sum()
     }
 
     /// The variable whose column was found last takes `position`. Returns whether B was factored anew.

@@ -1,11 +1,17 @@
-//! The dual simplex method, with Devex pricing and the bound-flipping ratio test.
+//! The dual simplex method, with steepest-edge pricing and the bound-flipping ratio test.
 
 use crate::ratio_test::{Blocker, PIVOT_TOLERANCE, reach};
-use crate::simplex::{STALLING, WORN_WEIGHT};
+use crate::simplex::STALLING;
 use crate::{End, Limits, Place, Simplex};
 
 /// The ratio test goes back to an earlier blocker rather than take a pivot below this share of that one's.
 const SMALL_PIVOT: f64 = 1e-2;
+
+/// So many steps of no length in a row show that reduced costs tie, which perturbed costs do not.
+const DEGENERATE: usize = 2;
+/// A weight that was only a guess can cancel in its update. It keeps this share of the new term, and this much.
+const SHARE_LEFT: f64 = 0.1;
+const LEAST_WEIGHT: f64 = 1e-4;
 
 impl Simplex {
     /// Steps until the values are feasible or the basis is factored anew, which is `None`.
@@ -33,6 +39,7 @@ impl Simplex {
             }
             let (entering, step) = (blocker.index, blocker.ratio());
             objective += self.flip(flips);
+            let length = self.basis.find_overlaps();
             self.basis.find_column(&self.form, entering);
             self.pivot_holds(position, entering).then_some(())?;
             let (place, bound) = if way > 0.0 {
@@ -46,10 +53,10 @@ impl Simplex {
             self.take_dual_step(position, way * step);
             self.take_primal_step(entering, move_in);
             (self.x[leaving], self.d[entering]) = (bound, 0.0);
-            self.update_row_weights(position, pivot);
+            self.update_row_weights(position, pivot, length);
             (!self.basis.exchange(&self.form, position, entering, place)).then_some(())?;
             stalled = if blocker.slack > blocker.tolerance { 0 } else { stalled + 1 };
-            if stalled % STALLING == STALLING - 1 {
+            if stalled == DEGENERATE || stalled % STALLING == STALLING - 1 {
                 self.perturb_costs();
             }
         }
@@ -72,17 +79,17 @@ impl Simplex {
 
     fn perturb_costs(&mut self) {
         for j in 0..self.form.len() {
-            if self.basis.place[j] != Place::Basic && self.d[j].abs() <= self.dual_tolerance[j] {
+            if self.basis.place[j] != Place::Basic {
                 self.shift_cost(j);
             }
         }
     }
 
-    /// Gives a nonbasic variable a small reduced cost of the right sign.
+    /// Gives the reduced cost of a nonbasic variable the right sign, and a little more room.
     fn shift_cost(&mut self, j: usize) {
         let d = match self.basis.place[j] {
-            Place::Lower => self.perturbation(j, self.cost[j]),
-            Place::Upper => -self.perturbation(j, self.cost[j]),
+            Place::Lower => self.d[j].max(0.0) + self.perturbation(j, self.cost[j]),
+            Place::Upper => self.d[j].min(0.0) - self.perturbation(j, self.cost[j]),
             Place::Basic | Place::Zero => 0.0,
         };
         self.cost[j] += d - std::mem::replace(&mut self.d[j], d);
@@ -146,15 +153,14 @@ impl Simplex {
         gain
     }
 
-    fn update_row_weights(&mut self, position: usize, pivot: f64) {
-        let reference = self.weights[position] / (pivot * pivot);
+    /// Each weight follows the squared length of its row of B⁻¹. It starts at 1, and is exact once it was chosen.
+    fn update_row_weights(&mut self, position: usize, pivot: f64, length: f64) {
         for (p, entry) in self.basis.column.iter() {
-            self.weights[p as usize] = self.weights[p as usize].max(entry * entry * reference);
+            let (weight, ratio) = (&mut self.weights[p as usize], entry / pivot);
+            let change = ratio * (ratio * length - 2.0 * self.basis.overlaps.get(p));
+            *weight = (*weight + change).max(LEAST_WEIGHT.max(SHARE_LEFT * ratio * ratio * length));
             self.candidates.offer(p as usize);
         }
-        self.weights[position] = reference.max(1.0);
-        if reference > WORN_WEIGHT {
-            self.weights.fill(1.0);
-        }
+        self.weights[position] = (length / (pivot * pivot)).max(LEAST_WEIGHT);
     }
 }

@@ -1,8 +1,11 @@
 //! The primal simplex method, with Devex pricing.
 
 use crate::ratio_test::{PIVOT_TOLERANCE, harris};
-use crate::simplex::{STALLING, WORN_WEIGHT};
+use crate::simplex::STALLING;
 use crate::{End, Limits, Place, Simplex};
+
+/// Devex weights only grow, and start again once one is this large.
+const WORN_WEIGHT: f64 = 1e6;
 
 impl Simplex {
     /// Steps until the reduced costs are feasible or the basis is factored anew, which is `None`.

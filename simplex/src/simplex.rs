@@ -15,8 +15,6 @@ const ROUNDING: f64 = 1e-14;
 /// After this many steps of no length in a row, the costs or the bounds are perturbed by about this share.
 pub(crate) const STALLING: usize = 20;
 const PERTURBATION: f64 = 1e-6;
-/// Devex weights only grow, and start again once one is this large.
-pub(crate) const WORN_WEIGHT: f64 = 1e8;
 /// A run is cycling after this many steps for each variable.
 const MOST_STEPS: usize = 20;
 /// The row and the column agree on a pivot to this share, unless the factors are worn.
@@ -98,7 +96,7 @@ pub struct Simplex {
     pub(crate) bounds_are_shifted: bool,
     pub(crate) primal_tolerance: Vec<f64>,
     pub(crate) dual_tolerance: Vec<f64>,
-    /// Devex weights: of positions in the dual method, and of variables in the primal one.
+    /// Pricing weights: of positions in the dual method, and of variables in the primal one.
     pub(crate) weights: Vec<f64>,
     pub(crate) candidates: Candidates,
     pub(crate) blockers: Vec<Blocker>,
@@ -199,6 +197,7 @@ impl Simplex {
                 self.weights.fill(1.0);
             }
             was_primal = is_feasible;
+            log::trace!("{} steps, and the values are feasible: {is_feasible}", self.steps);
             match if is_feasible { self.primal(limits) } else { self.dual(limits) } {
                 // Updated values are too rough for a proof.
                 Some(End::Infeasible(_) | End::Unbounded(_)) if self.steps > steps => {}
@@ -394,13 +393,18 @@ impl Simplex {
     }
 
     /// After `End::Infeasible(j)`: writes the Farkas certificate, which is that variable's row of the tableau.
-    pub fn write_certificate(&self, j: usize, y: &mut [f64], z: &mut [f64]) {
+    pub fn write_certificate(&mut self, j: usize, y: &mut [f64], z: &mut [f64]) {
+        // That row is the reduced costs of a unit cost, which come with all their digits.
         let way = self.violation(j).signum();
+        self.cost.fill(0.0);
+        (self.cost[j], self.costs_are_shifted) = (way, true);
+        self.compute_reduced_costs();
+        self.d[j] = -way;
+        let noise = ROUNDING * self.d[self.form.n..].iter().fold(0.0, |most, d| d.abs().max(most));
         for (k, multiplier) in z.iter_mut().chain(y).enumerate() {
-            let entry = way * self.basis.row.get(k as u32);
-            let bound = if entry > 0.0 { self.upper[k] } else { self.lower[k] };
-            let counts = bound.is_finite() && (k == j || self.basis.place[k] != Place::Basic);
-            *multiplier = if counts { entry / self.form.unit[k] } else { 0.0 };
+            let bound = if self.d[k] < 0.0 { self.upper[k] } else { self.lower[k] };
+            let counts = bound.is_finite() && self.d[k].abs() > noise;
+            *multiplier = if counts { -self.d[k] / self.form.unit[k] } else { 0.0 };
         }
     }
 

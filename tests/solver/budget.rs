@@ -42,7 +42,7 @@ fn any_limit_and_any_options_keep_the_count_and_the_verdict() {
         }
         let mut settings = any_configuration(seed);
         settings.polish = [Polish::Auto, Polish::On, Polish::Off][rng.random_range(0..3)];
-        settings.vertex = false && problem.p().nnz() == 0 && rng.random_bool(0.5);
+        settings.vertex = problem.p().nnz() == 0 && rng.random_bool(0.5);
         assert_limits_keep(&problem, settings, generate::status_of(value), &format!("seed {seed}"));
     });
 }

@@ -1,10 +1,9 @@
 //! C −= A·diag(d)·Aᵀ, the operation in which a factorization spends its time.
 
-use faer::{MatMut, MatRef};
 use logqp_kernels::dense::{Block, Product, Weights};
 use logqp_kernels::sys::threads;
 
-use super::on_faer;
+use super::{COLUMNS, Operation, perform, room};
 
 /// faer takes a product whose A has more entries than this.
 const SMALL: usize = 4096;
@@ -18,12 +17,12 @@ pub struct Workspace(Vec<f64>);
 impl Workspace {
     /// The bytes that [`new`](Self::new) takes.
     pub fn bytes(columns: usize) -> f64 {
-        8.0 * on_faer::room(columns) as f64
+        8.0 * room(columns) as f64
     }
 
     /// Room for products of up to this many `columns`.
     pub fn new(columns: usize) -> Self {
-        Self(Vec::with_capacity(on_faer::room(columns)))
+        Self(Vec::with_capacity(room(columns)))
     }
 }
 
@@ -31,22 +30,6 @@ impl AsMut<Self> for Workspace {
     fn as_mut(&mut self) -> &mut Self {
         self
     }
-}
-
-/// # Safety
-/// The block is alive, and nothing writes it while the view is in use.
-pub(super) unsafe fn view<'a>(block: Block) -> MatRef<'a, f64> {
-    let Block { rows, columns, stride, .. } = block;
-    // SAFETY: the caller's promise.
-    unsafe { MatRef::from_raw_parts(block.at(0, 0), rows, columns, 1, stride as isize) }
-}
-
-/// # Safety
-/// The block is alive, and nothing else uses it while the view is in use.
-pub(super) unsafe fn view_mut<'a>(block: Block) -> MatMut<'a, f64> {
-    let Block { rows, columns, stride, .. } = block;
-    // SAFETY: the caller's promise.
-    unsafe { MatMut::from_raw_parts_mut(block.at(0, 0), rows, columns, 1, stride as isize) }
 }
 
 /// The lower part of C −= A·diag(d)·Aᵀ, for as many columns as C has, on a thread for each of
@@ -62,11 +45,11 @@ where
     let worth = area(c.columns).saturating_mul(a.columns) / LEAST_SHARE;
     let threads = workspaces.len().min(worth).min(c.columns / 16).max(1);
     // A wide C is dealt out in faer's blocks as threads come free. A narrow one is cut into equal areas.
-    let wide = threads > 1 && c.columns >= 2 * threads * on_faer::COLUMNS;
-    let parts = if wide { c.columns.div_ceil(on_faer::COLUMNS) } else { threads };
+    let wide = threads > 1 && c.columns >= 2 * threads * COLUMNS;
+    let parts = if wide { c.columns.div_ceil(COLUMNS) } else { threads };
     let start = |part: usize| match part {
         _ if part == parts => c.columns,
-        _ if part == 0 || wide => part * on_faer::COLUMNS,
+        _ if part == 0 || wide => part * COLUMNS,
         _ => {
             let goal = area(c.columns) / parts * part;
             (0..c.columns).step_by(8).find(|&j| area(j + 4) >= goal).unwrap_or(c.columns)
@@ -77,11 +60,8 @@ where
         let (c, a) = (c.part((first, first), c.rows - first, end - first), a.below(first));
         // SAFETY: the caller's promise, and the parts write different columns.
         unsafe {
-            if a.rows * a.columns > SMALL && on_faer::is_available() {
-                let room = &mut workspace.as_mut().0;
-                room.resize(room.len().max(on_faer::room(c.columns)), 0.0);
-                on_faer::rank_update(view_mut(c), view(a), view(d.0), room);
-            } else {
+            let room = &mut workspace.as_mut().0;
+            if a.rows * a.columns <= SMALL || !perform(Operation::RankUpdate { c, a, d, room }) {
                 Product::symmetric(c, a, d).subtract();
             }
         }

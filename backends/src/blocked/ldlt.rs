@@ -3,8 +3,8 @@
 use logqp_kernels::dense::{self, Block};
 use logqp_kernels::sys::threads;
 
-use super::gemm::{Workspace, rank_update, view, view_mut};
-use super::on_faer;
+use super::gemm::{Workspace, rank_update};
+use super::{Operation, perform};
 
 /// A panel with at most this many entries is eliminated in one piece, in the nearer caches.
 const SMALL_PANEL: usize = 24_000;
@@ -39,18 +39,16 @@ pub unsafe fn eliminate<T: AsMut<Workspace> + Send>(panel: Block, workspaces: &m
             let count = step.min(width - first);
             let (end, top) = (first + count, panel.part((first, first), count, count));
             let below = panel.part((end, first), height - end, count);
-            match count > WIDEST_OWN_SQUARE && on_faer::is_available() {
-                true => on_faer::ldlt(view_mut(top)),
-                false => dense::eliminate(top),
+            if count <= WIDEST_OWN_SQUARE || !perform(Operation::Ldlt(top)) {
+                dense::eliminate(top);
             }
             let threads = workspaces.len().min(1 + below.rows * count * count / LEAST_SHARE);
             let shares = below.rows.div_ceil(ROWS).next_multiple_of(threads).max(1);
             let share = below.rows.div_ceil(shares).next_multiple_of(8).max(8);
             threads::for_each(threads, (0..below.rows).step_by(share), |row| {
                 let rows = below.part((row, 0), share.min(below.rows - row), count);
-                match count > WIDEST_OWN_PANEL && on_faer::is_available() {
-                    true => on_faer::divide(view(top), view_mut(rows)),
-                    false => dense::divide(top, rows),
+                if count <= WIDEST_OWN_PANEL || !perform(Operation::Divide { square: top, rows }) {
+                    dense::divide(top, rows);
                 }
             });
             if end < width {

@@ -11,29 +11,22 @@ use faer::linalg::matmul::triangular::matmul as triangular_matmul;
 use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
 use faer::reborrow::ReborrowMut;
 use faer::{Accum, MatMut, MatRef, Par};
+use logqp_kernels::dense::{Block, Weights};
 use logqp_kernels::simd::wide;
 use logqp_kernels::sys::limits;
 
-/// A product takes this many columns of C, this many of A, and this many rows of both at a time. All
-/// three blocks then stay in the second-level cache, which faer's own blocking would overrun.
-pub(super) const COLUMNS: usize = 192;
-const DEPTH: usize = 128;
+use super::{COLUMNS, DEPTH, Operation, STRIDE, room};
+
+/// A product takes this many rows of C and A at a time.
 const ROWS: usize = 120;
-/// An odd number of cache lines, so that the entries of a row do not evict each other.
-const STRIDE: usize = DEPTH + 8;
 /// The widest square that [`ldlt`] takes.
 pub const WIDEST: usize = 256;
 
 /// Whether this thread has the address space for faer's buffer. faer aborts without it. The crate
 /// private-gemm-x86 gives each thread twice the third-level caches of the whole machine.
-pub fn is_available() -> bool {
+fn is_available() -> bool {
     thread_local!(static AVAILABLE: OnceCell<bool> = const { OnceCell::new() });
     AVAILABLE.with(|known| *known.get_or_init(|| limits::can_allocate(2 * limits::all_caches())))
-}
-
-/// The numbers of room that [`rank_update`] needs for a C of this many `columns`.
-pub fn room(columns: usize) -> usize {
-    columns.min(COLUMNS) * STRIDE
 }
 
 /// The lower part of C −= A·diag(d)·Aᵀ, for as many columns as C has.
@@ -111,4 +104,42 @@ pub fn divide(square: MatRef<'_, f64>, mut rows: MatMut<'_, f64>) {
     for (j, mut column) in rows.col_iter_mut().enumerate() {
         column *= faer::Scale(1.0 / square[(j, j)]);
     }
+}
+
+/// # Safety
+/// The block is alive, and nothing writes it while the view is in use.
+unsafe fn view<'a>(block: Block) -> MatRef<'a, f64> {
+    let Block { rows, columns, stride, .. } = block;
+    // SAFETY: the caller's promise.
+    unsafe { MatRef::from_raw_parts(block.at(0, 0), rows, columns, 1, stride as isize) }
+}
+
+/// # Safety
+/// The block is alive, and nothing else uses it while the view is in use.
+unsafe fn view_mut<'a>(block: Block) -> MatMut<'a, f64> {
+    let Block { rows, columns, stride, .. } = block;
+    // SAFETY: the caller's promise.
+    unsafe { MatMut::from_raw_parts_mut(block.at(0, 0), rows, columns, 1, stride as isize) }
+}
+
+/// Does `operation`, and returns whether faer could.
+///
+/// # Safety
+/// Its blocks are alive, the one that it writes overlaps no other, and no other thread writes any of them.
+pub(super) unsafe fn perform(operation: Operation<'_>) -> bool {
+    if !is_available() {
+        return false;
+    }
+    // SAFETY: the caller's promise.
+    unsafe {
+        match operation {
+            Operation::RankUpdate { c, a, d: Weights(d), room: space } => {
+                space.resize(space.len().max(room(c.columns)), 0.0);
+                rank_update(view_mut(c), view(a), view(d), space);
+            }
+            Operation::Ldlt(square) => ldlt(view_mut(square)),
+            Operation::Divide { square, rows } => divide(view(square), view_mut(rows)),
+        }
+    }
+    true
 }

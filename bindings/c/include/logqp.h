@@ -28,8 +28,12 @@ enum {
     LOGQP_PRIMAL_INFEASIBLE = 1, /* y and z are a Farkas certificate */
     LOGQP_DUAL_INFEASIBLE = 2,   /* x is a ray */
     LOGQP_NON_CONVEX = 3,
-    LOGQP_NO_VERDICT = 4 /* the best point seen; logqp_status_name() says why */
+    LOGQP_NO_VERDICT = 4, /* the best point seen; logqp_status_name() says why */
+    LOGQP_CUTOFF = 5      /* the bound has passed the setting cutoff */
 };
+
+/* Where a column or a row stands in a basis. LOGQP_ZERO is free and not basic. */
+enum { LOGQP_BASIC = 0, LOGQP_LOWER = 1, LOGQP_UPPER = 2, LOGQP_ZERO = 3 };
 
 /* A compressed sparse column matrix. Rows may be unsorted, and duplicates are added. */
 typedef struct {
@@ -65,6 +69,9 @@ typedef struct {
 /* Returns 0 to go on. It must not use the solver, throw or jump. */
 typedef int (*logqp_callback)(const logqp_progress *progress, void *context);
 
+/* Gets one line of text, without its ending. The same rules hold. */
+typedef void (*logqp_log)(const char *line, void *context);
+
 typedef struct logqp_solver logqp_solver;
 
 /* Sets up a problem with n variables and as many rows as A has.
@@ -87,6 +94,20 @@ int logqp_update_matrices(logqp_solver *solver, const logqp_matrix *P, const dou
                           const logqp_matrix *A, const double *l, const double *u,
                           const double *lb, const double *ub);
 
+/* Replaces the values of P and A that are not NULL, in the order of the matrix last given. */
+int logqp_update_values(logqp_solver *solver, const double *Px, const double *Ax);
+
+/* Maximizes from now on if maximize is not 0, and adds the constant to the objective. */
+int logqp_set_objective(logqp_solver *solver, int maximize, double constant);
+
+/* Makes rows and bounds soft: a violation v costs linear * v + quadratic * v^2 / 2. An infinite
+ * price keeps one hard. NULL stands for zeros, but if both of a pair are NULL, all stay hard. */
+int logqp_set_prices(logqp_solver *solver, const double *row_linear, const double *row_quadratic,
+                     const double *bound_linear, const double *bound_quadratic);
+
+/* Makes a solver of its own with the same problem, settings, callbacks, warm start and result. */
+int logqp_copy(logqp_solver **copy, const logqp_solver *solver);
+
 /* These four change the problem's size, and clear the last result. The warm start carries over.
  * New rows and columns go last, and the others keep their order. NULL is as for logqp_setup.
  * The P of new columns has a row for each old and then each new variable, or only for the new. */
@@ -98,6 +119,9 @@ int logqp_remove_columns(logqp_solver *solver, size_t count, const size_t *colum
 
 /* Has every later solve call back after each iteration. NULL removes the callback. */
 int logqp_set_callback(logqp_solver *solver, logqp_callback callback, void *context);
+
+/* Has every later solve write a line for each iteration, and a summary. NULL removes the log. */
+int logqp_set_log(logqp_solver *solver, logqp_log log, void *context);
 
 /* Changes the named settings, given as for logqp_setup. */
 int logqp_set(logqp_solver *solver, const char *settings);
@@ -116,6 +140,8 @@ const char *logqp_status_name(const logqp_solver *solver);
 const char *logqp_method_name(const logqp_solver *solver); /* such as "log_domain" */
 int logqp_polished(const logqp_solver *solver); /* 1 if x is exact on its active set */
 double logqp_objective(const logqp_solver *solver);
+double logqp_bound(const logqp_solver *solver); /* the optimum is no better, whatever the status */
+double logqp_shift(const logqp_solver *solver); /* on the diagonal of P, it would make P convex */
 size_t logqp_iterations(const logqp_solver *solver);
 double logqp_time(const logqp_solver *solver);
 double logqp_primal_residual(const logqp_solver *solver);
@@ -124,6 +150,40 @@ double logqp_gap(const logqp_solver *solver);
 const double *logqp_x(const logqp_solver *solver); /* n entries */
 const double *logqp_y(const logqp_solver *solver); /* one for each row */
 const double *logqp_z(const logqp_solver *solver); /* n entries */
+const double *logqp_row_activity(const logqp_solver *solver); /* Ax */
+/* Above the upper bound, or below the lower one if negative. NULL if no constraint is soft. */
+const double *logqp_row_violation(const logqp_solver *solver);
+const double *logqp_bound_violation(const logqp_solver *solver);
+
+/* With vertex=true, a linear program's optimum has a basis, unless a limit came first.
+ * A NULL output is not wanted. A basis that is set or read starts the next solve.
+ * Files are in MPS's basis format, with the names x0, x1, ... and r0, r1, .... */
+int logqp_has_basis(const logqp_solver *solver);
+int logqp_basis(logqp_solver *solver, int *column_basis, int *row_basis);
+int logqp_set_basis(logqp_solver *solver, const int *column_basis, const int *row_basis);
+int logqp_read_basis(logqp_solver *solver, const char *path);
+int logqp_write_basis(logqp_solver *solver, const char *path);
+
+/* With ranging=true: the least and the largest value of each cost and bound, one pair after
+ * another, at which the basis stays optimal. */
+int logqp_ranging(logqp_solver *solver, double *q, double *l, double *u, double *lb, double *ub);
+
+/* Writes the problem with every digit: as LP if the name ends in .lp, and otherwise as QPS.
+ * Soft constraints are written with slack variables. */
+int logqp_write(logqp_solver *solver, const char *path);
+
+/* Says why there is no optimum. Each row and column gets the sum of LOGQP_LOWER and LOGQP_UPPER
+ * for its bounds that are in the conflict. An unbounded or non-convex problem gets a direction.
+ * A NULL output is not wanted. */
+int logqp_explain(logqp_solver *solver, int *status, int *irreducible, int *rows, int *columns,
+                  double *direction);
+
+/* Moves the solver's bounds by the least weighted total, or sum of squares, that makes its problem
+ * feasible. NULL weights are 1, and an infinite one keeps bounds where they are. The outputs are
+ * the status with the new bounds, that total, and those bounds. Call logqp_solve for the answer. */
+int logqp_repair(logqp_solver *solver, const double *row_weights, const double *column_weights,
+                 int squares, int *status, double *change, double *l, double *u, double *lb,
+                 double *ub);
 
 /* After an optimal solve: a loss's gradients for the data, from those for x, y and z.
  * A NULL input is zero, and a NULL output is not wanted. dP and dA get an entry for each value of P

@@ -32,6 +32,12 @@ impl From<Error> for Failure {
     }
 }
 
+impl From<logqp::io::FileError> for Failure {
+    fn from(error: logqp::io::FileError) -> Self {
+        Self(INPUT, error.to_string())
+    }
+}
+
 impl Failure {
     pub(crate) fn about(self, name: &str) -> Self {
         Self(self.0, format!("{name}: {}", self.1))
@@ -80,6 +86,24 @@ pub(crate) unsafe fn array<'a, T>(
     }
     // SAFETY: the caller's promise.
     Ok((!pointer.is_null()).then(|| unsafe { std::slice::from_raw_parts(pointer, len) }))
+}
+
+/// # Safety
+/// `out` is null or has room for `values`.
+pub(crate) unsafe fn give<T: Copy>(out: *mut T, values: &[T]) {
+    if !out.is_null() {
+        // SAFETY: the caller's promise.
+        unsafe { out.copy_from(values.as_ptr(), values.len()) };
+    }
+}
+
+/// # Safety
+/// `text` is null or a C string.
+pub(crate) unsafe fn path<'a>(text: *const c_char) -> Result<&'a str, Failure> {
+    // SAFETY: the caller's promise.
+    let text =
+        (!text.is_null()).then(|| unsafe { CStr::from_ptr(text) }).ok_or_else(|| null("path"))?;
+    text.to_str().map_err(|_| input("path is not UTF-8".into()))
 }
 
 /// Applies `name=value` pairs to `settings`.

@@ -4,18 +4,9 @@ use std::ffi::c_int;
 
 use logqp::Matrix;
 
-use crate::boundary::{Failure, array, input, null};
+use crate::boundary::{Failure, array, give, input, null};
 use crate::matrices::View;
 use crate::{Data, Handle, with};
-
-/// # Safety
-/// `out` is null or has room for `values`.
-unsafe fn give(out: *mut f64, values: &[f64]) {
-    if !out.is_null() {
-        // SAFETY: the caller's promise.
-        unsafe { out.copy_from(values.as_ptr(), values.len()) };
-    }
-}
 
 /// The gradient for each value of `given`, in their order; nothing if `out` is null.
 unsafe fn per_value(

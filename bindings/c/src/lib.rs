@@ -3,26 +3,35 @@
 //! All of them have one safety contract: each pointer is null, or valid as the header says.
 #![allow(clippy::missing_safety_doc)]
 
+mod basis;
 mod boundary;
 mod derivatives;
+mod diagnosis;
 mod matrices;
 mod resize;
+mod results;
+mod update;
 
-use std::ffi::{c_char, c_int, c_void};
+use std::ffi::{CString, c_char, c_int, c_void};
+use std::mem::MaybeUninit;
 use std::ops::ControlFlow;
 
-use logqp::{Matrix, Problem, Progress, Settings, Solution, Solver, Status, Update};
+use logqp::{Matrix, Problem, Progress, Settings, Solution, Solver, Update};
 
 use boundary::{Failure, array, configure, guard, null};
-use matrices::matrix;
 pub use matrices::{Csc, View};
+use matrices::{Kept, matrix};
 
 #[global_allocator]
 static ALLOCATOR: logqp::internal::Allocator = logqp::internal::Allocator;
 
 /// The header's `logqp_solver`.
+#[derive(Clone)]
 pub struct Handle {
     solver: Solver,
+    /// P and A.
+    kept: [Kept; 2],
+    log: Option<(Log, *mut c_void)>,
     /// The last status and method as C strings.
     names: [Vec<u8>; 2],
     callback: Option<(Callback, *mut c_void)>,
@@ -33,6 +42,8 @@ pub struct Handle {
 pub struct Report(usize, [f64; 7]);
 
 type Callback = unsafe extern "C" fn(*const Report, *mut c_void) -> c_int;
+
+type Log = unsafe extern "C" fn(*const c_char, *mut c_void);
 
 /// P and A, and q, l, u, lb and ub, where they are given.
 struct Data<'a>([Option<Matrix>; 2], [Option<&'a [f64]>; 5]);
@@ -148,10 +159,12 @@ pub unsafe extern "C" fn logqp_setup_matrices(
             or_filled(array("lb", lb, n)?, below, n),
             or_filled(array("ub", ub, n)?, above, n),
         );
-        if let Some(p) = matrix("P", p)? {
+        let (p, kept_p) = p.as_ref().map(|view| Kept::of("P", view)).transpose()?.unzip();
+        let (a, kept_a) = a.as_ref().map(|view| Kept::of("A", view)).transpose()?.unzip();
+        if let Some(p) = p {
             builder = builder.quadratic(p);
         }
-        if let Some(a) = matrix("A", a)? {
+        if let Some(a) = a {
             let m = a.nrows();
             builder = builder.rows(
                 a,
@@ -165,48 +178,13 @@ pub unsafe extern "C" fn logqp_setup_matrices(
             solver: inner,
             names: [32; 2].map(Vec::with_capacity),
             callback: None,
+            kept: [kept_p, kept_a].map(Option::unwrap_or_default),
+            log: None,
         });
         handle.name_result();
         solver.write(Box::into_raw(handle));
         Ok(())
     })
-}
-
-/// Replaces data.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn logqp_update(
-    solver: *mut Handle,
-    p: Option<&Csc>,
-    q: *const f64,
-    a: Option<&Csc>,
-    l: *const f64,
-    u: *const f64,
-    lb: *const f64,
-    ub: *const f64,
-) -> c_int {
-    // SAFETY: the crate's contract.
-    unsafe { viewed([p, a], |[p, a]| logqp_update_matrices(solver, p, q, a, l, u, lb, ub)) }
-}
-
-/// The same, with matrices in any layout.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn logqp_update_matrices(
-    solver: *mut Handle,
-    p: *const View,
-    q: *const f64,
-    a: *const View,
-    l: *const f64,
-    u: *const f64,
-    lb: *const f64,
-    ub: *const f64,
-) -> c_int {
-    // SAFETY: the crate's contract.
-    unsafe {
-        with(solver, |solver| {
-            let data = Data::read(solver.problem(), [p, a], [q, l, u, lb, ub])?;
-            Ok(solver.update(data.update())?)
-        })
-    }
 }
 
 /// Sets or removes the callback.
@@ -219,6 +197,32 @@ pub extern "C" fn logqp_set_callback(
     guard(|| {
         solver.ok_or_else(|| null("solver"))?.callback =
             callback.map(|callback| (callback, context));
+        Ok(())
+    })
+}
+
+/// Sets or removes the log.
+#[unsafe(no_mangle)]
+pub extern "C" fn logqp_set_log(
+    solver: Option<&mut Handle>,
+    log: Option<Log>,
+    context: *mut c_void,
+) -> c_int {
+    guard(|| {
+        solver.ok_or_else(|| null("solver"))?.log = log.map(|log| (log, context));
+        Ok(())
+    })
+}
+
+/// Makes a solver of its own with the same problem, settings and start.
+#[unsafe(no_mangle)]
+pub extern "C" fn logqp_copy(
+    copy: Option<&mut MaybeUninit<*mut Handle>>,
+    solver: Option<&Handle>,
+) -> c_int {
+    guard(|| {
+        let copy = copy.ok_or_else(|| null("copy"))?.write(std::ptr::null_mut());
+        *copy = Box::into_raw(Box::new(solver.ok_or_else(|| null("solver"))?.clone()));
         Ok(())
     })
 }
@@ -258,91 +262,41 @@ pub unsafe extern "C" fn logqp_warm_start(
 pub unsafe extern "C" fn logqp_solve(solver: *mut Handle) -> c_int {
     // SAFETY: the crate's contract.
     unsafe {
-        let Some((callback, context)) = solver.as_ref().and_then(|handle| handle.callback) else {
-            return with(solver, |solver| Ok(solver.solve().map(drop)?));
+        let (callback, log) =
+            solver.as_ref().map_or((None, None), |handle| (handle.callback, handle.log));
+        let say = |line: std::fmt::Arguments<'_>| {
+            if let Some((log, context)) = log {
+                log(CString::new(line.to_string()).unwrap_or_default().as_ptr(), context);
+            }
         };
-        let each =
-            |&Progress {
-                 iterations, objective, residuals: r, mu, direction_norm, time, ..
-             }: &Progress| {
-                let report = Report(
-                    iterations,
-                    [objective, r.primal, r.dual, r.gap, mu, direction_norm, time],
-                );
-                if callback(&report, context) == 0 {
-                    ControlFlow::Continue(())
-                } else {
-                    ControlFlow::Break(())
-                }
-            };
-        with(solver, |solver| Ok(solver.solve_with(each).map(drop)?))
+        let each = |progress: &Progress| {
+            let Progress { iterations, objective, residuals: r, mu, direction_norm, time, .. } =
+                *progress;
+            say(format_args!(
+                "{iterations:4} {objective:17.9e} {:9.1e} {:9.1e} {:9.1e} {mu:9.1e} {time:9.4}",
+                r.primal, r.dual, r.gap
+            ));
+            let report =
+                Report(iterations, [objective, r.primal, r.dual, r.gap, mu, direction_norm, time]);
+            match callback.is_some_and(|(callback, context)| callback(&report, context) != 0) {
+                true => ControlFlow::Break(()),
+                false => ControlFlow::Continue(()),
+            }
+        };
+        with(solver, |solver| {
+            say(format_args!(
+                "iter         objective    primal      dual       gap        mu   seconds"
+            ));
+            let Solution { status, objective, iterations, non_convexity, .. } =
+                solver.solve_with(each)?;
+            say(format_args!(
+                "{status} after {iterations} factorizations, with the objective {objective:e}"
+            ));
+            non_convexity.iter().for_each(|found| say(format_args!("{found}")));
+            Ok(())
+        })
     }
 }
-
-/// Defines a function that reads one thing from the last result.
-macro_rules! getter {
-    ($(#[$doc:meta])* $name:ident -> $type:ty, $absent:expr, $read:expr) => {
-        $(#[$doc])*
-        #[unsafe(no_mangle)]
-        pub extern "C" fn $name(solver: Option<&Handle>) -> $type {
-            solver.map(|handle| handle.solver.solution()).map_or($absent, $read)
-        }
-    };
-}
-
-const NO_VERDICT: c_int = 4;
-
-getter!(
-    /// The status's code.
-    logqp_status -> c_int, NO_VERDICT, |solution| match solution.status {
-        Status::Optimal => 0,
-        Status::PrimalInfeasible => 1,
-        Status::DualInfeasible => 2,
-        Status::NonConvex => 3,
-        _ => NO_VERDICT,
-    }
-);
-getter!(
-    /// The objective.
-    logqp_objective -> f64, f64::NAN, |solution| solution.objective
-);
-getter!(
-    /// The factorizations.
-    logqp_iterations -> usize, 0, |solution| solution.iterations
-);
-getter!(
-    /// Whether the point is exact on its active set.
-    logqp_polished -> c_int, 0, |solution| solution.polished.into()
-);
-getter!(
-    /// The seconds.
-    logqp_time -> f64, f64::NAN, |solution| solution.time
-);
-getter!(
-    /// The variables.
-    logqp_x -> *const f64, std::ptr::null(), |solution| solution.x.as_ptr()
-);
-getter!(
-    /// The rows' multipliers.
-    logqp_y -> *const f64, std::ptr::null(), |solution| solution.y.as_ptr()
-);
-getter!(
-    /// The bounds' multipliers.
-    logqp_z -> *const f64, std::ptr::null(), |solution| solution.z.as_ptr()
-);
-
-getter!(
-    /// The primal residual.
-    logqp_primal_residual -> f64, f64::NAN, |solution| solution.residuals.primal
-);
-getter!(
-    /// The dual residual.
-    logqp_dual_residual -> f64, f64::NAN, |solution| solution.residuals.dual
-);
-getter!(
-    /// The gap.
-    logqp_gap -> f64, f64::NAN, |solution| solution.residuals.gap
-);
 
 /// The library's version.
 #[unsafe(no_mangle)]

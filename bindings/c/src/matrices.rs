@@ -35,7 +35,7 @@ const ROW_MAJOR: c_int = 3;
 const COLUMN_MAJOR: c_int = 4;
 
 /// The row and the column of each of a matrix's values, in their order.
-type Places = Vec<(usize, usize)>;
+pub(crate) type Places = Vec<(usize, usize)>;
 
 impl Csc {
     pub(crate) fn view(&self) -> View {
@@ -132,4 +132,99 @@ impl View {
 pub(crate) unsafe fn matrix(name: &str, view: *const View) -> Result<Option<Matrix>, Failure> {
     // SAFETY: the caller's promise.
     unsafe { view.as_ref().map(|view| view.read(name, None)).transpose() }
+}
+
+/// P or A as the user last gave it. An update is read into it, so that nothing is allocated.
+#[derive(Clone, Default)]
+pub(crate) struct Kept {
+    pub matrix: Matrix,
+    places: Places,
+}
+
+impl Kept {
+    /// It has room for every value of the view, be that zero or not.
+    ///
+    /// # Safety
+    /// As for [`View::read`].
+    pub(crate) unsafe fn of(name: &str, view: &View) -> Result<(Matrix, Self), Failure> {
+        let mut places = Vec::new();
+        // SAFETY: the caller's promise.
+        let given = unsafe { view.read(name, Some(&mut places)) }?;
+        let mut matrix = Matrix::from_triplets(
+            view.nrows,
+            view.ncols,
+            places.iter().map(|&(i, j)| (i, j, 0.0)),
+        )?;
+        matrix.refill(given.entries());
+        Ok((given, Self { matrix, places }))
+    }
+
+    /// Takes the values of a view that has the same places, or else the whole view.
+    ///
+    /// # Safety
+    /// As for [`View::read`].
+    pub(crate) unsafe fn read(&mut self, name: &str, view: &View) -> Result<Option<Self>, Failure> {
+        let (count, places) = (self.places.len(), &self.places);
+        let is_same = (view.nrows, view.ncols) == (self.matrix.nrows(), self.matrix.ncols())
+            // SAFETY: the caller's promise.
+            && unsafe {
+                match view.layout {
+                    CSC_SIZE_T => view.has_places::<usize>(places)?,
+                    CSC_INT32 => view.has_places::<i32>(places)?,
+                    CSC_INT64 => view.has_places::<i64>(places)?,
+                    ROW_MAJOR => count == view.nrows * view.ncols && places.is_sorted_by(|a, b| a < b),
+                    COLUMN_MAJOR => count == view.nrows * view.ncols && places.is_sorted_by(|a, b| (a.1, a.0) < (b.1, b.0)),
+                    _ => false,
+                }
+            };
+        // SAFETY: the caller's promise. With the same places, it has that many values.
+        unsafe {
+            match is_same && self.read_values(name, view.values)? {
+                true => Ok(None),
+                false => Ok(Some(Self::of(name, view)?.1)),
+            }
+        }
+    }
+
+    /// Takes values in the order of the places, and returns whether there were any.
+    ///
+    /// # Safety
+    /// `values` is null, or has one for each place.
+    pub(crate) unsafe fn read_values(
+        &mut self,
+        name: &str,
+        values: *const f64,
+    ) -> Result<bool, Failure> {
+        // SAFETY: the caller's promise.
+        let Some(values) = (unsafe { array(name, values, self.places.len()) })? else {
+            return Ok(false);
+        };
+        Ok(self
+            .matrix
+            .refill(self.places.iter().zip(values).map(|(&(i, j), &value)| (i, j, value))))
+    }
+}
+
+impl View {
+    /// Whether a compressed matrix has its values at these places.
+    unsafe fn has_places<I: Copy + TryInto<usize>>(
+        &self,
+        places: &Places,
+    ) -> Result<bool, Failure> {
+        let number = |index: &I| (*index).try_into().unwrap_or(usize::MAX);
+        // SAFETY: the promise to `read`. The rows are read only if there are that many.
+        unsafe {
+            let starts =
+                array("col_ptr", self.col_ptr.cast::<I>(), self.ncols + 1)?.unwrap_or_default();
+            let is_in_column = |(k, place): (usize, &(usize, usize))| {
+                (number(&starts[place.1])..number(&starts[place.1 + 1])).contains(&k)
+            };
+            Ok(starts.last().map(number) == Some(places.len())
+                && starts.iter().map(number).is_sorted()
+                && places.iter().enumerate().all(is_in_column)
+                && array("row_index", self.row_index.cast::<I>(), places.len())?.is_some_and(
+                    |rows| rows.iter().map(number).eq(places.iter().map(|place| place.0)),
+                ))
+        }
+    }
 }

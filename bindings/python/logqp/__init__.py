@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from ._batch import solve_batch
+from ._conflicts import Conflict, Moves
 from ._diagnosis import explain, repair
 from ._files import read, read_basis, write, write_basis
 from ._linprog import linprog
@@ -18,8 +19,10 @@ from ._types import BatchResult, Explanation, Gradients, Problem, Progress, Rang
 
 __all__ = [
     "BatchResult",
+    "Conflict",
     "Explanation",
     "Gradients",
+    "Moves",
     "Problem",
     "Progress",
     "Ranging",

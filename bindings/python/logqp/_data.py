@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from ._types import Problem, Vector
 
@@ -88,12 +89,26 @@ def indices(name: str, value: Any, size: int) -> list[int]:
         raise ValueError(f"{name}: {error}") from None
 
 
-def leaves_no_value(lower: Any, upper: Any) -> bool:
+def tolerances(settings: dict[str, Any]) -> tuple[float, float]:
+    absolute, relative = (settings.get(name) for name in ("eps_abs", "eps_rel"))
+    return float(1e-8 if absolute is None else absolute), float(
+        1e-8 if relative is None else relative
+    )
+
+
+def crossed(l: Vector, u: Vector, settings: dict[str, Any]) -> NDArray[np.bool_]:
+    """Which bounds the solver would refuse: they cross by more than the tolerance."""
+    absolute, relative = tolerances(settings)
+    with np.errstate(invalid="ignore"):
+        size = np.minimum(abs(l), abs(u))
+        room = np.maximum(absolute + relative * np.minimum(size, 1e3), 1e-12 * np.maximum(size, 1))
+        return np.asarray((l - u > room) | (l >= 1e20) | (u <= -1e20))
+
+
+def leaves_no_value(lower: Any, upper: Any, settings: dict[str, Any]) -> bool:
     """Whether some bounds cross, or are infinite on the wrong side."""
     l, u = (real(name, bound).ravel() for name, bound in (("lb", lower), ("ub", upper)))
-    if np.any(l >= 1e20) or np.any(u <= -1e20):
-        return True
-    return l.size * u.size > 0 and bool(np.any(l - u > 1e-12 * np.maximum(1, np.abs(l))))
+    return l.size * u.size > 0 and bool(crossed(l, u, settings).any())
 
 
 def sense(maximize: Any, members: int = 1) -> bool:

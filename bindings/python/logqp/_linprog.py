@@ -113,7 +113,7 @@ def _result(problem: Problem, result: Result, inequalities: int, feasible: bool)
         status=code,
         message=f"{message} ({result.message})" if result.message else message,
         nit=result.iterations,
-        crossover_nit=0,
+        crossover_nit=result.pivots,
         **{name: fields(residual=left, marginals=rates) for name, left, rates in sides},
     )
     return found

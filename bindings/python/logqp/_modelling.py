@@ -50,10 +50,10 @@ def intervals(pairs: Sequence[tuple[Any, Any]]) -> tuple[Vector, Vector]:
     return np.array(lower, float), np.array(upper, float)
 
 
-def bounds_conflict(problem: Problem) -> Result | None:
+def bounds_conflict(problem: Problem, settings: dict[str, Any]) -> Result | None:
     """The verdict on bounds that leave no value. logqp refuses those, but the tools expect this."""
     pairs = (problem.l, problem.u), (problem.lb, problem.ub)
-    if not any(_data.leaves_no_value(*pair) for pair in pairs):
+    if not any(_data.leaves_no_value(*pair, settings) for pair in pairs):
         return None
     n, m, unknown = problem.q.size, problem.l.size, float("nan")
     return Result(
@@ -70,6 +70,7 @@ def bounds_conflict(problem: Problem) -> Result | None:
         backend="",
         message="a lower bound is above its upper bound",
         method="presolve",
+        bound=-np.inf if problem.maximize else np.inf,
     )
 
 
@@ -78,23 +79,27 @@ def solve(problem: Problem, settings: dict[str, Any], logs: Sequence[TextIO] = (
     data = _data.whole((problem, *[None] * 6), 0.0, None)
     settings = dict(settings)
     callback = settings.pop("callback", None)
-    return bounds_conflict(problem) or watched(
+    return bounds_conflict(problem, settings) or watched(
         lambda each: _logqp.solve(data, settings, each), logs, callback
     )
+
+
+def preferring_vertex(problem: Problem, settings: dict[str, Any]) -> dict[str, Any]:
+    """The settings, with a basic solution for a linear program unless they decide."""
+    if problem.P.count_nonzero() or settings.get("method") not in (None, "accelerated"):
+        return settings
+    return settings if settings.get("vertex") is not None else settings | {"vertex": True}
 
 
 def solve_at_vertex(
     problem: Problem, settings: dict[str, Any], logs: Sequence[TextIO] = ()
 ) -> Result:
-    """Prefers a vertex unless the `settings` decide. If none is found, another optimum will do."""
-    if "vertex" in settings or settings.get("method") not in (None, "accelerated"):
-        return solve(problem, settings, logs)
-    first = solve(problem, settings | {"vertex": True}, logs)
-    if first.status != "stalled":
-        return first
-    if settings.get("time_limit") is not None:
-        settings = settings | {"time_limit": max(0.0, settings["time_limit"] - first.time)}
-    return dataclasses.replace(solve(problem, settings, logs), message="no vertex was found")
+    """If no vertex is found, another optimum will do, and its message says so."""
+    settings = preferring_vertex(problem, settings)
+    result = solve(problem, settings, logs)
+    if settings.get("vertex") and result.status == "optimal" and result.column_basis is None:
+        return dataclasses.replace(result, message="no vertex was found")
+    return result
 
 
 def marginals(problem: Problem, result: Result) -> tuple[Vector, Vector]:
@@ -105,12 +110,9 @@ def marginals(problem: Problem, result: Result) -> tuple[Vector, Vector]:
 
 def holds(problem: Problem, result: Result, settings: dict[str, Any]) -> bool:
     """Whether the point of an unfinished solve is feasible within the tolerances."""
-    if result.status in ("primal_infeasible", "dual_infeasible", "non_convex"):
+    if result.status in ("primal_infeasible", "dual_infeasible", "non_convex", "cutoff"):
         return False
-    absolute, relative = (
-        1e-8 if settings.get(name) is None else float(settings[name])
-        for name in ("eps_abs", "eps_rel")
-    )
+    absolute, relative = _data.tolerances(settings)
     activity = np.r_[problem.A @ result.x, result.x]
     lower, upper = np.r_[problem.l, problem.lb], np.r_[problem.u, problem.ub]
     violation = np.maximum(lower - activity, activity - upper)

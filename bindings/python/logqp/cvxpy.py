@@ -9,17 +9,18 @@ from typing import Any
 import cvxpy.settings as s
 import numpy as np
 import scipy.sparse as sp
-from cvxpy import Constraint, Problem
+from cvxpy import Constraint, Problem, Variable
+from cvxpy.constraints import Equality, Inequality
 from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
 
-from . import _diagnosis
+from . import _conflicts, _diagnosis
 from ._solver import Solver, solve
 from ._types import Result
 
-__all__ = ["LOGQP", "explain"]
+__all__ = ["LOGQP", "explain", "repair"]
 
 # A status that is not listed is a solver error.
 _STATUSES = {
@@ -29,6 +30,7 @@ _STATUSES = {
     "iteration_limit": s.USER_LIMIT,
     "time_limit": s.USER_LIMIT,
     "interrupted": s.USER_LIMIT,
+    "cutoff": s.USER_LIMIT,
 }
 # Options that CVXPY itself uses and still hands on.
 _CVXPY_OPTIONS = ("use_quad_obj",)
@@ -154,6 +156,53 @@ def explain(problem: Problem, **settings: Any) -> list[Constraint]:
     marked = dataclasses.replace(solve(None, arguments["q"]), y=members)
     duals = chain.invert(marked, inverse).dual_vars
     return [c for c in problem.constraints if np.any(duals.get(c.id, 0))]
+
+
+def repair(
+    problem: Problem,
+    weights: _conflicts.Weights = None,
+    *,
+    penalty: _conflicts.Penalty = "absolute",
+    **settings: Any,
+) -> _conflicts.Moves:
+    """The least moves of the constraints of `problem` that make it feasible.
+
+    A move has its constraint's shape. It is what the left side may exceed the right one by, for
+    `<=` and `==`, and fall short of it by for `>=`. `weights` prices the moves of some constraints,
+    and an infinite one forbids them. Bounds that are a variable's attributes stay.
+    """
+    constraints = problem.constraints
+    given = [(constraint.id, weight) for constraint, weight in _conflicts.pairs(weights)]
+    prices = _conflicts.weighed([constraint.id for constraint in constraints], given)
+    # Each move is a variable, which CVXPY's own reductions carry to a column and back.
+    moves = [Variable(constraint.shape) for constraint in constraints]
+    relaxed: list[Constraint] = []
+    for constraint, move in zip(constraints, moves, strict=True):
+        if not isinstance(constraint, Equality | Inequality):
+            raise SolverError(f"LOGQP can repair only <=, >= and ==, and not {constraint}")
+        left = constraint.expr
+        relaxed.append(left == move if isinstance(constraint, Equality) else left <= move)
+    whole = Problem(problem.objective, relaxed)
+    data, chain, inverse = whole.get_problem_data(LOGQP())
+    arguments, first = _problem(data), data[s.PARAM_PROB].var_id_to_col
+    lb, ub = np.array(arguments["lb"], float), np.array(arguments["ub"], float)
+    of_columns = np.full(lb.size, np.inf)
+    for move, price in zip(moves, prices, strict=True):
+        columns = slice(first[move.id], first[move.id] + move.size)
+        lb[columns], ub[columns], of_columns[columns] = 0.0, 0.0, price
+    arguments |= {"lb": lb, "ub": ub, "row_weights": np.inf, "column_weights": of_columns}
+    found = _diagnosis.repair(**arguments, penalty=penalty, **settings)
+    if found.status != "optimal":
+        return _conflicts.Moves(found.status, found.change, [], [], [])
+    values = chain.invert(found, inverse).primal_vars
+    moved = [(c, values[move.id]) for c, move in zip(constraints, moves, strict=True)]
+    return _conflicts.Moves(
+        found.status,
+        found.change,
+        [(constraint, move) for constraint, move in moved if np.any(move)],
+        [],
+        [(variable, values[variable.id]) for variable in problem.variables()],
+    )
 
 
 def _register() -> bool:

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
+import functools
+import logging
 import sys
 from pathlib import Path
 from typing import Any, ClassVar, TextIO
 
 import numpy as np
 import scipy.sparse as sp
-from linopy import solvers
+from linopy import Model, solvers
 from linopy.constants import Result, Solution, SolverReport, Status
 
-from . import _modelling
+from . import _conflicts, _files, _modelling
+from ._progress import watched
+from ._solver import Solver
 from ._types import Problem, Vector
 
 __all__ = ["LOGQP"]
@@ -74,7 +79,7 @@ class LOGQP(solvers.Solver[None]):
     display_name: ClassVar[str] = _NAME
     features: ClassVar[frozenset[solvers.SolverFeature]] = frozenset(
         solvers.SolverFeature[name]
-        for name in ("QUADRATIC_OBJECTIVE", "DIRECT_API", "SOLUTION_FILE_NOT_NEEDED")
+        for name in ("QUADRATIC_OBJECTIVE", "DIRECT_API", "SOLUTION_FILE_NOT_NEEDED", "IIS_COMPUTATION")
     )
 
     @classmethod
@@ -95,7 +100,20 @@ class LOGQP(solvers.Solver[None]):
         self.solver_model, self.sense = _problem(self.model), self.model.sense
         self._cache_model_labels(self.model)
 
-    def _run_direct(self, log_fn: Path | None = None, **keywords: Any) -> Result:
+    def _named(self) -> Problem:
+        """The problem under the names of linopy's own files."""
+        assert self._clabels is not None and self._vlabels is not None
+        rows, columns = [f"c{k}" for k in self._clabels], [f"x{k}" for k in self._vlabels]
+        named: Problem = dataclasses.replace(self.solver_model, row_names=rows, column_names=columns)
+        return named
+
+    def _run_direct(
+        self,
+        log_fn: Path | None = None,
+        basis_fn: Path | None = None,
+        warmstart_fn: Path | None = None,
+        **keywords: Any,
+    ) -> Result:
         for name, value in keywords.items():
             if value is not None:
                 raise NotImplementedError(
@@ -105,10 +123,23 @@ class LOGQP(solvers.Solver[None]):
         problem, settings = self.solver_model, dict(self.options)
         shown = [settings.pop(name, False) for name in ("verbose", "log_to_console")]
         logs: list[TextIO] = [sys.stdout] if any(shown) else []
+        if basis_fn is not None or warmstart_fn is not None:
+            if problem.P.count_nonzero() or settings.get("vertex") is False:
+                raise ValueError("a basis file needs a linear program, and vertex must stay on")
+            settings["vertex"] = True
         with contextlib.ExitStack() as files:
             if log_fn is not None:
                 logs.append(files.enter_context(open(log_fn, "w", encoding="utf-8")))
-            result = _modelling.solve(problem, settings, logs)
+            if warmstart_fn is None or _modelling.bounds_conflict(problem, settings):
+                result = _modelling.solve_at_vertex(problem, settings, logs)
+            else:
+                callback, solver = settings.pop("callback", None), Solver(problem, **settings)
+                solver.set_basis(*_files.read_basis(self._named(), warmstart_fn))
+                result = watched(solver._native.solve, logs, callback)
+        if basis_fn is not None and result.column_basis is not None:
+            _files.write_basis(self._named(), result, basis_fn)
+        elif basis_fn is not None:
+            logging.getLogger(__name__).warning("%s was not written: there is no basis", basis_fn)
         if result.status == "non_convex":
             raise ValueError(result.message)
         status = Status.from_termination_condition(_CONDITIONS.get(result.status, "other"))
@@ -124,6 +155,24 @@ class LOGQP(solvers.Solver[None]):
         return self._make_result(status, solution, solver_model=problem, report=report)
 
 
+def _add_conflicts() -> None:
+    """linopy picks the search by the type of the solver's model, and knows only its own solvers."""
+    search = Model.compute_infeasibilities
+
+    @functools.wraps(search)
+    def compute_infeasibilities(model: Any) -> list[int]:
+        solver = model.solver
+        if not isinstance(solver, LOGQP) or solver.solver_model is None:
+            return search(model)
+        wanted = ("eps_abs", "eps_rel", "time_limit", "threads", "backend")
+        settings = {name: solver.options[name] for name in wanted if name in solver.options}
+        labels: Any = solver._clabels, solver._vlabels
+        found = _conflicts.conflict(solver.solver_model, labels[0], labels[1], settings)
+        return sorted({int(label) for label, _ in found.constraints})
+
+    setattr(Model, search.__name__, compute_infeasibilities)
+
+
 def _register() -> None:
     """Adds the name last, so that it is the default only if no other solver is installed."""
     tables: Any = solvers
@@ -131,6 +180,7 @@ def _register() -> None:
     tables.LOGQP = LOGQP
     if _NAME in names._value2member_map_:
         return
+    _add_conflicts()
     member = object.__new__(names)
     member._name_, member._value_ = LOGQP.__name__, _NAME
     member._sort_order_ = len(names._member_names_)

@@ -13,10 +13,10 @@ import numpy as np
 import pulp
 import scipy.sparse as sp
 
-from . import _modelling
+from . import _conflicts, _modelling
 from ._types import Problem, Result
 
-__all__ = ["LOGQP"]
+__all__ = ["LOGQP", "explain", "repair"]
 
 # PuLP 4's names for the statuses. PuLP 3 has the first three, and calls any other "not solved".
 _STATUSES = {
@@ -36,6 +36,8 @@ def _constraints(lp: Any) -> list[Any]:
 
 
 def _problem(lp: Any, variables: list[Any], constraints: list[Any]) -> Problem:
+    if getattr(lp, "sos1", None) or getattr(lp, "sos2", None):
+        raise pulp.PulpSolverError("LOGQP does not support special ordered sets (sos1 and sos2)")
     if _PULP_4:
         lp.checkDuplicateVars()
     # In PuLP 3 names may repeat. PuLP 4 makes a new object each time that it hands out a variable.
@@ -58,6 +60,52 @@ def _problem(lp: Any, variables: list[Any], constraints: list[Any]) -> Problem:
     problem.constant = 0.0 if lp.objective is None else float(lp.objective.constant)
     problem.maximize = lp.sense == pulp.LpMaximize
     return problem
+
+
+def _check_continuous(lp: Any, mip: bool) -> None:
+    if mip and lp.isMIP():
+        raise pulp.PulpSolverError(
+            "LOGQP does not support integer variables; pass mip=False to solve the relaxation"
+        )
+
+
+def explain(lp: Any, *, mip: bool = True, **settings: Any) -> _conflicts.Conflict:
+    """The constraints and bounds of `lp` that hold an irreducible conflict."""
+    _check_continuous(lp, mip)
+    variables, constraints = lp.variables(), _constraints(lp)
+    return _conflicts.conflict(
+        _problem(lp, variables, constraints), constraints, variables, settings
+    )
+
+
+def repair(
+    lp: Any,
+    weights: _conflicts.Weights = None,
+    *,
+    penalty: _conflicts.Penalty = "absolute",
+    mip: bool = True,
+    **settings: Any,
+) -> _conflicts.Moves:
+    """The least moves of constraints and bounds that make `lp` feasible.
+
+    `weights` prices the moves of some of them, by object or by name. An infinite one forbids them.
+    """
+    _check_continuous(lp, mip)
+    variables, constraints = lp.variables(), _constraints(lp)
+    problem, members = _problem(lp, variables, constraints), [*constraints, *variables]
+
+    def place(given: Any) -> int:
+        name = given if isinstance(given, str) else given.name
+        named = [k for k, member in enumerate(members) if name is not None and member.name == name]
+        found = [k for k, member in enumerate(members) if member is given] or named
+        if len(found) > 1:
+            raise ValueError(f"several constraints or variables are called {name}")
+        return found[0] if found else -1
+
+    given = [(place(member), weight) for member, weight in _conflicts.pairs(weights)]
+    prices = _conflicts.weighed(range(len(members)), given)
+    found = _conflicts.repair(problem, prices, penalty, settings)
+    return _conflicts.moves(problem, found, constraints, variables)
 
 
 def _assign(problem: Problem, result: Result, variables: list[Any], constraints: list[Any]) -> None:
@@ -102,10 +150,7 @@ class LOGQP(pulp.LpSolver):  # type: ignore[misc]
 
     def actualSolve(self, lp: Any, **keywords: Any) -> Any:
         start = import_module("pulp.apis.core").clocks() if _PULP_4 else None
-        if self.mip and lp.isMIP():
-            raise pulp.PulpSolverError(
-                "LOGQP does not support integer variables; pass mip=False to solve the relaxation"
-            )
+        _check_continuous(lp, self.mip)
         variables, constraints = lp.variables(), _constraints(lp)
         problem = _problem(lp, variables, constraints)
         settings = {"time_limit": self.timeLimit, **self.optionsDict, **keywords}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime
 import io
-import math
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -15,23 +14,24 @@ import pyomo.environ as pyo
 import scipy.sparse as sp
 from pyomo.common.collections import ComponentMap
 from pyomo.common.timing import HierarchicalTimer
+from pyomo.core.expr.visitor import identify_variables
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.repn import generate_standard_repn
 
 try:
     from pyomo.contrib.solver.common import solution_loader, util
-    from pyomo.contrib.solver.common.base import Availability, SolverBase
+    from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
     from pyomo.contrib.solver.common.factory import SolverFactory
     from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 except ImportError as error:
     raise ImportError("logqp.pyomo needs Pyomo 6.9.2 or later") from error
 
-from . import _data, _modelling
+from . import _conflicts, _data, _modelling
 from ._progress import watched
 from ._solver import Solver
 from ._types import Problem, Result, Vector
 
-__all__ = ["LOGQP"]
+__all__ = ["LOGQP", "explain", "repair"]
 
 _CONDITIONS = {
     "optimal": TerminationCondition.convergenceCriteriaSatisfied,
@@ -40,6 +40,7 @@ _CONDITIONS = {
     "iteration_limit": TerminationCondition.iterationLimit,
     "time_limit": TerminationCondition.maxTimeLimit,
     "interrupted": TerminationCondition.interrupted,
+    "cutoff": TerminationCondition.objectiveLimit,
     "stalled": TerminationCondition.minStepLength,
 }
 # An active component of any other type states something that a QP cannot.
@@ -107,6 +108,8 @@ def _extract(model: Any) -> _Form:
             raise _refusal(f"the constraint {constraint.name} is not linear")
         ends = (None if end is None else end - terms.constant for end in (lower, upper))
         rows.add(columns(terms.linear_vars), terms.linear_coefs, *ends)
+        # A variable whose coefficient is 0 for now has no term, and must keep its bounds even so.
+        columns(identify_variables(body, include_fixed=False))
 
     objective = util.get_objective(model)
     terms = generate_standard_repn(0 if objective is None else objective.expr)
@@ -114,6 +117,8 @@ def _extract(model: Any) -> _Form:
         raise _refusal(f"the objective {objective.name} is not quadratic")
     linear = np.array(columns(terms.linear_vars), int)
     pairs = np.array([columns(pair) for pair in terms.quadratic_vars], int).reshape(-1, 2)
+    if objective is not None:
+        columns(identify_variables(objective.expr, include_fixed=False))
     for variable in variables:
         if not variable.is_continuous():
             raise _refusal(
@@ -131,10 +136,41 @@ def _extract(model: Any) -> _Form:
     return _Form(problem, variables, constraints, objective is not None)
 
 
+def explain(model: Any, **settings: Any) -> _conflicts.Conflict:
+    """The constraints and bounds of `model` that hold an irreducible conflict."""
+    form = _extract(model)
+    return _conflicts.conflict(form.problem, form.constraints, form.variables, settings)
+
+
+def repair(
+    model: Any,
+    weights: _conflicts.Weights = None,
+    *,
+    penalty: _conflicts.Penalty = "absolute",
+    **settings: Any,
+) -> _conflicts.Moves:
+    """The least moves of constraints and bounds that make `model` feasible.
+
+    `weights` prices the moves of some of them, as pairs or a `ComponentMap`. An indexed component
+    stands for all of its members, and an infinite weight forbids a move.
+    """
+    form = _extract(model)
+    keys, given = [id(member) for member in (*form.constraints, *form.variables)], []
+    used = set(keys)
+    for component, weight in _conflicts.pairs(weights):
+        members = component.values() if component.is_indexed() else [component]
+        found = [id(member) for member in members if id(member) in used] or [id(component)]
+        given += [(key, weight) for key in found]
+    moved = _conflicts.repair(form.problem, _conflicts.weighed(keys, given), penalty, settings)
+    return _conflicts.moves(form.problem, moved, form.constraints, form.variables)
+
+
 class _Loader(_LoaderBase):  # type: ignore[misc]
     def __init__(self, model: Any, form: _Form, result: Result, feasible: bool) -> None:
         self._pyomo_model, self._form = model, form
         self._result, self._feasible = result, feasible
+        #: Whether to give no multipliers, and not an error, where there is no optimum.
+        self.is_lenient = False
 
     def get_number_of_solutions(self) -> int:
         return int(self._feasible)
@@ -154,6 +190,8 @@ class _Loader(_LoaderBase):  # type: ignore[misc]
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
         if self._result.status != "optimal":
+            if self.is_lenient:
+                return {}
             raise util.NoDualsError()
         duals = _modelling.marginals(self._form.problem, self._result)[0]
         found = dict(zip(self._form.constraints, duals.tolist(), strict=True))
@@ -161,6 +199,8 @@ class _Loader(_LoaderBase):  # type: ignore[misc]
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
         if self._result.status != "optimal":
+            if self.is_lenient:
+                return ComponentMap()
             raise util.NoReducedCostsError()
         costs = _modelling.marginals(self._form.problem, self._result)[1]
         return self._of_variables(costs, vars_to_load)
@@ -214,7 +254,8 @@ class LOGQP(SolverBase):  # type: ignore[misc]
         callback = settings.pop("callback", None)
         StaleFlagManager.mark_all_as_stale()
         form, log = _extract(model), io.StringIO()
-        result = _modelling.bounds_conflict(form.problem) or watched(
+        settings = _modelling.preferring_vertex(form.problem, settings)
+        result = _modelling.bounds_conflict(form.problem, settings) or watched(
             self._solver(form, settings)._native.solve, [log, *config.tee], callback
         )
         if result.status == "non_convex":
@@ -227,13 +268,14 @@ class LOGQP(SolverBase):  # type: ignore[misc]
         results.solver_log = log.getvalue()
         results.termination_condition = _CONDITIONS.get(result.status, TerminationCondition.error)
         results.solution_loader = _Loader(model, form, result, feasible)
+        # The classic interface asks for the multipliers of any point that it stores.
+        results.solution_loader.is_lenient = isinstance(self, LegacySolverWrapper)
         if feasible:
             optimal = result.status == "optimal"
             results.solution_status = SolutionStatus.optimal if optimal else SolutionStatus.feasible
         if feasible and form.has_objective:
-            no_bound = math.inf if form.problem.maximize else -math.inf
             results.incumbent_objective = result.objective
-            results.objective_bound = result.objective if optimal else no_bound
+            results.objective_bound = result.objective if optimal else result.bound
         if config.raise_exception_on_nonoptimal_result and not optimal:
             raise util.NoOptimalSolutionError()
         if config.load_solutions:

@@ -16,9 +16,13 @@ use crate::verdict::bound::{passes, record_bound};
 use crate::model::update::Changed;
 use crate::sensitivity::{Linearization, Sensitivity};
 use crate::verdict::delivery::{clear, record_status};
+use crate::verdict::verify::Verifier;
 use crate::{
     Backend, BackendError, Direction, Error, Method, Problem, Rung, Settings, Solution, Status,
 };
+
+/// A linear program starts warm from a point whose relative residuals are below this.
+const NEARLY_OPTIMAL: f64 = 1e-4;
 
 /// What there is to start from.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -220,13 +224,19 @@ impl Driver {
         let budget = Budget::new(&self.settings, std::mem::take(&mut self.set_up_time), callback);
         self.keep_guess();
         (self.solved, self.linearization, self.solution.path) = (false, None, None);
+        let was_stopped = !self.solution.status.is_verdict() && !self.solution.rungs.is_empty();
         self.solution.rungs.clear();
         self.solution.pivots = 0;
         self.tools.last_point.x.clear();
         let Self { settings, tools, guess, kept, solution, .. } = self;
         let start = match *kept {
             Kept::Request => Start::Given(guess),
-            Kept::Guess if settings.warm_start => Start::Last(guess),
+            Kept::Guess
+                if settings.warm_start
+                    && (was_stopped || pays(guess, problem, settings, &mut tools.verifier)) =>
+            {
+                Start::Last(guess)
+            }
             _ => Start::Cold,
         };
         *kept = if *kept == Kept::Request { Kept::Guess } else { *kept };
@@ -342,6 +352,16 @@ impl Driver {
         pipeline.prepared.presolve.place_fixed(&mut x);
         Ok(Direction { d, x })
     }
+}
+
+/// Whether the last answer is a better start than none. A linear program's optimum jumps as its data change, so
+/// there the answer must nearly hold still.
+fn pays(guess: &Guess, problem: &Problem, settings: &Settings, verifier: &mut Verifier) -> bool {
+    let mut error = || {
+        verifier.resize(problem);
+        verifier.measure(problem, settings, [&guess.x, &guess.y, &guess.z]).error
+    };
+    problem.p.nnz() > 0 || settings.max_iter.is_some() || error() <= NEARLY_OPTIMAL
 }
 
 /// Outside a solve, only the interrupt or the backend stops the work.

@@ -45,7 +45,13 @@ impl<'a> Task<'a> {
 
     /// A problem that a rung has made.
     pub(super) fn auxiliary(problem: &'a Problem, settings: &'a Settings) -> Self {
-        Self { moves_left: 0, is_auxiliary: true, ..Self::new(problem, settings, Start::Cold) }
+        let task = Self::new(problem, settings, Start::Cold);
+        Self {
+            moves_left: 0,
+            is_auxiliary: true,
+            preparation: Preparation { convexifies: false, ..task.preparation },
+            ..task
+        }
     }
 
     /// Does the set-up ahead of the solve.
@@ -265,7 +271,9 @@ impl Climb<'_, '_> {
         let unfinished = self.unfinished;
         self.pace = match rung {
             Rung::Resume => unfinished.and_then(|last| last.pace),
-            Rung::WarmStart => Some(Pace::WARM),
+            Rung::WarmStart => self.tools.pipeline.as_ref().map(|pipeline| {
+                Pace::warm(&pipeline.workspace.newton.linear, task.settings.max_iter.is_some())
+            }),
             Rung::LogDomain => Some(Pace::COLD),
             _ => None,
         };
@@ -278,6 +286,7 @@ impl Climb<'_, '_> {
             Rung::Polish => Phase::Polish,
             _ => Phase::Safeguard,
         };
+        let pace = self.pace;
         let Some(mut scene) = self.scaled(phase) else { return Ok(None) };
         let (mut origin, mut path) = (None, None);
         let result = match rung {
@@ -287,7 +296,11 @@ impl Climb<'_, '_> {
                 result.map(Some)
             }
             Rung::Resume => unfinished.map(|last| scene.resume(last)).transpose(),
-            Rung::WarmStart => task.start.guess().map_or(Ok(None), |guess| scene.start_warm(guess)),
+            Rung::WarmStart => task
+                .start
+                .guess()
+                .zip(pace)
+                .map_or(Ok(None), |(guess, pace)| scene.start_warm(guess, pace)),
             Rung::LogDomain => {
                 scene.start_cold((task.moves_left > 0).then_some(task.problem), &mut origin)
             }

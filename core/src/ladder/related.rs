@@ -68,8 +68,7 @@ impl Climb<'_, '_> {
 pub(super) fn convexified(climb: &mut Climb<'_, '_>) -> Result<Outcome, Error> {
     let (own, budget) = (climb.task, climb.budget);
     let (pipeline, _) = climb.tools.pipeline(own.settings)?;
-    let convex = match pipeline.convexify(own.problem, !climb.state.wants_paper, &budget.resources)
-    {
+    let convex = match pipeline.convexify((own.problem, own.settings), &budget.resources) {
         Ok(Ok(convex)) => convex,
         Ok(Err(found)) => {
             (climb.solution.backend, climb.solution.non_convexity) =
@@ -88,7 +87,12 @@ pub(super) fn convexified(climb: &mut Climb<'_, '_>) -> Result<Outcome, Error> {
         Settings { check_convexity: false, warm_start: false, eps_rel, ..own.settings.clone() };
     loop {
         climb.tools.note(Changed::ALL);
-        let result = climb.solve(Task { problem: &convex.problem, settings: &settings, ..own });
+        let result = climb.solve(Task {
+            problem: &convex.problem,
+            settings: &settings,
+            preparation: Preparation { convexifies: false, ..own.preparation },
+            ..own
+        });
         climb.tools.note(Changed::ALL);
         let (mut outcome, mut found) = result?;
         if !matches!(found.status, Status::PrimalInfeasible | Status::DualInfeasible) {
@@ -288,16 +292,17 @@ pub(super) fn as_given(climb: &mut Climb<'_, '_>) -> Result<Option<Outcome>, Err
         return Ok(None);
     }
     let settings = climb.auxiliary_settings();
-    let preparation =
-        Preparation { scales: settings.scaling && crate::on("scaled"), ..Preparation::NONE };
-    let (outcome, found) =
-        climb.solve(Task { preparation, ..Task::auxiliary(problem, &settings) })?;
-    Ok(Some(match found.status {
-        status if status.is_verdict() => {
-            climb.take(found);
-            outcome
+    // Entries that are noise can mislead the scaling, so the last try does without that too.
+    for scales in [true, false].into_iter().skip(usize::from(!settings.scaling)) {
+        let preparation = Preparation { scales, ..Preparation::NONE };
+        let (outcome, found) =
+            climb.solve(Task { preparation, ..Task::auxiliary(problem, &settings) })?;
+        match found.status {
+            status if status.is_verdict() => climb.take(found),
+            Status::TimeLimit | Status::Interrupted | Status::IterationLimit => {}
+            _ => continue,
         }
-        Status::TimeLimit | Status::Interrupted => outcome,
-        _ => Outcome::Stalled,
-    }))
+        return Ok(Some(outcome));
+    }
+    Ok(Some(Outcome::Stalled))
 }

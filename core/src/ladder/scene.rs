@@ -52,13 +52,17 @@ impl Scene<'_> {
         }
     }
 
-    pub(super) fn start_warm(&mut self, guess: &Guess) -> Result<Option<Outcome>, Stop> {
+    pub(super) fn start_warm(
+        &mut self,
+        guess: &Guess,
+        pace: Pace,
+    ) -> Result<Option<Outcome>, Stop> {
         self.monitor.place(guess, &mut self.work.point, &mut self.work.newton.linear.products);
         let Some(k) = start::warm(self.work, self.monitor.scaled) else { return Ok(None) };
         self.begin_at(k)?;
         match self.iteration.as_mut().filter(|_| self.work.newton.len() > 0) {
             Some(iteration) => {
-                accelerated::run(self.work, &mut self.monitor, iteration, Pace::WARM).map(Some)
+                accelerated::run(self.work, &mut self.monitor, iteration, pace).map(Some)
             }
             None => Ok(Some(Outcome::Stalled)),
         }

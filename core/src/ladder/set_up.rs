@@ -15,7 +15,7 @@ use crate::model::guess::Usage;
 use crate::model::update::Changed;
 use crate::newton::linear::KRYLOV_DIMENSION;
 use crate::prepare::convexify::{self, Convexified};
-use crate::prepare::convexity::Convexity;
+use crate::prepare::convexity::{Convexity, has_negative_diagonal};
 use crate::prepare::prepared::{Preparation, Prepared};
 use crate::prepare::scaled::Scaled;
 use crate::verdict::certificate::{farkas, room_in_rows};
@@ -134,7 +134,11 @@ impl Pipeline {
             return Ok(Outcome::GaveUp);
         }
         self.ready = None;
-        if settings.check_convexity && !self.check_convexity(problem, resources)? {
+        let is_convex = match settings.check_convexity {
+            true => self.check_convexity(problem, resources)?,
+            false => !(preparation.convexifies && has_negative_diagonal(problem)),
+        };
+        if !is_convex {
             return Ok(Outcome::Indefinite);
         }
         if let Err(conflict) = self.prepared.reduce(problem, settings, preparation, resources) {
@@ -203,15 +207,18 @@ impl Pipeline {
     /// For a P that failed the check: the convex problem with the same answers, or else by how much P fails.
     pub(super) fn convexify(
         &mut self,
-        problem: &Problem,
-        may_change: bool,
+        (problem, settings): (&Problem, &Settings),
         resources: &Resources,
     ) -> Result<Result<Convexified, NonConvexity>, Error> {
         self.forget_layout();
         self.convexity.forget_analysis();
         let backend =
             &mut **self.checker.as_mut().unwrap_or(&mut self.workspace.newton.linear.backend);
-        match if may_change { convexify::find(problem, backend, resources)? } else { None } {
+        match if settings.method == Method::Accelerated {
+            convexify::find(problem, settings.check_convexity, backend, resources)?
+        } else {
+            None
+        } {
             Some(found) => Ok(Ok(found)),
             None if resources.must_stop() && !problem.l.is_empty() => {
                 Err(BackendError::Stopped.into())

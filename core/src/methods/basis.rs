@@ -16,7 +16,7 @@ const SHARE: f64 = 0.1;
 const MOST_EXCUSES: usize = 100;
 /// An iteration of the interior-point method takes as long as the simplex method's visits to each entry of the
 /// problem and of the factor, this often. So do this many of the factorization's operations and one visit.
-const VISITS: f64 = 40.0;
+const VISITS: f64 = 20.0;
 const FLOPS_PER_VISIT: f64 = 10.0;
 /// Before a cold solve has been seen, it is expected to take this many iterations.
 const USUAL_ITERATIONS: f64 = 30.0;
@@ -111,8 +111,12 @@ impl KeptBasis {
                 end => break run.judge(simplex, end),
             }
         };
-        run.solution.pivots += simplex.steps();
-        // An attempt that is given up counts as none.
+        log::debug!(
+            "{outcome:?} after {} simplex steps, and {} of {work} visits",
+            simplex.steps(),
+            simplex.work()
+        );
+        run.solution.pivots += simplex.steps(); // An attempt that is given up counts as none.
         budget.count(usize::from(outcome != Outcome::GaveUp));
         outcome
     }

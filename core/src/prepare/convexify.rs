@@ -18,6 +18,8 @@ const GROWTH: f64 = 8.0;
 const LARGEST_PENALTY: f64 = 1e8;
 /// P may fall short of semidefinite by this share of each column.
 const ALLOWANCE: f64 = 1e-7;
+/// Without the check, it may by this share of its largest entries. The barrier makes up for that.
+const NEARLY: f64 = 1e-5;
 
 pub(crate) struct Convexified {
     pub problem: Problem,
@@ -27,9 +29,11 @@ pub(crate) struct Convexified {
     pub growth: f64,
 }
 
-/// `None` if no penalty makes the problem convex.
+/// `None` if no penalty makes the problem convex. If it is not `checked`, any stationary point will do, and then
+/// so does a penalty that makes it nearly convex, or else none.
 pub(crate) fn find(
     given: &Problem,
+    checked: bool,
     backend: &mut dyn LinearBackend,
     resources: &Resources,
 ) -> Result<Option<Convexified>, Error> {
@@ -55,7 +59,8 @@ pub(crate) fn find(
     for rho in std::iter::successors(Some(first), larger).take_while(|_| !resources.must_stop()) {
         let entries =
             free_part().chain(gram.entries().map(|(i, j, value)| (i, j, sign * rho * value)));
-        let allowance = (0..n).map(|j| (j, j, sign * ALLOWANCE * size[j]));
+        let allowance = (0..n)
+            .map(|j| (j, j, sign * if checked { ALLOWANCE * size[j] } else { NEARLY * largest }));
         trial.p = Matrix::from_triplets(n, n, entries.clone().chain(allowance))?;
         check.note(Changed { pattern: false, ..Changed::ALL });
         if check.check(&trial, backend, resources, true)? {
@@ -69,7 +74,11 @@ pub(crate) fn find(
             )));
         }
     }
-    Ok(None)
+    Ok((!checked).then(|| Convexified {
+        problem: given.clone(),
+        weights: vec![0.0; given.nrows()],
+        growth: 1.0,
+    }))
 }
 
 /// Each row's weight, which gives an equality the length 1, and the upper triangle of EᵀE with those weights.

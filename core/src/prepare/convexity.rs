@@ -19,6 +19,18 @@ pub(crate) const WELL_CONDITIONED: f64 = 1e-3;
 /// The least eigenvalue is bracketed to within this factor.
 const BRACKET: f64 = 1.05;
 
+/// What counts as zero on the diagonal of P.
+fn least_diagonal(problem: &Problem) -> f64 {
+    let diagonal = (0..problem.ncols()).map(|j| problem.sign() * problem.p.last_on_diagonal(j));
+    (NEGLIGIBLE_DIAGONAL * diagonal.fold(0.0, f64::max)).max(f64::MIN_POSITIVE)
+}
+
+pub(crate) fn has_negative_diagonal(problem: &Problem) -> bool {
+    let diagonal = (0..problem.ncols()).map(|j| problem.sign() * problem.p.last_on_diagonal(j));
+    let least = diagonal.fold(0.0, f64::min);
+    least < 0.0 && least < -least_diagonal(problem)
+}
+
 /// The check adds to each diagonal entry the most that rounding its row could have taken away,
 /// were P scaled to a unit diagonal. A diagonally dominant result passes; any other must have a
 /// Cholesky factor.
@@ -97,10 +109,7 @@ impl Convexity {
         resources: &Resources,
         keeps_analysis: bool,
     ) -> Result<bool, Error> {
-        let (p, sign) = (&problem.p, problem.sign());
-        let diagonal = || (0..problem.ncols()).map(|j| sign * p.last_on_diagonal(j));
-        let floor = (NEGLIGIBLE_DIAGONAL * diagonal().fold(0.0, f64::max)).max(f64::MIN_POSITIVE);
-        if diagonal().any(|d| d < -floor) {
+        if has_negative_diagonal(problem) {
             return Ok(false);
         }
         self.gather(problem)?;
@@ -116,6 +125,7 @@ impl Convexity {
         self.products.symmetric::<true>(&self.upper, (&self.scale, &mut self.row_sum));
         let mut dominant =
             self.row_sum.iter().zip(&self.diagonal).all(|(&sum, &d)| sum <= margin * d.max(0.0));
+        let floor = least_diagonal(problem);
         let positive = |&d: &f64| d.max(floor);
         assign(&mut self.scale, self.diagonal.iter().map(|d| 1.0 / positive(d).sqrt()));
         self.products.symmetric::<true>(&self.upper, (&self.scale, &mut self.row_sum));

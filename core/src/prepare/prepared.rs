@@ -12,6 +12,8 @@ use crate::{Method, Problem, Resources, Settings};
 /// What is done to a problem before the iteration.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Preparation {
+    /// Whether a P that is plainly indefinite goes to be made convex, even if convexity is not checked.
+    pub convexifies: bool,
     pub drops_noise: bool,
     pub presolves: bool,
     /// Whether presolve may change the entries of a linear program. A guess could not follow that.
@@ -20,14 +22,20 @@ pub(crate) struct Preparation {
 }
 
 impl Preparation {
-    pub(crate) const NONE: Self =
-        Self { drops_noise: false, presolves: false, rewrites: false, scales: false };
+    pub(crate) const NONE: Self = Self {
+        convexifies: false,
+        drops_noise: false,
+        presolves: false,
+        rewrites: false,
+        scales: false,
+    };
 
     /// All that the settings allow. The paper's methods get none.
     pub(crate) fn of(settings: &Settings, rewrites: bool) -> Self {
         let rewrites = rewrites && settings.ordering.is_none();
         match settings.method {
             Method::Accelerated => Self {
+                convexifies: true,
                 drops_noise: true,
                 presolves: settings.presolve,
                 rewrites,

@@ -275,7 +275,10 @@ impl<'a> Monitor<'a> {
             if excess > 1.0 && !self.best.rank.acceptable {
                 self.standing.least_error = self.standing.least_error.max(error.min(0.1 * CLOSE));
             }
-            acceptable = excess <= 1.0 && plausible;
+            // Far out, rounding can leave an exact point larger residuals than the iteration's.
+            let is_worse =
+                keep == Keep::Exact && self.best.rank.acceptable && quality.error > tolerance;
+            acceptable = excess <= 1.0 && plausible && !is_worse;
             // Moving x into its bounds may have put the rows off.
             violation = violation.max(quality.primal_excess);
             self.standing.refuted |= excess > 1.0 && stuck;

@@ -43,6 +43,7 @@ pub fn check(bytes: f64) -> Result<(), Shortage> {
 
 /// Whether a new thread would get a heap. glibc reserves 128 MB of addresses to place one. Without
 /// it the thread cannot use what this one has freed, so no [`check`] would hold for it.
+#[cfg(feature = "threads")]
 pub(super) fn has_room_for_a_thread() -> bool {
     !cfg!(target_env = "gnu") || can_allocate(136 << 20)
 }

@@ -5,10 +5,13 @@ pub mod allocator;
 pub mod clock;
 pub mod limits;
 pub mod memory;
+#[cfg(feature = "threads")]
 mod offer;
 pub mod pages;
+#[cfg_attr(not(feature = "threads"), path = "no_pool.rs")]
 mod pool;
 pub mod threads;
 
 /// The model checker puts its own in this place.
+#[cfg(feature = "threads")]
 use std::sync;

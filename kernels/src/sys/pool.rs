@@ -69,9 +69,14 @@ pub(super) fn cores() -> usize {
     cores
 }
 
+/// The threads of the rayon pool that the caller is in, if it is in one.
+pub(super) fn size_of_callers_pool() -> Option<usize> {
+    rayon::current_thread_index().map(|_| rayon::current_num_threads())
+}
+
 /// How many of `threads` can run at once.
 pub(super) fn useful(threads: usize) -> usize {
-    threads.min(rayon::current_thread_index().map_or_else(cores, |_| rayon::current_num_threads()))
+    threads.min(size_of_callers_pool().unwrap_or_else(cores))
 }
 
 /// Runs `own` here, and meanwhile `help` on each of up to `helpers` other threads. There may be none,

@@ -11,9 +11,8 @@ const MOST_THREADS: usize = 256;
 /// The threads that the setting `threads` stands for. It may ask the system, which is slow.
 pub fn count(threads: usize) -> usize {
     match threads {
-        _ if cfg!(target_family = "wasm") => 1,
-        0 if rayon::current_thread_index().is_some() => rayon::current_num_threads(),
-        0 => asked_by_environment().unwrap_or_else(pool::cores),
+        _ if cfg!(target_family = "wasm") || cfg!(not(feature = "threads")) => 1,
+        0 => pool::size_of_callers_pool().or_else(asked_by_environment).unwrap_or_else(pool::cores),
         _ => threads,
     }
     .min(MOST_THREADS)
@@ -95,7 +94,7 @@ pub fn beside<R>(threads: usize, background: impl FnOnce() + Send, work: impl Fn
     })
 }
 
-#[cfg(test)]
+#[cfg(all(test, feature = "threads"))]
 mod tests {
     use std::panic::catch_unwind;
     use std::sync::atomic::AtomicUsize;

@@ -10,8 +10,10 @@ use logqp_kernels::vectorized;
 use crate::Problem;
 use crate::linalg::vector::{assign, refill, scrambled};
 
-/// A pivot below this share of its diagonal entry leaves the factor too few digits.
-const LEAST_PIVOT: f64 = 1e-8;
+/// A pivot below this share of its diagonal entry leaves the factor too few digits for an answer without
+/// refinement. Below the second share, refinement does not converge.
+const SAFE_PIVOT: f64 = 1e-8;
+const LEAST_PIVOT: f64 = 1e-14;
 
 /// Overwrites the lower triangle of a square with L and D, given its order and a setting of threads.
 pub type DenseLdlt = fn(&mut [f64], usize, usize);
@@ -29,19 +31,21 @@ pub(super) struct Hessian {
     pub factor: Vec<f64>,
     /// D^½. While P is being factored, its diagonal.
     root: Vec<f64>,
+    /// The least share of its diagonal entry that a pivot has.
+    least_pivot: f64,
     /// What was added to P.
     pub penalties: Vec<Penalty>,
     pub ldlt: Option<DenseLdlt>,
 }
 
 impl Hessian {
-    /// Factors P, and returns whether it is safely positive definite.
+    /// Factors P, and returns whether it is positive definite beyond rounding.
     pub(super) fn factor(&mut self, problem: &Problem, threads: usize) -> bool {
         self.n = problem.ncols();
         self.penalties.clear();
         (0..self.n).all(|j| problem.sign() * problem.p().last_on_diagonal(j) > 0.0) && {
             self.copy(problem);
-            self.eliminate(threads)
+            self.eliminate_above(LEAST_PIVOT, threads)
         }
     }
 
@@ -72,14 +76,20 @@ impl Hessian {
             None => eliminate_slice(&mut self.factor, n),
         }
         let pivots = self.factor.iter().step_by(n + 1);
-        self.root
-            .iter_mut()
-            .zip(pivots)
-            .all(|(root, &pivot)| pivot > share * std::mem::replace(root, pivot.sqrt()).abs())
+        self.least_pivot = 1.0;
+        self.root.iter_mut().zip(pivots).all(|(root, &pivot)| {
+            let diagonal = std::mem::replace(root, pivot.sqrt()).abs();
+            self.least_pivot = self.least_pivot.min(pivot / diagonal);
+            pivot > share * diagonal
+        })
+    }
+
+    pub(super) fn is_nearly_singular(&self) -> bool {
+        self.least_pivot <= SAFE_PIVOT
     }
 
     pub(super) fn eliminate(&mut self, threads: usize) -> bool {
-        self.eliminate_above(LEAST_PIVOT, threads)
+        self.eliminate_above(SAFE_PIVOT, threads)
     }
 
     /// Whitens normals or costs, which are zero before the entry `from`: v ← D^-½L⁻¹v.

@@ -7,12 +7,13 @@
 //! violated ones to the pool, and enforces those.
 //!
 //! Each module uses only those before it: `cost`, `hessian`, `semidefinite`, `pool`, `working_set`,
-//! this one with `search` and `pricing`, and `solver`.
+//! this one with `search`, `pricing` and `refinement`, and `solver`.
 
 pub(crate) mod cost;
 mod hessian;
 mod pool;
 mod pricing;
+mod refinement;
 mod search;
 mod semidefinite;
 pub(crate) mod solver;
@@ -24,6 +25,7 @@ use logqp_kernels::vectorized;
 
 use crate::Problem;
 use crate::linalg::products::Products;
+use crate::linalg::sums::Compensated;
 use crate::linalg::vector::{assign, refill};
 pub use hessian::DenseLdlt;
 use hessian::Hessian;
@@ -56,6 +58,10 @@ pub(crate) struct ActiveSet {
     /// ‖x‖∞, and the working set's largest residual over its size.
     size: f64,
     inexactness: f64,
+    /// For refinement: x before a step, Px, and (z, y).
+    unrefined: Vec<f64>,
+    sums: Vec<Compensated>,
+    multipliers: Vec<f64>,
     /// A violation that is noise in the data.
     negligible: f64,
     /// The cost of this solve so far.

@@ -115,7 +115,11 @@ impl ActiveSetSolver {
         let mut optimal = false;
         // An answer that fails the check gets one more correction.
         for _ in 0..2 {
-            if !stopped && !self.method.search(problem, most_cost, || budget.expired().is_some()) {
+            let must_stop = || budget.expired().is_some();
+            if !(stopped
+                || self.method.search(problem, most_cost, must_stop)
+                    && self.method.refine(problem, most_cost, must_stop))
+            {
                 break;
             }
             let Solution { x, y, z, .. } = solution;

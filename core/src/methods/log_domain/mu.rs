@@ -5,6 +5,8 @@
 
 use crate::methods::flat;
 use crate::methods::iteration::LEAST_K;
+use crate::methods::step_policy::StepPolicy;
+use crate::newton::linear::LinearSystem;
 use crate::newton::long_step::{Corrected, Step};
 use crate::newton::system::Newton;
 use crate::prepare::scaled::Scaled;
@@ -43,10 +45,19 @@ pub(crate) struct Pace {
 impl Pace {
     pub(crate) const COLD: Self =
         Self { exponent: 0.9, lead: 0.9, chords: 2, first_rise: FIRST_RISE, cold: true };
-    /// A warm start is near the optimum, where chord steps converge. Its μ is a guess, which a miss shows to
-    /// be too small.
-    pub(crate) const WARM: Self =
-        Self { exponent: 2.3, lead: 0.55, chords: 6, first_rise: LARGEST_RISE, cold: false };
+    /// A warm start's μ is a guess, which a miss shows to be too small.
+    const WARM: Self = Self { first_rise: LARGEST_RISE, cold: false, ..Self::COLD };
+    /// Near the optimum chord steps converge, so they can take the place of costly factorizations.
+    const WARM_BY_CHORDS: Self = Self { exponent: 2.3, lead: 0.55, chords: 6, ..Self::WARM };
+
+    /// For a warm start. If factorizations `are_capped`, each must do what it can.
+    pub(crate) fn warm(linear: &LinearSystem, are_capped: bool) -> Self {
+        if are_capped || StepPolicy::of(linear).leans_on_chords {
+            Self::WARM_BY_CHORDS
+        } else {
+            Self::WARM
+        }
+    }
 
     /// The same pace for a run that goes on.
     pub(crate) fn resumed(self) -> Self {
