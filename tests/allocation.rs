@@ -44,18 +44,23 @@ fn matrices(n: usize, reach: usize, scale: f64) -> (Matrix, Matrix) {
 
 #[test]
 fn updates_and_re_solves_allocate_nothing() {
-    let backends = [Backend::Sparse, Backend::Dense]
+    let backends = [Backend::Auto, Backend::Sparse, Backend::Dense]
         .into_iter()
         .filter(|&backend| logqp::backends::create(backend).is_ok());
     for (backend, (n, reach)) in
         backends.flat_map(|backend| [(10, 2), (150, 9), (800, 12)].map(|shape| (backend, shape)))
     {
         let ((p, a), (new_p, new_a), m) = (matrices(n, reach, 1.0), matrices(n, reach, 2.0), n / 2);
+        let (px, ax) = (p.values().to_vec(), a.values().to_vec());
         let builder =
             Problem::builder(vec![1.0; n]).quadratic(p).rows(a, vec![-1e3; m], vec![1e3; m]);
         let mut settings = Settings::default();
-        (settings.backend, settings.threads, settings.warm_start, settings.polish) =
-            (backend, 1, true, Polish::On);
+        (settings.backend, settings.threads, settings.warm_start, settings.polish) = (
+            backend,
+            usize::from(backend != Backend::Auto || n > 150),
+            true,
+            if backend == Backend::Auto { Polish::Auto } else { Polish::On },
+        );
         let mut solver =
             Solver::new(builder.bounds(vec![-1.0; n], vec![1.0; n]).build().unwrap(), settings)
                 .unwrap();
@@ -68,6 +73,7 @@ fn updates_and_re_solves_allocate_nothing() {
             (Update::new().q(&q), Status::Optimal),
             (Update::new().u(&tight), Status::Optimal),
             (Update::new().p(&new_p).a(&new_a), Status::Optimal),
+            (Update::new().p_values(&px).a_values(&ax), Status::Optimal),
             (Update::new().l(&far).u(&far), Status::PrimalInfeasible),
             (Update::new().l(&zeros[..m]).u(&zeros[..m]).ub(&free), Status::Optimal),
             (Update::new().lb(&zeros).ub(&zeros), Status::Optimal),

@@ -54,7 +54,7 @@ fn recession(bounds: impl Iterator<Item = f64>) -> Vec<f64> {
     bounds.map(|bound| if bound.is_finite() { 0.0 } else { bound }).collect()
 }
 
-/// The objective on `columns` alone, and if `constrained`, the directions that the constraints allow.
+/// P on `columns` alone. If `constrained`, also q and the directions that the constraints allow.
 fn cone(problem: &Problem, columns: &[usize], constrained: bool) -> Result<Problem, Error> {
     let mut place = vec![None; problem.ncols()];
     columns.iter().enumerate().for_each(|(k, &j)| place[j] = Some(k));
@@ -63,11 +63,11 @@ fn cone(problem: &Problem, columns: &[usize], constrained: bool) -> Result<Probl
     });
     let pick = |values: &[f64]| columns.iter().map(|&j| values[j]).collect::<Vec<f64>>();
     let n = columns.len();
-    let builder = Problem::builder(pick(problem.q()))
+    let builder = Problem::builder(if constrained { pick(problem.q()) } else { vec![0.0; n] })
         .quadratic(Matrix::from_triplets(n, n, p)?)
         .sense(problem.sense());
     if !constrained {
-        return builder.bounds(vec![0.0; n], vec![0.0; n]).build();
+        return builder.build();
     }
     let a = problem.a().entries().filter_map(|(i, j, value)| Some((i, place[j]?, value)));
     let [l, u] = [problem.l(), problem.u()].map(|bounds| recession(bounds.iter().copied()));

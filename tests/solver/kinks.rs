@@ -148,3 +148,33 @@ fn a_warm_started_linear_program_has_finite_dual_rates() {
         assert_close(&solver.jvp(Update::new().q(&q), 0.0).unwrap().y, &y, 1e-4);
     });
 }
+
+#[test]
+fn a_singular_p_at_rest_has_its_derivative() {
+    let p = matrix(&[[1.0, 0.0, 0.0], [0.0, 2.0, 0.0], [0.0; 3]]);
+    let a = matrix(&[[2.0, 2.0, 2.0], [1.0, 1.0, -1.0], [-1.0, -2.0, 1.0]]);
+    let builder =
+        Problem::builder([0.0; 3]).quadratic(p).rows(a, [-INF, -INF, 0.0], [1.0, 1.0, 0.0]);
+    let mut solver =
+        Solver::new(builder.bounds([0.0; 3], [3.0, INF, 3.0]).build().unwrap(), settings(|_| {}))
+            .unwrap();
+    solver.solve().unwrap();
+    assert_close(
+        &solver.jvp(Update::new().q(&[-1.0, -4.0, 0.0]), 0.0).unwrap().x,
+        &[1.0, 2.0, 5.0],
+        1e-8,
+    );
+}
+
+#[test]
+fn an_optimum_that_jumps_has_no_derivative() {
+    let builder = Problem::builder([1.0; 2]).rows(matrix(&[[1.0, 1.0]]), [1.0], [INF]);
+    let mut solver =
+        Solver::new(builder.bounds([0.0; 2], [INF; 2]).build().unwrap(), settings(|_| {})).unwrap();
+    solver.solve().unwrap();
+    assert!(matches!(
+        solver.jvp(Update::new().q(&[1.0, 0.0]), 0.0),
+        Err(logqp::Error::NoDerivative(_))
+    ));
+    assert_close(&solver.jvp(Update::new().q(&[1.0; 2]), 0.0).unwrap().y, &[-1.0], 1e-8);
+}

@@ -3,7 +3,9 @@
 mod accuracy;
 #[cfg(feature = "dense")]
 mod active_set;
+mod basis;
 mod batch;
+mod branching;
 mod budget;
 mod changes;
 mod check;
@@ -33,6 +35,10 @@ mod presolve;
 mod properties;
 mod resize;
 mod rewriting;
+mod soft;
+#[cfg(feature = "serde")]
+mod stored;
+#[cfg(feature = "threads")]
 mod threads;
 mod tolerance;
 mod updates;

@@ -6,7 +6,7 @@ use rand::Rng;
 use crate::check::*;
 use crate::generate::{self, Sheet, seeds};
 
-/// Presolve alone must find this answer, which a solver that expects updates has to iterate for.
+/// Presolve alone must find this answer, which a solver that keeps its analysis has to iterate for.
 #[track_caller]
 fn check(builder: ProblemBuilder, [x, y, z]: [&[f64]; 3]) {
     let (n, small) = (x.len(), builder.build().unwrap());
@@ -19,7 +19,14 @@ fn check(builder: ProblemBuilder, [x, y, z]: [&[f64]; 3]) {
         &[x, y, z].concat(),
         1e-12,
     );
-    assert!(Solver::new(problem, settings(|_| {})).unwrap().solve().unwrap().iterations > 0);
+    let first = |backend| {
+        Solver::new(problem.clone(), settings(|s| s.backend = backend))
+            .unwrap()
+            .solve()
+            .unwrap()
+            .iterations
+    };
+    assert!(first(logqp::Backend::Auto) == 0 && backends().all(|backend| first(backend) > 0));
 }
 
 #[test]

@@ -147,3 +147,36 @@ fn a_problem_large_enough_to_shed_memory_still_takes_updates() {
     solver.update(Update::new().lb(&lb).ub(&ub)).unwrap();
     assert_close(&solver.solve().unwrap().x[..3], &[1.0, 2.0, 1.5], 1e-7);
 }
+
+#[test]
+fn values_alone_follow_the_pattern_that_was_given() {
+    let full = [(0, 0, 2.0), (1, 0, 1.0), (0, 1, 1.0), (1, 1, 3.0), (2, 2, 4.0)];
+    for keeps in [|_, _| true, |i, j| i <= j, |i: usize, j: usize| i >= j] {
+        let p = |factor: f64| {
+            Matrix::from_triplets(
+                3,
+                3,
+                full.iter().filter(|e| keeps(e.0, e.1)).map(|e| (e.0, e.1, factor * e.2)),
+            )
+            .unwrap()
+        };
+        let build = |p: Matrix, a: [f64; 3]| {
+            Problem::builder([1.0; 3])
+                .quadratic(p)
+                .rows(matrix(&[a]), [1.0], [1.0])
+                .build()
+                .unwrap()
+        };
+        let mut solver = Solver::new(build(p(1.0), [1.0, 0.0, 1.0]), settings(|_| {})).unwrap();
+        solver.update(Update::new().p_values(p(2.0).values()).a_values(&[5.0, 6.0])).unwrap();
+        assert_eq!(solver.problem(), &build(p(2.0), [5.0, 0.0, 6.0]));
+        // A wider matrix in between does not change the order.
+        solver.update(Update::new().a(&matrix(&[[1.0; 3]]))).unwrap();
+        solver.update(Update::new().a_values(&[7.0, 8.0])).unwrap();
+        assert_eq!(solver.problem().a().values(), [7.0, 0.0, 8.0]);
+        for wrong in [Update::new().p_values(&[1.0]), Update::new().a_values(&[1.0, f64::NAN])] {
+            assert!(solver.update(wrong).is_err());
+        }
+        assert!(solver.update(Update::new().p(&p(1.0)).p_values(p(1.0).values())).is_err());
+    }
+}

@@ -26,7 +26,7 @@ fn an_assignment_with_ties_is_whole() {
             for solution in [&logqp::solve(&problem, &settings).unwrap(), solver.solve().unwrap()] {
                 assert_optimal(&problem, solution, value, &format!("seed {seed}"));
                 let rounded: Vec<f64> = solution.x.iter().map(|x| x.round()).collect();
-                assert_close(&solution.x, &rounded, 1e-12);
+                assert_eq!(solution.x, rounded);
             }
         }
     });

@@ -1,20 +1,22 @@
 //! A good start saves factorizations, and a bad one costs nothing else.
 
-use logqp::{Settings, Solver, Status, Update};
+use logqp::{Problem, Rung, Settings, Solver, Status, Update};
 use rand::Rng;
 
 use crate::check::*;
-use crate::generate::{self, seeds};
+use crate::generate::{self, Sheet, for_each_seed, seeds};
 
 #[test]
-fn a_small_change_takes_at_most_half_the_factorizations() {
+fn under_a_cap_a_small_change_takes_at_most_half_the_factorizations() {
     let (mut cold_total, mut warm_total) = (0, 0);
     for seed in seeds(1000) {
         let (problem, _) = generate::optimal(seed);
         let mut rng = generate::rng(seed);
         let q: Vec<f64> = problem.q().iter().map(|q| q * rng.random_range(0.99..1.01)).collect();
         // The polish costs the same from any start.
-        let unpolished = settings(|s| (s.warm_start, s.polish) = (true, logqp::Polish::Off));
+        let unpolished = settings(|s| {
+            (s.warm_start, s.polish, s.max_iter) = (true, logqp::Polish::Off, Some(500))
+        });
         let mut solver = Solver::new(problem, unpolished.clone()).unwrap();
         solver.solve().unwrap();
         solver.update(Update::new().q(&q)).unwrap();
@@ -50,4 +52,80 @@ fn a_bad_start_never_costs_the_answer() {
         assert!(solver.warm_start(&vec![f64::NAN; n], &vec![0.0; m], &vec![0.0; n]).is_err());
         assert!(solver.warm_start(&vec![0.0; n + 1], &vec![0.0; m], &vec![0.0; n]).is_err());
     }
+}
+
+#[test]
+fn a_linear_program_starts_warm_only_if_its_answer_nearly_holds() {
+    let builder = Problem::builder([-5.0, -4.0]).rows(
+        matrix(&[[6.0, 4.0], [1.0, 2.0]]),
+        [-INF; 2],
+        [24.0, 6.0],
+    );
+    let mut solver = Solver::new(
+        builder.bounds([0.0; 2], [INF; 2]).build().unwrap(),
+        settings(|s| s.warm_start = true),
+    )
+    .unwrap();
+    solver.solve().unwrap();
+    for (cost, is_warm) in [(-4.0001, true), (-1.0, false)] {
+        solver.update(Update::new().q(&[-5.0, cost])).unwrap();
+        let solution = solver.solve().unwrap();
+        assert_eq!(
+            (solution.status, solution.rungs.contains(&Rung::WarmStart)),
+            (Status::Optimal, is_warm)
+        );
+    }
+}
+
+#[test]
+fn capped_solves_go_on_from_each_other() {
+    for_each_seed(seeds(300), |seed| {
+        let ((problem, value), mut capped) = (generate::optimal(seed), any_configuration(seed));
+        (capped.warm_start, capped.active_set, capped.max_iter) =
+            (true, false, Some(1 + seed as usize % 3));
+        let mut solver = Solver::new(problem.clone(), capped).unwrap();
+        for call in 0..60 {
+            let solution = solver.solve().unwrap();
+            assert_eq!(solution.rungs.contains(&Rung::Resume), call > 0, "seed {seed}");
+            if solution.status != Status::IterationLimit {
+                break;
+            }
+        }
+        assert_optimal(&problem, solver.solution(), value, &format!("seed {seed}"));
+    });
+}
+
+/// A cart with a bounded force stops at the origin.
+#[test]
+fn a_controller_with_a_cap_of_three_tracks_its_plant() {
+    let (mut sheet, stages) = (Sheet::default(), 40);
+    for k in 0..stages {
+        for (weight, bound) in [(10.0, INF), (1.0, 1.5), (0.1, 1.0)] {
+            let j = sheet.column(0.0, -bound, bound);
+            sheet.p.push((j, j, weight));
+        }
+        let (now, before) = (3 * k, (k > 0).then(|| 3 * k - 3));
+        sheet.row(
+            [(now, 1.0)]
+                .into_iter()
+                .chain(before.into_iter().flat_map(|j| [(j, -1.0), (j + 1, -0.1)])),
+            0.0,
+            0.0,
+        );
+        sheet.row(
+            [(now + 1, 1.0), (now + 2, -0.1)].into_iter().chain(before.map(|j| (j + 1, -1.0))),
+            0.0,
+            0.0,
+        );
+    }
+    let capped = settings(|s| (s.warm_start, s.active_set, s.max_iter) = (true, false, Some(3)));
+    let (mut solver, mut sides) =
+        (Solver::new(sheet.build(), capped).unwrap(), vec![0.0; 2 * stages]);
+    let (mut place, mut speed) = (8.0, 0.0);
+    for _ in 0..120 {
+        (sides[0], sides[1]) = (place + 0.1 * speed, speed);
+        solver.update(Update::new().l(&sides).u(&sides)).unwrap();
+        (place, speed) = (sides[0], speed + 0.1 * solver.solve().unwrap().x[2]);
+    }
+    assert_close(&[place, speed], &[0.0; 2], 1e-3);
 }

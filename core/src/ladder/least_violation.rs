@@ -7,7 +7,7 @@ use super::climb::{Climb, Task};
 use crate::budget::Outcome;
 use crate::linalg::sums::Compensated;
 use crate::linalg::vector::norm;
-use crate::verdict::certificate::{FURTHEST, farkas};
+use crate::verdict::certificate::{FURTHEST, farkas, without_rounding};
 use crate::verdict::verify::{ROUNDING, row_tolerance};
 use crate::{Error, Matrix, Polish, Problem, Settings, Status};
 
@@ -193,7 +193,8 @@ pub(super) fn dual_constraints(problem: &Problem, p: &Matrix) -> Result<Problem,
     let (n, m, sign) = (problem.ncols(), problem.nrows(), problem.sign());
     let mirrored = p.entries().filter(|(i, j, _)| i != j).map(|(i, j, value)| (j, i, value));
     let curvature = p.entries().chain(mirrored).map(|(i, j, value)| (i, j, sign * value));
-    let entries = curvature.chain(problem.a.entries().map(|(i, j, value)| (j, n + i, value)));
+    let a = without_rounding(&problem.a)?;
+    let entries = curvature.chain(a.entries().map(|(i, j, value)| (j, n + i, value)));
     // A multiplier may have the sign of each bound that exists.
     let reach = |bound: &f64, side: f64| if bound.is_finite() { side * f64::INFINITY } else { 0.0 };
     let of_rows = |bounds: &[f64], side: f64| -> Vec<f64> {

@@ -123,10 +123,14 @@ impl Sensitivity<'_> {
         let preparation = Preparation { drops_noise: true, scales: true, ..Preparation::NONE };
         let (pipeline, verifier) = self.tools.pipeline(&self.settings)?;
         let scratch = (&mut Solution::default(), verifier);
-        if pipeline.set_up((problem, &self.settings), preparation, &self.budget, scratch)?
-            != Outcome::GaveUp
-        {
-            return Err(BackendError::Stopped.into());
+        match pipeline.set_up((problem, &self.settings), preparation, &self.budget, scratch)? {
+            Outcome::GaveUp => {}
+            Outcome::Indefinite => {
+                return Err(Error::NoDerivative(
+                    "P must be semidefinite, also where the equalities do not hold".into(),
+                ));
+            }
+            _ => return Err(BackendError::Stopped.into()),
         }
         let (n, scaled) = (problem.ncols(), &pipeline.prepared.scaled);
         let (activity, multiplier) = (activities(problem, x), [&z[..], y].concat());

@@ -1,6 +1,7 @@
 //! Derivatives of the solution, by solves with the Newton matrix of the whole problem at that point.
 
 mod central;
+mod cone;
 mod implicit;
 mod linearization;
 pub(crate) mod rates;
@@ -46,11 +47,7 @@ impl<'a> Sensitivity<'a> {
         tools: &'a mut Tools,
     ) -> Self {
         let budget = Budget::unlimited(settings);
-        let settings = Settings {
-            method: Method::Accelerated,
-            check_convexity: false,
-            ..settings.for_related_problem()
-        };
+        let settings = Settings { method: Method::Accelerated, ..settings.for_related_problem() };
         Self { problem, settings, solution, tools, budget }
     }
 

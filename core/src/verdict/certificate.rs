@@ -7,7 +7,7 @@ use crate::linalg::sums::{Compensated, add_symmetric};
 use crate::linalg::vector::{all_finite, dot, larger, norm, refill, sum_of};
 use crate::prepare::noise::STANDS_FOR_NONE;
 use crate::verdict::verify::{Support, Verifier};
-use crate::{Matrix, Problem, Settings};
+use crate::{Error, Matrix, Problem, Settings};
 
 /// The residual allowed in an equation, as a share of its terms and of the margin that the proof shows.
 const TOLERANCE: f64 = 1e-7;
@@ -80,6 +80,15 @@ fn meant<'a>(
     a.column(j).filter(move |&(i, value)| {
         value.abs() > (ROUNDING * row_sizes[i].max(column_size)).min(SPECK * row_sizes[i])
     })
+}
+
+/// A without those entries.
+pub(crate) fn without_rounding(a: &Matrix) -> Result<Matrix, Error> {
+    let mut row_sizes = vec![0.0; a.nrows()];
+    measure_rows(a, &mut row_sizes);
+    let entries =
+        (0..a.ncols()).flat_map(|j| meant(a, &row_sizes, j).map(move |(i, value)| (i, j, value)));
+    Matrix::from_triplets(a.nrows(), a.ncols(), entries)
 }
 
 /// Whether Aᵀy + z = 0 while the bounds' term is negative, which no feasible point allows. It may drop

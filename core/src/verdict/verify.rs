@@ -31,7 +31,7 @@ pub(crate) struct Quality {
     pub excess: f64,
     /// The same without the gap.
     pub residual_excess: f64,
-    /// The same for the rows alone.
+    /// The same for the rows alone, with no allowance for the rounding of their sums.
     pub primal_excess: f64,
     /// The largest residual over 1 plus its terms, or the largest sum if that is less.
     pub error: f64,
@@ -303,7 +303,7 @@ impl Sums<'_> {
             #[inline(always)]
             |[x, lb, ub]| ([x * 0.0], [(lb - x).max(x - ub)]),
         );
-        let mut found = [[0.0; 4]; 2];
+        let mut found = [[0.0; 5]; 2];
         for kind in 0..2 {
             // A multiplier carries the rounding of the largest column that it balances.
             let least =
@@ -333,6 +333,7 @@ impl Sums<'_> {
                             (residual + terms * doubt) / allowed,
                             residual / (terms.min(largest) + 1.0),
                             Lanes::all(simd, 1.0) / room,
+                            residual / allowed,
                         ],
                     )
                 },
@@ -340,8 +341,8 @@ impl Sums<'_> {
             (non_finite, found[kind]) = (non_finite + not_finite, maxima);
         }
         let [
-            [dual, dual_excess, dual_error, dual_crowding],
-            [primal, primal_excess, primal_error, primal_crowding],
+            [dual, dual_excess, dual_error, dual_crowding, _],
+            [primal, primal_excess, primal_error, primal_crowding, used_up],
         ] = found;
         let Gap { xpx, qx, support, .. } = *gap;
         let (mut sum, mut objective) = (support.sum, qx.plus(problem.sign() * problem.r));
@@ -364,7 +365,7 @@ impl Sums<'_> {
             residuals,
             excess,
             residual_excess,
-            primal_excess,
+            primal_excess: used_up,
             error: primal_error.max(dual_error),
             room: [1.0 / primal_crowding, 1.0 / dual_crowding],
             objective: objective.value(),
