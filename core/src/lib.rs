@@ -50,20 +50,3 @@ pub mod internal {
     pub use crate::model::problem::{Crossing, widen};
     pub use crate::model::resize::Resize;
 }
-pub(crate) fn on(name: &str) -> bool {
-    static V: std::sync::LazyLock<String> =
-        std::sync::LazyLock::new(|| std::env::var("OFF").unwrap_or_default());
-    V.is_empty() || !V.split(',').any(|w| w == name)
-}
-#[allow(dead_code)]
-pub(crate) fn k(name: &str, default: f64) -> f64 {
-    static V: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
-        std::env::var("K")
-            .unwrap_or_default()
-            .split(',')
-            .filter_map(|w| w.split_once('='))
-            .map(|(a, b)| (a.into(), b.parse().unwrap()))
-            .collect()
-    });
-    V.iter().find(|e| e.0 == name).map_or(default, |e| e.1)
-}

@@ -13,8 +13,7 @@ use crate::generate::{self, Sheet, for_each_seed, seeds};
 /// the noise excuses a conflict.
 const RUNAWAYS: [u64; 7] = [5119, 540_432, 580_409, 860_972, 256_155, 310_555, 45_835];
 /// With these, the iteration's own weights cannot purify the ray.
-const BLURRED_RAYS: [u64; 8] =
-    [86_726, 244_821, 314_566, 403_896, 420_166, 509_466, 968_706, 1_083_846];
+const BLURRED_RAYS: [u64; 7] = [86_726, 244_821, 403_896, 420_166, 509_466, 968_706, 1_083_846];
 
 /// The case of a seed, and the names of its changes.
 fn case(seed: u64) -> (Case, Vec<&'static str>) {

@@ -86,13 +86,32 @@ fn capped_solves_go_on_from_each_other() {
         let mut solver = Solver::new(problem.clone(), capped).unwrap();
         for call in 0..60 {
             let solution = solver.solve().unwrap();
-            assert_eq!(solution.rungs.contains(&Rung::Resume), call > 0, "seed {seed}");
+            let goes_on =
+                solution.rungs.contains(&Rung::Resume) || solution.rungs[0] == Rung::Origin;
+            assert_eq!(goes_on, call > 0, "seed {seed}");
             if solution.status != Status::IterationLimit {
                 break;
             }
         }
         assert_optimal(&problem, solver.solution(), value, &format!("seed {seed}"));
     });
+}
+
+/// Times in Unix seconds, each at least 2 s after the last and as near as can be to one that is 1 s after it.
+#[test]
+fn capped_solves_converge_far_from_the_origin() {
+    let (mut sheet, start) = (Sheet::default(), 1.6e9);
+    for k in 0..10 {
+        let j = sheet.column(-(start + k as f64), start - 100.0, start + 100.0);
+        sheet.p.push((j, j, 1.0));
+        if k > 0 {
+            sheet.row([(j, 1.0), (j - 1, -1.0)], 2.0, INF);
+        }
+    }
+    let capped = settings(|s| (s.warm_start, s.active_set, s.max_iter) = (true, false, Some(2)));
+    let mut solver = Solver::new(sheet.build(), capped).unwrap();
+    assert!((0..30).any(|_| solver.solve().unwrap().status == Status::Optimal));
+    assert!((solver.solution().x[0] - (start - 4.5)).abs() < 1e-5);
 }
 
 /// A cart with a bounded force stops at the origin.

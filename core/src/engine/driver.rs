@@ -252,7 +252,7 @@ impl Driver {
             .verifier
             .products
             .forward::<false>(&problem.a, (&solution.x, &mut solution.row_activity));
-        if solution.rungs.contains(&Rung::Origin) {
+        if solution.rungs.contains(&Rung::Origin) && tools.last_origin.is_none() {
             // Only a cold start sees that a problem lies far out.
             *kept = Kept::Nothing;
         } else if solution.status == Status::Optimal && tools.usage.expects_updates() {

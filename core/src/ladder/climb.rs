@@ -23,7 +23,7 @@ use crate::{
 };
 
 /// The origin moves at most this often. Each move leaves a small share of the distance.
-pub(super) const MOVES: usize = 3;
+const MOVES: usize = 3;
 
 /// A problem to solve, and how.
 #[derive(Clone, Copy)]
@@ -108,9 +108,13 @@ pub(crate) fn climb(
     let unfinished = tools.pipeline.as_mut().and_then(|pipeline| pipeline.unfinished.take());
     let unfinished = unfinished.filter(|_| matches!(task.start, Start::Last(_)));
     task.preparation = unfinished.map_or(task.preparation, |last| last.preparation);
+    let origin = tools
+        .last_origin
+        .take()
+        .filter(|origin| matches!(task.start, Start::Last(_)) && origin.len() == problem.ncols());
     let wants_paper = settings.method != Method::Accelerated;
     let state = State {
-        outcome: Outcome::GaveUp,
+        outcome: if origin.is_some() { Outcome::FarFromOrigin } else { Outcome::GaveUp },
         spent: budget.spent(),
         suits_active_set: settings.active_set
             && settings.polish != Polish::Off
@@ -118,6 +122,7 @@ pub(crate) fn climb(
             && settings.ordering.is_none()
             && !(wants_paper || settings.wants_basis() || tools.has_own_backend)
             && unfinished.is_none()
+            && origin.is_none()
             && suits_active_set(problem)
             && tools.active_set.fits(problem, settings)
             && budget.check().is_ok(),
@@ -139,7 +144,7 @@ pub(crate) fn climb(
     if !state.suits_active_set {
         tools.active_set.skip();
     }
-    let (iteration, origin) = (None, None);
+    let iteration = None;
     let mut climb = Climb {
         task,
         tools,
@@ -170,7 +175,7 @@ pub(crate) fn climb(
 impl Climb<'_, '_> {
     fn descend(&mut self, ladder: &[Step]) -> Result<(), Error> {
         for &(rung, is_due, share) in ladder {
-            if !is_due(&self.state) || !crate::on(rung.as_str()) {
+            if !is_due(&self.state) {
                 continue;
             }
 
@@ -341,13 +346,12 @@ impl Climb<'_, '_> {
 
     /// Keeps an iteration that a limit stopped, for the next solve of a solver that starts warm.
     fn keep_unfinished(&mut self) {
-        let (Task { settings, preparation, moves_left, .. }, pace) = (self.task, self.pace);
+        let (Task { settings, preparation, .. }, pace) = (self.task, self.pace);
         let is_stopped = matches!(
             self.state.outcome,
             Outcome::Final(Status::IterationLimit | Status::TimeLimit | Status::Interrupted)
         );
-        let goes_on =
-            settings.warm_start && self.tools.usage.expects_updates() && moves_left == MOVES;
+        let goes_on = settings.warm_start && self.tools.usage.expects_updates();
         let is_iterating = self.solution.rungs.last() != Some(&Rung::Polish) && !self.has_an_answer;
         let Some(iteration) = self.iteration.filter(|_| is_stopped && goes_on && is_iterating)
         else {

@@ -22,6 +22,7 @@ impl Climb<'_, '_> {
         Settings {
             method: Method::Accelerated,
             check_convexity: false,
+            warm_start: false,
             paper: PaperSettings::default(),
             ..self.task.settings.for_related_problem()
         }
@@ -127,11 +128,17 @@ pub(super) fn at_new_origin(climb: &mut Climb<'_, '_>) -> Result<Outcome, Error>
         add_scaled(&mut guess.x, -1.0, &origin);
         guess
     });
-    let settings = Settings { warm_start: false, ..own.settings.for_related_problem() };
+    let settings = own.settings.for_related_problem();
     let start = guess.as_ref().map_or(Start::Cold, |guess: &Guess| Start::Given(guess));
     let task =
         Task { problem: &moved, settings: &settings, start, moves_left: own.moves_left - 1, ..own };
     let (mut outcome, mut found) = climb.solve(task)?;
+    let tools = &mut *climb.tools;
+    if !tools.last_point.x.is_empty() {
+        // A limit stopped the iteration, and the next solve goes on at this origin.
+        add_scaled(&mut tools.last_point.x, 1.0, &origin);
+        add_scaled(tools.last_origin.get_or_insert(vec![0.0; origin.len()]), 1.0, &origin);
+    }
     if !matches!(found.status, Status::PrimalInfeasible | Status::DualInfeasible) {
         origin::move_back(own.problem, &moved, &origin, &mut found.x);
         // An absolute tolerance on the gap is the same at any origin, and must hold at this one.

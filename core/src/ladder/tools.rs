@@ -40,6 +40,8 @@ pub(crate) struct Tools {
     pub basis: KeptBasis,
     /// Where the iteration stood when a limit stopped it; empty if none did.
     pub last_point: Guess,
+    /// The origin of that iteration, if it had moved.
+    pub last_origin: Option<Vec<f64>>,
     /// Made when it is first needed. The active-set method solves a tiny problem in the time that it takes.
     pub pipeline: Option<Box<Pipeline>>,
 }
@@ -57,6 +59,7 @@ impl Tools {
             verifier,
             basis,
             last_point,
+            last_origin: None,
             pipeline: None,
         }
     }

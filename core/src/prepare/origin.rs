@@ -78,12 +78,14 @@ pub(crate) fn find(problem: &Problem, x: &[f64], probe: Probe) -> Option<Vec<f64
                 .fold(f64::INFINITY, f64::min)
         };
         let length = least([upper - lower; 2], ROUNDING).min(match probe {
-            Probe::Middle => least([activity - lower, upper - activity], LAST_DIGITS),
+            Probe::Middle if lower < upper => {
+                least([activity - lower, upper - activity], LAST_DIGITS)
+            }
             Probe::Answer if e >= n => match least([lower, upper], ROUNDING) {
                 bound if bound < terms => CANCELLED * bound,
                 bound => bound,
             },
-            Probe::Answer => f64::INFINITY,
+            _ => f64::INFINITY,
         });
         if terms > FAR && FAR * length < terms {
             (small, log_ratios) = (small + 1, log_ratios + (terms / length).ln());

@@ -110,11 +110,9 @@ impl Screen {
     }
 
     /// Purifies the candidate while it is promising, and tries each form that passes as a proof.
-
     fn pursue(
         &mut self,
         claim: Claim,
-
         problem: &Scaled,
         point: &Point,
         linear: &mut LinearSystem,
@@ -122,7 +120,6 @@ impl Screen {
     ) -> Result<(), Stop> {
         for round in 0..=PURIFICATIONS {
             let grade = self.grade(claim, problem, point, &mut linear.products);
-
             if !grade.is_promising() {
                 break;
             }

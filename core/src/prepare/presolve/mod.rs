@@ -31,6 +31,8 @@ const LARGEST_LEVERAGE: f64 = 1e8;
 const FAR_BOUND: f64 = 1e9;
 /// Removing this share of the entries saves more than a new analysis costs.
 const LARGE_GAIN: f64 = 0.25;
+/// A QP with fewer columns may be a controller's, whose re-solves must not allocate.
+const LARGE_QP: usize = 2000;
 /// Passes over the problem. Without a limit, a long chain of implications takes quadratic time.
 const MAX_PASSES: usize = 20;
 
@@ -123,10 +125,11 @@ impl Presolve {
             given.a.entries().filter(is_removed).count()
                 + self.column_alive.iter().filter(|alive| !**alive).count()
         };
+        let least_size = if given.p.nnz() == 0 { rewrite::LEAST_SIZE } else { LARGE_QP };
         let is_much = || removed() as f64 > LARGE_GAIN * (given.a.nnz() + given.p.nnz() + n) as f64;
         self.is_rewritten()
             || self.absolute_values.is_folded()
-            || (!is_whole && n >= rewrite::LEAST_SIZE && is_much())
+            || (!is_whole && n >= least_size && is_much())
     }
 
     /// The problem that the reductions apply to: the `given` one, unless it was rewritten.
