@@ -17,7 +17,7 @@ def loop(n: int, per_row: int, per_round: int, curvature: float) -> None:
     places = np.repeat(np.arange(20 * n), per_row), near.ravel()
     pool: Any = sp.csr_array((rng.normal(size=near.size), places), shape=(20 * n, n))
     P: Any = curvature * sp.eye(n, format="csc")
-    solver = logqp.Solver(P, rng.normal(size=n), lb=-1, ub=1, warm_start=True)
+    solver = logqp.Solver(P, rng.normal(size=n), lb=-1, ub=1, warm_start=True, vertex=not curvature)
     result, totals, rounds = solver.solve(), np.zeros(4), 0
     while (excess := pool @ result.x - 1).max() > 1e-6:
         worst = np.argsort(-excess)[:per_round]

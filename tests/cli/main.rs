@@ -1,6 +1,9 @@
 //! The `logqp` command.
 
 mod ampl;
+mod basis;
+#[path = "../common/binary_nl.rs"]
+mod binary_nl;
 mod diagnose;
 mod habits;
 #[cfg(feature = "mumps")]

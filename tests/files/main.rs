@@ -1,5 +1,7 @@
 //! Problem and solution files, one behaviour a module.
 
+#[path = "../common/binary_nl.rs"]
+mod binary_nl;
 mod encodings;
 mod lp;
 mod mps;

@@ -2,6 +2,7 @@
 
 use logqp::io::{FileErrorKind, ReadOptions};
 
+use crate::binary_nl::to_binary;
 use crate::{check, read, try_read};
 
 const EXAMPLE: &str = include_str!("../../examples/portfolio.nl");
@@ -43,7 +44,6 @@ fn what_is_no_qp_is_refused_by_name() {
         (EXAMPLE.replace("C1\nn0", "C1\no2\nv0\nv1"), "line 17: quadratic constraints"),
         (EXAMPLE.replace("4 1\n2 0.07", "4 1\n5 1 2"), "complementarity"),
         (EXAMPLE.replace("C0\n", "S0 1 sosno\n0 1\nC0\n"), "SOS"),
-        (EXAMPLE.replacen("g3", "b3", 1), "binary"),
         (EXAMPLE.replace(" 0 0 0 0 0\n 4", " 0 1 0 0 0\n 4"), "integer"),
     ] {
         let error = try_read(&text).unwrap_err();
@@ -84,4 +84,47 @@ fn depth_and_expansion_are_bounded() {
     let sum: String = (0..40_000).map(|j| format!(" v{j}")).collect();
     let wide = with_objective(0, &format!("o77 o54 40000{sum}")).replace(" 2 0 1", " 40000 0 1");
     assert_eq!(try_read(wide).unwrap_err().kind, FileErrorKind::Limit);
+}
+
+#[test]
+fn the_binary_form_states_the_same_problem_in_either_byte_order() {
+    for is_big_endian in [false, true] {
+        let bytes = to_binary(EXAMPLE, is_big_endian);
+        assert_eq!(read(&bytes).problem, read(EXAMPLE).problem);
+        assert!((1..bytes.len()).all(|end| try_read(&bytes[..end]).is_err()));
+    }
+}
+
+/// `with_objective` on `n` free variables, after `count` named expressions.
+fn with_names(n: usize, count: usize, names: &str, objective: &str) -> String {
+    let header = format!(
+        "g3 1 1 0\n {n} 0 1 0 0\n 0 1\n 0 0\n 0 {n} 0\n 0 0 0 1\n 0 0 0 0 0\n 0 0\n 0 0\n 0 0 {count} 0 0"
+    );
+    format!("{header}\n{names}O0 0\n{}\nb\n{}", objective.replace(' ', "\n"), "3\n".repeat(n))
+}
+
+#[test]
+fn a_chain_of_named_expressions_takes_the_room_of_its_result() {
+    let n = 20_000;
+    let link = |j: usize| {
+        format!(
+            "V{} 1 0\n{j} 1\n{}\n",
+            n + j,
+            if j == 0 { "n0".into() } else { format!("v{}", n + j - 1) }
+        )
+    };
+    let text = with_names(n, n, &(0..n).map(link).collect::<String>(), &format!("v{}", 2 * n - 1));
+    assert_eq!(read(text).problem.q(), vec![1.0; n]);
+}
+
+#[test]
+fn a_variance_around_a_named_mean() {
+    let n = 256;
+    let terms: String = (0..n).map(|j| format!("{j} {}\n", 1.0 / n as f64)).collect();
+    let squares: String = (0..n).map(|j| format!(" o5 o1 v{j} v{n} n2")).collect();
+    let model =
+        read(with_names(n, 1, &format!("V{n} {n} 0\n{terms}n0\n"), &format!("o54 {n}{squares}")));
+    let mut entries = model.problem.p().entries();
+    assert!(entries.all(|(i, j, value)| value == 2.0 * (f64::from(i == j) - 1.0 / n as f64)));
+    assert_eq!(model.problem.p().nnz(), n * (n + 1) / 2);
 }

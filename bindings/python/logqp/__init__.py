@@ -14,7 +14,17 @@ from ._linprog import linprog
 from ._logqp import VERSION
 from ._settings import Settings
 from ._solver import Solver, solve
-from ._types import BatchResult, Explanation, Gradients, Problem, Progress, Ranging, Repair, Result, Tangent
+from ._types import (
+    BatchResult,
+    Explanation,
+    Gradients,
+    Problem,
+    Progress,
+    Ranging,
+    Repair,
+    Result,
+    Tangent,
+)
 
 
 __all__ = [

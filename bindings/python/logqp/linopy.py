@@ -79,7 +79,12 @@ class LOGQP(solvers.Solver[None]):
     display_name: ClassVar[str] = _NAME
     features: ClassVar[frozenset[solvers.SolverFeature]] = frozenset(
         solvers.SolverFeature[name]
-        for name in ("QUADRATIC_OBJECTIVE", "DIRECT_API", "SOLUTION_FILE_NOT_NEEDED", "IIS_COMPUTATION")
+        for name in (
+            "QUADRATIC_OBJECTIVE",
+            "DIRECT_API",
+            "SOLUTION_FILE_NOT_NEEDED",
+            "IIS_COMPUTATION",
+        )
     )
 
     @classmethod
@@ -104,7 +109,9 @@ class LOGQP(solvers.Solver[None]):
         """The problem under the names of linopy's own files."""
         assert self._clabels is not None and self._vlabels is not None
         rows, columns = [f"c{k}" for k in self._clabels], [f"x{k}" for k in self._vlabels]
-        named: Problem = dataclasses.replace(self.solver_model, row_names=rows, column_names=columns)
+        named: Problem = dataclasses.replace(
+            self.solver_model, row_names=rows, column_names=columns
+        )
         return named
 
     def _run_direct(

@@ -66,7 +66,7 @@ def test_statuses_match_clarabel():
 def test_a_limit_is_no_verdict():
     problem = portfolio(np.random.default_rng(0))
     with pytest.warns(UserWarning, match="inaccurate"):
-        problem.solve(solver=logqp.cvxpy.LOGQP(), max_iter=2)
+        problem.solve(solver=logqp.cvxpy.LOGQP(), max_iter=2, active_set=False)
     assert problem.status == cp.USER_LIMIT
 
 
@@ -136,3 +136,15 @@ def test_a_library_that_takes_only_a_name():
     frontier = pytest.importorskip("pypfopt").EfficientFrontier
     weights = frontier(None, np.diag([1.0, 3.0]), solver="LOGQP").min_volatility()
     assert list(weights.values()) == pytest.approx([0.75, 0.25])
+
+
+def test_repair_moves_the_cheapest_constraint():
+    x = cp.Variable(2)
+    most, least = x <= [1, 2], cp.sum(x) >= 4
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x)), [most, least])
+    moves = logqp.cvxpy.repair(problem, [(least, 3)])
+    ((constraint, move),) = moves.constraints
+    assert constraint is most and move == pytest.approx([1, 0], abs=1e-4)
+    assert moves.values[0][1] == pytest.approx([2, 2], abs=1e-4)
+    moves = logqp.cvxpy.repair(problem, [(most, np.inf)])
+    assert moves.constraints[0][0] is least and moves.change == pytest.approx(1, 1e-4)

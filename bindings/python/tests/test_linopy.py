@@ -49,8 +49,10 @@ def test_refusals(tmp_path):
     m.add_variables(binary=True, name="on")
     with pytest.raises(ValueError, match=r"integer.*: on"):
         m.solve("logqp")
-    with pytest.raises(NotImplementedError, match="basis_fn"):
-        model().solve("logqp", basis_fn=tmp_path / "basis")
+    with pytest.raises(NotImplementedError, match="solution_fn"):
+        model().solve("logqp", solution_fn=tmp_path / "solution")
+    with pytest.raises(ValueError, match="needs a linear program"):
+        model(quadratic=True).solve("logqp", basis_fn=tmp_path / "basis")
     with pytest.raises(ValueError, match="no such setting"):
         model().solve("logqp", crossover="off")
 
@@ -82,3 +84,24 @@ def test_nodal_prices_match_highs(curvature):
 
     ours = prices("logqp")
     assert ours == pytest.approx(prices("highs"), abs=1e-3) and np.ptp(ours[0]) > 1
+
+
+def test_a_basis_file_starts_the_next_solve(tmp_path):
+    first, second, path = model(), model(), tmp_path / "plan.bas"
+    first.solve("logqp", basis_fn=path)
+    second.solve("logqp", warmstart_fn=path)
+    assert list(second.solution.v.values[1:]) == [3, 1]
+    assert first.solver.report.barrier_iterations > second.solver.report.barrier_iterations == 1
+
+
+def test_infeasibilities_are_named(capsys):
+    m = linopy.Model()
+    x = m.add_variables(0, 10, name="x")
+    for name, row in {"idle": x <= 9, "least": x >= 3, "most": 2 * x <= 4}.items():
+        m.add_constraints(row, name=name)
+    m.add_objective(1 * x)
+    assert m.solve("logqp")[1] == "infeasible"
+    assert m.compute_infeasibilities() == [1, 2]
+    m.print_infeasibilities()
+    text = capsys.readouterr().out
+    assert "least" in text and "most" in text and "idle" not in text

@@ -78,3 +78,27 @@ class TestPulpsOwn(BaseSolverTest.PuLPTest):
 
         monkeypatch.setattr(logqp.pulp.LOGQP, "actualSolve", solve_or_skip)
         monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.skipif(PULP_4, reason="PuLP 4 has no special ordered sets")
+@pytest.mark.parametrize("kind", ["sos1", "sos2"])
+def test_special_ordered_sets_are_refused(kind):
+    problem, x, y = model()
+    getattr(problem, kind)["pick"] = {x: 1, y: 2}
+    with pytest.raises(pulp.PulpSolverError, match="special ordered"):
+        solve(problem)
+
+
+def test_explain_and_repair_name_the_constraints():
+    assert not logqp.pulp.explain(model()[0])
+    problem, _, _ = model(upBound=0.5)
+    conflict = logqp.pulp.explain(problem)
+    assert [(c.name, side) for c, side in conflict.constraints] == [("meet", "lower")]
+    assert [(v.name, side) for v, side in conflict.bounds] == [("x", "upper"), ("y", "upper")]
+    moves = logqp.pulp.repair(problem, {"meet": 0.5})
+    assert [(c.name, move) for c, move in moves.constraints] == [
+        ("meet", pytest.approx(-0.5, 1e-4))
+    ]
+    assert not moves.bounds
+    with pytest.raises(ValueError, match="not in the model"):
+        logqp.pulp.repair(problem, {"other": 1})

@@ -133,3 +133,41 @@ def test_pyomos_own(case, test, extra):
         if "integer" not in str(error):
             raise
         raise unittest.SkipTest("it has integer variables") from None
+
+
+def test_a_variable_whose_coefficient_is_now_zero_keeps_its_bounds():
+    m, solver = model(), pyo.SolverFactory("logqp")
+    m.rate, m.w = pyo.Param(initialize=1, mutable=True), pyo.Var(bounds=(5, 6))
+    m.cost.expr += m.rate * m.w
+    solver.solve(m)
+    m.rate, m.w.bounds = 0, (1, 2)
+    solver.solve(m)
+    assert 1 <= m.w.value <= 2
+
+
+def test_a_limit_with_a_feasible_point_needs_no_duals():
+    m = model(quadratic=True)
+    options = {"max_iter": 2, "active_set": False}
+    results = pyo.SolverFactory("logqp").solve(m, load_solutions=False, options=options)
+    assert results.solver.termination_condition == pyo.TerminationCondition.maxIterations
+    assert len(results.solution) == 1
+
+
+def test_reduced_costs_and_a_vertex_by_default(solver):
+    m = model()
+    solver.solve(m)
+    assert (m.x.value, m.y.value, m.rc[m.x], m.rc[m.y], m.dual[m.meet]) == (3, 1, -1, 0, 2)
+
+
+def test_explain_and_repair_name_the_constraints():
+    m = model()
+    assert not logqp.pyomo.explain(m)
+    m.y.setub(0.5)
+    assert str(logqp.pyomo.explain(m)).splitlines() == [
+        "lower side of meet",
+        "upper bound of x",
+        "upper bound of y",
+    ]
+    moves = logqp.pyomo.repair(m, [(m.meet, float("inf")), (m.x, 2)])
+    assert [(v.name, move) for v, move in moves.bounds] == [("y", pytest.approx(0.5, 1e-4))]
+    assert not moves.constraints and m.y.ub == 0.5

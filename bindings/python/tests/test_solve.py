@@ -73,7 +73,7 @@ def test_statuses():
     assert logqp.solve(**DATA | {"ub": 0.4}).status == "primal_infeasible"
     assert logqp.solve(None, [-1], lb=0).status == "dual_infeasible"
     assert logqp.solve([[2, 4], [4, 2]], Q).status == "non_convex"
-    assert logqp.solve(**DATA, max_iter=1).status == "iteration_limit"
+    assert logqp.solve(**DATA, max_iter=1, active_set=False).status == "iteration_limit"
 
 
 def test_update_and_warm_start():
@@ -140,7 +140,7 @@ def test_ctrl_c_acts_between_the_products_of_one_solve(caplog):
     chain = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (n, n))
 
     def press_after_set_up(record):
-        if record.getMessage().startswith("set up"):
+        if record.getMessage().startswith("set_up"):
             signal.raise_signal(signal.SIGINT)
         return True
 
@@ -149,4 +149,4 @@ def test_ctrl_c_acts_between_the_products_of_one_solve(caplog):
     with pytest.raises(KeyboardInterrupt):
         logqp.solve(chain, np.ones(n), lb=-1e9, backend="iterative")
     caplog.handler.removeFilter(press_after_set_up)
-    assert re.search(r"interrupted after .* solves: [01],", caplog.text)
+    assert re.search(r"log_domain: Final\(Interrupted\) after [01] fact", caplog.text)
