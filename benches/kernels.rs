@@ -1,4 +1,4 @@
-//! The sparse backend's own factorization and solves against faer's sparse LDLᵀ, on one thread.
+//! The sparse backend's own ordering, factorization and solves against faer's AMD and sparse LDLᵀ, on one thread.
 //!
 //!     cargo bench --bench kernels
 
@@ -23,20 +23,21 @@ fn best_time(mut work: impl FnMut() -> Outcome<()>) -> Outcome<f64> {
     })
 }
 
-/// Seconds for a factorization, and for a solve with two right-hand sides.
-fn ours(matrix: &NewtonMatrix<'_>) -> Outcome<[f64; 2]> {
+/// Seconds for the ordering with its analysis, for a factorization, and for a solve with two right-hand sides.
+fn ours(matrix: &NewtonMatrix<'_>) -> Outcome<[f64; 3]> {
     let (mut backend, mut resources) =
         (logqp::backends::create(Backend::Sparse)?, Resources::default());
     resources.threads = 1;
-    backend.analyze(matrix, &resources)?;
+
     let mut columns = vec![1.0; 2 * matrix.order()];
     Ok([
+        best_time(|| Ok(backend.analyze(matrix, &resources).map(drop)?))?,
         best_time(|| Ok(backend.factor(matrix)?))?,
         best_time(|| Ok(backend.solve(matrix, &mut columns)?))?,
     ])
 }
 
-fn faers(matrix: &NewtonMatrix<'_>) -> Outcome<[f64; 2]> {
+fn faers(matrix: &NewtonMatrix<'_>) -> Outcome<[f64; 3]> {
     let (n, order) = (matrix.h.len(), matrix.order());
     let diagonal = matrix
         .h
@@ -51,12 +52,15 @@ fn faers(matrix: &NewtonMatrix<'_>) -> Outcome<[f64; 2]> {
         order,
         &entries.map(|(i, j, value)| Triplet::new(i as u32, j as u32, value)).collect::<Vec<_>>(),
     )?;
-    let symbolic = factorize_symbolic_cholesky(
-        k.symbolic(),
-        Side::Upper,
-        SymmetricOrdering::Amd,
-        Default::default(),
-    )?;
+    let analyze = || {
+        factorize_symbolic_cholesky(
+            k.symbolic(),
+            Side::Upper,
+            SymmetricOrdering::Amd,
+            Default::default(),
+        )
+    };
+    let (analysis, symbolic) = (best_time(|| Ok(analyze().map(drop)?))?, analyze()?);
     let needs = symbolic
         .factorize_numeric_ldlt_scratch::<f64>(Par::Seq, Default::default())
         .or(symbolic.solve_in_place_scratch::<f64>(2, Par::Seq));
@@ -85,11 +89,13 @@ fn faers(matrix: &NewtonMatrix<'_>) -> Outcome<[f64; 2]> {
         );
         Ok(())
     })?;
-    Ok([factor, solve])
+    Ok([analysis, factor, solve])
 }
 
 fn main() -> Outcome<()> {
-    println!("| family | variables | faer's time over ours: factor | solve |\n|---|---|---|---|");
+    println!(
+        "| family | variables | faer's time over ours: analysis | factor | solve |\n|---|---|---|---|---|"
+    );
     for (name, family, sizes) in &families::FAMILIES[..4] {
         for &size in &sizes[..2] {
             let problem = family(size)?;
@@ -97,7 +103,8 @@ fn main() -> Outcome<()> {
             let upper = Matrix::from_triplets(h.len(), h.len(), [])?;
             let matrix = NewtonMatrix::new(&upper, problem.a(), &h, &g);
             let (ours, faers) = (ours(&matrix)?, faers(&matrix)?);
-            println!("| {name} | {size} | {:.1} | {:.1} |", faers[0] / ours[0], faers[1] / ours[1]);
+            let [analysis, factor, solve] = [0, 1, 2].map(|k| faers[k] / ours[k]);
+            println!("| {name} | {size} | {analysis:.1} | {factor:.1} | {solve:.1} |");
         }
     }
     Ok(())

@@ -20,8 +20,6 @@ pub(crate) enum Outcome {
     Optimal,
     /// Its points stopped improving.
     Stalled,
-    /// The weights that it started from allow only short steps.
-    Jammed,
     /// It found a ray, and saw no feasible point from which to follow it.
     Ray,
     /// It found a certificate whose margin may be within the tolerance.

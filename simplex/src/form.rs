@@ -118,7 +118,7 @@ impl Form {
         let (sum, count) = costs.fold((0.0, 0.0), |(sum, count), (q, unit)| {
             (sum + (q * unit).abs().sqrt().sqrt(), count + 1.0)
         });
-        self.cost_scale = if sum > 0.0 { power_of_two((count / sum as f64).powi(4)) } else { 1.0 };
+        self.cost_scale = if sum > 0.0 { power_of_two((count / sum).powi(4)) } else { 1.0 };
         for ((cost, q), unit) in self.cost.iter_mut().zip(given.q).zip(&self.unit) {
             *cost = given.sign * q * unit * self.cost_scale;
         }

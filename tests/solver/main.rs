@@ -23,6 +23,7 @@ mod invariance;
 #[cfg(feature = "iterative")]
 mod iterative;
 mod kinks;
+mod ladder;
 #[cfg(feature = "mumps")]
 #[path = "../common/mpirun.rs"]
 mod mpirun;

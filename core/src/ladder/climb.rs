@@ -8,7 +8,6 @@ use super::tools::Tools;
 use crate::budget::{Budget, Outcome, Stop};
 use crate::methods::active_set::cost::suits_active_set;
 use crate::methods::basis;
-use crate::methods::flat::Flatness;
 use crate::methods::iteration::Iteration;
 use crate::methods::log_domain::mu::Pace;
 use crate::methods::log_domain::paper;
@@ -310,10 +309,8 @@ impl Climb<'_, '_> {
                 scene.start_cold((task.moves_left > 0).then_some(task.problem), &mut origin)
             }
             Rung::Safeguard => scene.take_over().map(Some),
-            Rung::Restart => scene.start_from_mehrotras_point().map(Some),
-            Rung::Precise => scene.start_with_more_digits().map(Some),
+            Rung::Restart => scene.start_with_more_digits().map(Some),
             Rung::Flat => scene.go_on_if_flat(),
-            Rung::Sharpen => scene.go_on_along(Flatness::LEAST),
             _ => scene.polish(),
         };
         let monitor = &scene.monitor;

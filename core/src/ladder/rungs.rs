@@ -54,13 +54,10 @@ pub(super) const METHODS: &[Step] = &[
     (Safeguard, |s| s.needs_a_point() && s.outcome == Stalled,            all),
     (LogDomain, |s| s.needs_a_point(),                                    all),
     (Safeguard, |s| s.needs_a_point(),                                    all),
-    (Restart,   |s| s.outcome == Jammed,                                  all),
     (Polish,    |s| s.outcome == Stalled && s.may_polish() && s.is_close, rescue),
-    (Precise,   |s| s.needs_a_point() && !s.is_settled,                   all),
+    (Restart,   |s| s.needs_a_point() && !s.is_settled,                   all),
     (Flat,      |s| s.outcome == Optimal && !s.wants_paper && !s.is_polished, all),
     (Polish,    |s| s.may_polish() && s.is_close && polish(s) > 0,        polish),
-    (Sharpen,   |s| s.outcome == Optimal && s.insists_on_polish(),        all),
-    (Polish,    |s| s.outcome == Optimal && s.insists_on_polish(),        polish),
 ];
 
 /// The rungs that start from what those delivered, and mostly solve a related problem.
@@ -76,7 +73,7 @@ pub(super) const FOLLOW_UPS: &[Step] = &[
 
 impl State {
     fn needs_a_point(&self) -> bool {
-        matches!(self.outcome, GaveUp | Stalled | Jammed) && !self.wants_paper
+        matches!(self.outcome, GaveUp | Stalled) && !self.wants_paper
     }
 
     fn may_polish(&self) -> bool {
@@ -84,10 +81,6 @@ impl State {
             && self.polish != Polish::Off
             && !self.is_polished
             && !self.wants_paper
-    }
-
-    fn insists_on_polish(&self) -> bool {
-        self.may_polish() && self.polish == Polish::On
     }
 }
 

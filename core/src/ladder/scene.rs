@@ -1,7 +1,7 @@
 //! The rungs on the scaled problem: each picks a start, and calls a method.
 
 use crate::budget::{Outcome, Stop};
-use crate::methods::flat::{self, Flatness};
+use crate::methods::flat;
 use crate::methods::iteration::Iteration;
 use crate::methods::log_domain::accelerated;
 use crate::methods::log_domain::mu::Pace;
@@ -105,7 +105,7 @@ impl Scene<'_> {
         self.safeguard(Weights::Inherited)
     }
 
-    pub(super) fn start_from_mehrotras_point(&mut self) -> Result<Outcome, Stop> {
+    fn start_from_mehrotras_point(&mut self) -> Result<Outcome, Stop> {
         let (work, scaled, mut k) = (&mut *self.work, self.monitor.scaled, 1.0);
         work.point.reset(scaled);
         if work.newton.len() > 0 {
@@ -121,13 +121,9 @@ impl Scene<'_> {
         self.start_from_mehrotras_point()
     }
 
-    pub(super) fn go_on_if_flat(&mut self) -> Result<Option<Outcome>, Stop> {
-        flat::find(self.work, &self.monitor)?
-            .map_or(Ok(None), |flatness| self.go_on_along(flatness))
-    }
-
     /// The safeguard goes on from the best point, until x is determined along a flat direction.
-    pub(super) fn go_on_along(&mut self, flatness: Flatness) -> Result<Option<Outcome>, Stop> {
+    pub(super) fn go_on_if_flat(&mut self) -> Result<Option<Outcome>, Stop> {
+        let Some(flatness) = flat::find(self.work, &self.monitor)? else { return Ok(None) };
         let (Some(last), Workspace { newton, point, .. }) = (*self.iteration, &mut *self.work)
         else {
             return Ok(None);

@@ -25,9 +25,6 @@ pub(crate) struct Flatness {
 }
 
 impl Flatness {
-    /// The least that counts. To determine x along it takes nearly all the digits of a double.
-    pub(crate) const LEAST: Self = Self { curvature: FLAT };
-
     /// Whether it takes more digits than a double has.
     pub(crate) fn needs_more_digits(self) -> bool {
         self.curvature < FLAT

@@ -237,7 +237,7 @@ pub(crate) fn run(
         // With curvature, the multipliers may be rightly huge, and only the inherited weights know it.
         let all_undone = !together && widening > 1.0 && widening * iteration.k > iteration.first_k;
         if (widenings > MOST_WIDENINGS || all_undone) && weights == Weights::Inherited {
-            return Ok(Outcome::Jammed);
+            return Ok(Outcome::Stalled);
         }
         let ([gap], []) = newton.sides.pass(
             0,

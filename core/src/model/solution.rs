@@ -79,16 +79,12 @@ named_enum! {
         LogDomain = "log_domain",
         /// The safeguard, from where that step stalled.
         Safeguard = "safeguard",
-        /// The safeguard, from a start of its own.
+        /// The safeguard, from a start of its own, with twice the digits where that is cheap.
         Restart = "restart",
-        /// The same, with twice the digits where that is cheap.
-        Precise = "precise",
         /// More steps, to determine x along a direction of little curvature.
         Flat = "flat",
         /// An exact solve on the active set.
         Polish = "polish",
-        /// More steps, to tell the active set for a polish that failed.
-        Sharpen = "sharpen",
         /// For an indefinite P: a solve with a penalty on the equalities. Its own rungs follow.
         Convexify = "convexify",
         /// A solve with the origin moved to the problem. Its own rungs follow.
