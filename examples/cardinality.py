@@ -40,6 +40,5 @@ while open_nodes:
     open_nodes.append((solver, np.where(branch, least_share, lb), ub))
 
 assert best is not None
-print(
-    f"{best.status} after {nodes} nodes: assets {np.flatnonzero(best.x > 1e-9)}, {best.objective:.6f}"
-)
+chosen = np.flatnonzero(best.x > 1e-9)
+print(f"{best.status} after {nodes} nodes: assets {chosen}, objective {best.objective:.6f}")

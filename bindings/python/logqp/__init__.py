@@ -26,7 +26,6 @@ from ._types import (
     Tangent,
 )
 
-
 __all__ = [
     "BatchResult",
     "Conflict",
