@@ -91,7 +91,11 @@ pub(super) fn convexified(climb: &mut Climb<'_, '_>) -> Result<Outcome, Error> {
         let result = climb.solve(Task {
             problem: &convex.problem,
             settings: &settings,
-            preparation: Preparation { convexifies: false, ..own.preparation },
+            preparation: Preparation {
+                convexifies: false,
+                scales: own.preparation.scales && convex.is_convex,
+                ..own.preparation
+            },
             ..own
         });
         climb.tools.note(Changed::ALL);

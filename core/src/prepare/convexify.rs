@@ -18,8 +18,6 @@ const GROWTH: f64 = 8.0;
 const LARGEST_PENALTY: f64 = 1e8;
 /// P may fall short of semidefinite by this share of each column.
 const ALLOWANCE: f64 = 1e-7;
-/// Without the check, it may by this share of its largest entries. The barrier makes up for that.
-const NEARLY: f64 = 1e-5;
 
 pub(crate) struct Convexified {
     pub problem: Problem,
@@ -27,10 +25,12 @@ pub(crate) struct Convexified {
     weights: Vec<f64>,
     /// How many times larger P's entries have become.
     pub growth: f64,
+    /// If not, only the barrier outweighs the negative curvature, which scaling can magnify without limit.
+    pub is_convex: bool,
 }
 
-/// `None` if no penalty makes the problem convex. If it is not `checked`, any stationary point will do, and then
-/// so does a penalty that makes it nearly convex, or else none.
+/// `None` if no penalty makes the problem convex. If it is not `checked`, any stationary point will do, and the
+/// problem stays as it is.
 pub(crate) fn find(
     given: &Problem,
     checked: bool,
@@ -59,8 +59,7 @@ pub(crate) fn find(
     for rho in std::iter::successors(Some(first), larger).take_while(|_| !resources.must_stop()) {
         let entries =
             free_part().chain(gram.entries().map(|(i, j, value)| (i, j, sign * rho * value)));
-        let allowance = (0..n)
-            .map(|j| (j, j, sign * if checked { ALLOWANCE * size[j] } else { NEARLY * largest }));
+        let allowance = (0..n).map(|j| (j, j, sign * ALLOWANCE * size[j]));
         trial.p = Matrix::from_triplets(n, n, entries.clone().chain(allowance))?;
         check.note(Changed { pattern: false, ..Changed::ALL });
         if check.check(&trial, backend, resources, true)? {
@@ -78,6 +77,7 @@ pub(crate) fn find(
         problem: given.clone(),
         weights: vec![0.0; given.nrows()],
         growth: 1.0,
+        is_convex: false,
     }))
 }
 
@@ -129,7 +129,7 @@ impl Convexified {
                 problem.q[j] += px.value() - sign * drawn;
             }
         }
-        Self { problem, weights, growth }
+        Self { problem, weights, growth, is_convex: true }
     }
 
     /// Gives a point's multipliers what the penalty and the fixed variables took from them.
