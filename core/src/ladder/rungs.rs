@@ -50,7 +50,7 @@ pub(super) const METHODS: &[Step] = &[
     (SetUp,     |s| s.outcome == GaveUp,                                  all),
     (Paper,     |s| s.outcome == GaveUp && s.wants_paper,                 all),
     (Resume,    |s| s.outcome == GaveUp && s.has_iteration,               all),
-    (WarmStart, |s| s.outcome == GaveUp && s.has_guess,                   all),
+    (WarmStart, |s| s.outcome == GaveUp && s.has_guess && !s.has_basis,   all),
     (Safeguard, |s| s.needs_a_point() && s.outcome == Stalled,            all),
     (LogDomain, |s| s.needs_a_point(),                                    all),
     (Safeguard, |s| s.needs_a_point(),                                    all),

@@ -116,7 +116,9 @@ impl KeptBasis {
             simplex.steps(),
             simplex.work()
         );
-        run.solution.pivots += simplex.steps(); // An attempt that is given up counts as none.
+        run.solution.pivots += simplex.steps();
+        // An attempt that is given up counts as none.
+
         budget.count(usize::from(outcome != Outcome::GaveUp));
         outcome
     }
