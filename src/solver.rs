@@ -60,6 +60,17 @@ impl Solver {
         Self::set_up(problem, engine)
     }
 
+    /// The same, but it puts off what a first solve may not need. So a later one may allocate.
+    #[doc(hidden)]
+    pub fn new_lazily(problem: Problem, settings: Settings) -> Result<Self, Error> {
+        let engine = Engine::new(&problem, settings, KIT, Usage::Repeated)?;
+        if engine.may_skip_set_up(&problem) {
+            Ok(Self { problem, engine })
+        } else {
+            Self::set_up(problem, engine)
+        }
+    }
+
     /// Sets up with a backend of your own.
     pub fn with_backend(
         problem: Problem,

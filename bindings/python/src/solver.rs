@@ -38,7 +38,7 @@ impl Solver {
     fn new(py: Python<'_>, data: Whole<'_>, settings: &Bound<'_, PyDict>) -> PyResult<Self> {
         let settings = configure(Settings::default(), settings)?;
         let problem = convert::problem(&data, &settings)?;
-        let solver = Watch::over(py, |_| logqp::Solver::new(problem, settings))?;
+        let solver = Watch::over(py, |_| logqp::Solver::new_lazily(problem, settings))?;
         Ok(Self(Mutex::new(solver.map_err(exception)?)))
     }
 

@@ -6,6 +6,7 @@ mod driver;
 use crate::budget::Callback;
 use crate::error::{check_finite, check_size};
 use crate::ladder::tools::{Kit, Parts};
+use crate::methods::active_set::cost::{allows_active_set, suits_active_set};
 use crate::model::elastic::Elastic;
 use crate::model::guess::{Guess, Usage};
 use crate::model::resize::{Numbering, Resize};
@@ -203,6 +204,11 @@ impl Engine {
         }
         self.driver.basis().request(places);
         Ok(())
+    }
+
+    /// Whether the active-set method goes first, which needs no set-up.
+    pub fn may_skip_set_up(&self, problem: &Problem) -> bool {
+        !problem.is_soft() && allows_active_set(self.driver.settings()) && suits_active_set(problem)
     }
 
     /// Does all that comes before the iteration, and makes room for updates.

@@ -6,7 +6,7 @@ use super::scene::{SMALL_FACTOR, Scene, Unfinished};
 use super::set_up::Pipeline;
 use super::tools::Tools;
 use crate::budget::{Budget, Outcome, Stop};
-use crate::methods::active_set::cost::suits_active_set;
+use crate::methods::active_set::cost::{allows_active_set, suits_active_set};
 use crate::methods::basis;
 use crate::methods::iteration::Iteration;
 use crate::methods::log_domain::mu::Pace;
@@ -18,7 +18,7 @@ use crate::verdict::bound::record_bound;
 use crate::verdict::delivery::{Delivery, record_status, verify};
 use crate::verdict::monitor::Monitor;
 use crate::{
-    Backend, BackendError, Error, Method, Phase, Polish, Problem, Rung, Settings, Solution, Status,
+    BackendError, Error, Method, Phase, Polish, Problem, Rung, Settings, Solution, Status,
 };
 
 /// The origin moves at most this often. Each move leaves a small share of the distance.
@@ -115,11 +115,8 @@ pub(crate) fn climb(
     let state = State {
         outcome: if origin.is_some() { Outcome::FarFromOrigin } else { Outcome::GaveUp },
         spent: budget.spent(),
-        suits_active_set: settings.active_set
-            && settings.polish != Polish::Off
-            && settings.backend == Backend::Auto
-            && settings.ordering.is_none()
-            && !(wants_paper || settings.wants_basis() || tools.has_own_backend)
+        suits_active_set: allows_active_set(settings)
+            && !tools.has_own_backend
             && unfinished.is_none()
             && origin.is_none()
             && suits_active_set(problem)

@@ -3,6 +3,7 @@
 //! They are counted and not timed, so that results repeat. The unit is one entry of a matrix in a product
 //! with a vector.
 
+use crate::{Backend, Method, Polish, Settings};
 use crate::{Matrix, Problem};
 
 /// A blocked factorization does this many operations in one unit.
@@ -44,6 +45,16 @@ pub(super) fn of_growth(n: usize, [from, to]: [f64; 2], share_of_rows: f64) -> f
     let (n, density) = (n as f64, (1.0 + 2.0 * share_of_rows) / 3.0);
     let normals = SHARED * density * n / 2.0 * (n * (to - from) + to * to - from * from);
     normals + (to.powi(3) - from.powi(3)) / 2.0 + CHANGE * (to - from)
+}
+
+/// Whether the settings leave the choice of the method open.
+pub(crate) fn allows_active_set(settings: &Settings) -> bool {
+    settings.active_set
+        && settings.polish != Polish::Off
+        && settings.backend == Backend::Auto
+        && settings.ordering.is_none()
+        && settings.method == Method::Accelerated
+        && !settings.wants_basis()
 }
 
 /// Whether the method is worth trying: P can be definite, and its dense factor costs a small part of
