@@ -48,7 +48,8 @@ fn variables_can_be_fixed_at_an_answer() {
 
 #[test]
 fn an_objective_can_be_held_at_its_optimum() {
-    for_each_seed(seeds(300), |seed| {
+    // With the last seed, presolve leaves nothing, and loses a digit.
+    for_each_seed(seeds(300).chain([2729]), |seed| {
         let problem = generate::in_other_units(&generate::optimal(seed).0, 1.0, seed);
         for (way, settings) in ways(seed).iter().enumerate() {
             let (rng, mut sheet) = (&mut generate::rng(seed), Sheet::from(&problem));

@@ -299,7 +299,8 @@ pub(super) fn as_given(climb: &mut Climb<'_, '_>) -> Result<Option<Outcome>, Err
     let Solution { x, y, z, .. } = &*climb.solution;
     let lacks_only_digits = (settings.eps_abs < usual.eps_abs || settings.eps_rel < usual.eps_rel)
         && climb.tools.verifier.measure(problem, &usual, [x, y, z]).excess <= 1.0;
-    if lacks_only_digits {
+    // Where presolve left nothing to factor, the missing digits are its own.
+    if lacks_only_digits && climb.budget.spent() > 0 {
         return Ok(None);
     }
     let settings = climb.auxiliary_settings();
