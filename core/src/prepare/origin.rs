@@ -40,7 +40,13 @@ pub(crate) fn may_be_far(problem: &Problem) -> bool {
         lb[j] > FAR || ub[j] < -FAR || (curvature > 0.0 && q[j].abs() > FAR * curvature)
     };
     let is_large = |bound: &f64| bound.abs() > FAR && bound.is_finite();
-    (0..n).any(is_loose) && ((0..n).any(is_held_out) || l.iter().chain(u).any(is_large))
+    // Only an inequality has a slack or a width.
+    let has_length =
+        |[lower, upper]: [f64; 2]| lower < upper && (lower.is_finite() || upper.is_finite());
+    let may_have_length = |e: usize| (e >= n || is_loose(e)) && has_length(problem.bounds_of(e));
+    (0..n).any(is_loose)
+        && (0..n + l.len()).any(may_have_length)
+        && ((0..n).any(is_held_out) || l.iter().chain(u).any(is_large))
 }
 
 /// A new origin near `x`, if most of the lengths that large terms meet there are small beside them.
