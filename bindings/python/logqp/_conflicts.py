@@ -70,9 +70,9 @@ def conflict(
 ) -> Conflict:
     """The objective plays no part. It raises RuntimeError if the search reaches no verdict."""
     sides: tuple[Side, Side] = "lower", "upper"
-    for k in np.flatnonzero(_data.crossed(problem.l, problem.u, settings)):
+    for k in np.flatnonzero(_data.crossed(problem.l, problem.u, settings)).tolist():
         return Conflict([(constraints[k], side) for side in sides], [], True)
-    for k in np.flatnonzero(_data.crossed(problem.lb, problem.ub, settings)):
+    for k in np.flatnonzero(_data.crossed(problem.lb, problem.ub, settings)).tolist():
         return Conflict([], [(variables[k], side) for side in sides], True)
     data = problem.A, problem.l, problem.u, problem.lb, problem.ub
     found = _diagnosis.explain(None, np.zeros(problem.q.size), *data, **settings)
@@ -124,7 +124,7 @@ def moves(
     return Moves(
         found.status,
         found.change,
-        [(constraints[i], float(rows[i])) for i in np.flatnonzero(rows)],
-        [(variables[j], float(columns[j])) for j in np.flatnonzero(columns)],
+        [(constraints[i], float(rows[i])) for i in np.flatnonzero(rows).tolist()],
+        [(variables[j], float(columns[j])) for j in np.flatnonzero(columns).tolist()],
         list(values),
     )

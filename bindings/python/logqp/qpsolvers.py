@@ -45,7 +45,7 @@ def solve_problem(
     data = P, q, rows, np.concatenate([b, np.full(h.size, -np.inf)]), np.concatenate([b, h]), lb, ub
     solution = qpsolvers.Solution(problem)
     solution.build_time = time.perf_counter() - began
-    if any(_data.leaves_no_value(*pair, settings) for pair in (data[3:5], (lb, ub))):
+    if any(_data.leaves_no_value(l, u, settings) for l, u in (data[3:5], (lb, ub))):
         # qpsolvers' users expect no solution here, not an exception.
         solution.found = False
         return solution
