@@ -1,22 +1,16 @@
-//! The basis B, its LU factors, and the rows and columns of the tableau B⁻¹[A −I].
+//! The basis B, and the rows and columns of the tableau B⁻¹[A −I].
 
-use xingo_sparse::{
-    ColumnSource, Lu, LuError, LuFactor, LuOptions, SparseError, SparseVec, UpdateOutcome,
-};
+use xingo_sparse::{Lu, LuFactor, SparseVec, UpdateOutcome};
 
 use crate::form::Form;
+use crate::lu::{self, DROP, LEAST_PIVOT, VACANT};
+use crate::tableau::Tableau;
 
-/// In the heading: a position that no variable has yet.
-pub(crate) const VACANT: usize = usize::MAX;
-/// Entries of the tableau below this are rounding.
-const DROP: f64 = 1e-14;
-/// With a pivot below this, a basis counts as singular.
-pub(crate) const LEAST_PIVOT: f64 = 1e-11;
-/// A pivot is at least this share of the largest entry in its column.
-const PIVOT_THRESHOLD: f64 = 0.1;
-/// A factorization visits each row, so a large basis is updated more often before the next one.
-const LEAST_UPDATES: usize = 100;
-const ROWS_PER_UPDATE: usize = 20;
+/// So many entries of a dense tableau take as long as one visit to a sparse entry.
+const DENSE_PER_VISIT: usize = 4;
+/// A weight that was only a guess can cancel in its update. It keeps this share of the new term, and this much.
+const SHARE_LEFT: f64 = 0.1;
+const LEAST_WEIGHT: f64 = 1e-4;
 
 /// Where a variable stands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,90 +24,80 @@ pub enum Place {
 }
 
 #[derive(Debug, Clone)]
+enum Factors {
+    Sparse(Box<Lu>),
+    Dense(Tableau),
+}
+
+#[derive(Debug, Clone)]
 pub(crate) struct Basis {
     /// The variable at each position.
     pub heading: Vec<usize>,
     pub place: Vec<Place>,
-    lu: Lu,
+    factors: Factors,
     is_updated: bool,
     /// The last column of the tableau, by position.
     pub column: SparseVec,
     /// The last row of the tableau, by variable, and that row of B⁻¹.
     pub row: SparseVec,
     pub inverse_row: SparseVec,
-    /// The products of that row of B⁻¹ with the others.
-    pub overlaps: SparseVec,
+    spare: SparseVec,
     /// The entries visited so far, which stand for the time spent.
     pub work: usize,
 }
 
-struct Source<'a>(&'a Form, &'a [usize]);
-
-impl ColumnSource<f64> for Source<'_> {
-    fn m(&self) -> usize {
-        self.0.m
-    }
-
-    fn for_each_entry<F: FnMut(u32, f64)>(&self, k: usize, mut visit: F) {
-        if self.1[k] != VACANT {
-            self.0.columns.entries(self.1[k]).for_each(|(i, value)| visit(i as u32, value));
-        }
-    }
-
-    fn nnz_hint(&self) -> usize {
-        self.1.iter().filter(|&&j| j != VACANT).map(|&j| self.0.columns.get(j).0.len()).sum()
-    }
-
-    fn validate(&self) -> Result<(), SparseError> {
-        Ok(())
-    }
-}
-
 impl Basis {
     pub(crate) fn new(form: &Form) -> Self {
-        let options = LuOptions {
-            rel_pivot_tol: PIVOT_THRESHOLD,
-            drop_tol: DROP,
-            refactor_interval: LEAST_UPDATES.max(form.m / ROWS_PER_UPDATE),
-            ..LuOptions::default()
-        };
         Self {
             heading: Vec::new(),
             place: vec![Place::Zero; form.len()],
-            lu: Lu::new(options),
+            factors: match form.is_dense() {
+                true => Factors::Dense(Tableau::default()),
+                false => Factors::Sparse(Box::new(lu::new(form))),
+            },
             is_updated: false,
             column: SparseVec::new(form.m),
             row: SparseVec::new(form.len()),
             inverse_row: SparseVec::new(form.m),
-            overlaps: SparseVec::new(form.m),
+            spare: SparseVec::new(form.m),
             work: 0,
         }
     }
 
-    /// Factors the heading. Rows' own variables take the positions that are vacant, and those of columns
-    /// that depend on the others. The variables that leave get the place `Zero`.
-    pub(crate) fn factor(&mut self, form: &Form, mut least_pivot: f64) {
+    /// Factors the heading, whose gaps the rows' own variables fill. Those that leave get the place `Zero`.
+    pub(crate) fn factor(&mut self, form: &Form, least_pivot: f64) {
+        self.heading.iter().for_each(|&j| self.place[j] = Place::Zero);
         self.heading.resize(form.m, VACANT);
         self.is_updated = false;
-        for attempt in 0.. {
-            self.lu.set_options(LuOptions { abs_pivot_tol: least_pivot, ..*self.lu.options() });
-            let source = Source(form, &self.heading);
-            self.work += 20 * (form.m + source.nnz_hint());
-            let replacements: Vec<(usize, usize)> = match self.lu.factorize(&source) {
-                Ok(()) => break,
-                Err(LuError::Singular { cols, rows, .. }) if attempt < 10 => {
-                    cols.into_iter().zip(rows.into_iter().map(|row| row.index())).collect()
-                }
-                Err(_) => (0..form.m).zip(0..).collect(),
-            };
-            for (position, i) in replacements {
-                let left = std::mem::replace(&mut self.heading[position], form.n + i);
-                self.place.get_mut(left).into_iter().for_each(|place| *place = Place::Zero);
+        match &mut self.factors {
+            Factors::Sparse(factors) => {
+                lu::factor(factors, form, &mut self.heading, least_pivot);
+                self.work += 20 * (form.m + factors.stats().nnz_basis + factors.stats().fill_in);
             }
-            least_pivot = LEAST_PIVOT;
+            Factors::Dense(tableau) => {
+                tableau.form(form, &mut self.heading, least_pivot);
+                self.work += self.heading.iter().filter(|&&j| j < form.n).count() * self.pass();
+            }
         }
-        self.lu.set_options(LuOptions { abs_pivot_tol: LEAST_PIVOT, ..*self.lu.options() });
         self.heading.iter().for_each(|&j| self.place[j] = Place::Basic);
+    }
+
+    /// Takes over the dense tableau of a form with other rows, if there is one and all that leave are basic.
+    pub(crate) fn inherit(
+        &mut self,
+        form: &Form,
+        (old, units): (Self, &[f64]),
+        renumber: &[Option<usize>],
+    ) -> bool {
+        let stays =
+            |(&place, new): (&Place, &Option<usize>)| place == Place::Basic || new.is_some();
+        let fits = form.is_dense() && old.place.iter().zip(renumber).all(stays);
+        let (Factors::Dense(mut tableau), true) = (old.factors, fits) else { return false };
+        self.heading = old.heading;
+        tableau.change_rows(form, &mut self.heading, units, renumber);
+        (self.factors, self.is_updated) = (Factors::Dense(tableau), true);
+        self.heading.iter().for_each(|&j| self.place[j] = Place::Basic);
+        true
     }
 
     /// Factors anew if there have been updates, and returns whether there were.
@@ -125,31 +109,81 @@ impl Basis {
         is_updated
     }
 
+    /// The visits of a pass over a dense tableau.
+    fn pass(&self) -> usize {
+        self.heading.len() * (self.place.len() - self.heading.len()) / DENSE_PER_VISIT
+    }
+
     /// Replaces `column`, which is given by row, by B⁻¹ times it.
     pub(crate) fn solve(&mut self) {
-        self.lu.ftran(&mut self.column);
-        self.work += 10 * self.column.count();
+        match &mut self.factors {
+            Factors::Sparse(lu) => lu.ftran(&mut self.column),
+            Factors::Dense(tableau) => tableau.solve(&mut self.column, &mut self.spare),
+        }
+        self.count_solve(self.column.count());
     }
 
     /// Replaces `inverse_row`, which is given by position, by B⁻ᵀ times it.
     pub(crate) fn solve_transposed(&mut self) {
-        self.lu.btran(&mut self.inverse_row);
-        self.work += 10 * self.inverse_row.count();
+        match &mut self.factors {
+            Factors::Sparse(lu) => lu.btran(&mut self.inverse_row),
+            Factors::Dense(tableau) => {
+                tableau.solve_transposed(&mut self.inverse_row, &mut self.spare)
+            }
+        }
+        self.count_solve(self.inverse_row.count());
+    }
+
+    /// Each entry of a solve's result takes a line of the factors.
+    fn count_solve(&mut self, entries: usize) {
+        self.work += match &self.factors {
+            Factors::Sparse(lu) => {
+                entries
+                    * (10 + 2 * (lu.stats().nnz_l + lu.stats().nnz_u) / self.heading.len().max(1))
+            }
+            Factors::Dense(_) => self.pass(),
+        };
     }
 
     pub(crate) fn find_column(&mut self, form: &Form, j: usize) {
-        let (rows, values) = form.columns.get(j);
         self.column.clear();
-        self.column.scatter(1.0, rows, values);
-        self.lu.ftran_for_update(&mut self.column);
-        self.work += 10 * self.column.count();
+        match &mut self.factors {
+            Factors::Sparse(lu) => {
+                let (rows, values) = form.columns.get(j);
+                self.column.scatter(1.0, rows, values);
+                lu.ftran_for_update(&mut self.column);
+            }
+            Factors::Dense(tableau) => tableau.add_column(j, 1.0, &mut self.column),
+        }
+        self.count_solve(self.column.count());
+    }
+
+    /// Sets `column` to the sum of the columns of these nonbasic variables, each with its weight.
+    pub(crate) fn find_combination(
+        &mut self,
+        form: &Form,
+        terms: impl Iterator<Item = (usize, f64)>,
+    ) {
+        self.column.clear();
+        if let Factors::Dense(tableau) = &self.factors {
+            return terms.for_each(|(j, weight)| tableau.add_column(j, weight, &mut self.column));
+        }
+        for (j, weight) in terms {
+            let (rows, values) = form.columns.get(j);
+            self.column.scatter(weight, rows, values);
+        }
+        self.solve();
     }
 
     pub(crate) fn find_row(&mut self, form: &Form, position: usize) {
+        self.row.clear();
+        if let Factors::Dense(tableau) = &self.factors {
+            self.work += 10 * form.n;
+            return tableau.write_row(position, &mut self.row);
+        }
         self.inverse_row.clear();
         self.inverse_row.set(position as u32, 1.0);
         self.solve_transposed();
-        self.row.clear();
         for (i, weight) in self.inverse_row.iter().filter(|entry| entry.1.abs() > DROP) {
             let (variables, values) = form.rows.get(i as usize);
             self.row.scatter(weight, variables, values);
@@ -157,13 +191,30 @@ impl Basis {
         }
     }
 
-    /// Finds the overlaps, and returns the squared length of the last row of B⁻¹.
-    pub(crate) fn find_overlaps(&mut self) -> f64 {
-        self.overlaps.clear();
-        self.overlaps.axpy(1.0, &self.inverse_row);
-        self.lu.ftran(&mut self.overlaps);
-        self.work += 10 * self.overlaps.count();
-        self.inverse_row.iter().map(|(_, entry)| entry * entry).sum()
+    /// A position's steepest-edge weight. A dense tableau has it exactly, and otherwise it is among the `weights`.
+    pub(crate) fn row_weight(&self, weights: &[f64], position: usize) -> f64 {
+        match &self.factors {
+            Factors::Sparse(_) => weights[position],
+            Factors::Dense(tableau) => tableau.row_weight(position),
+        }
+    }
+
+    /// Before the exchange at `position`, whose row and column were found last. Each weight follows the squared
+    /// length of its row of B⁻¹. It starts at 1, and is exact once it was chosen.
+    pub(crate) fn update_row_weights(&mut self, weights: &mut [f64], position: usize) {
+        let Factors::Sparse(lu) = &mut self.factors else { return };
+        let (overlaps, pivot) = (&mut self.spare, self.column.get(position as u32));
+        let length: f64 = self.inverse_row.iter().map(|(_, entry)| entry * entry).sum();
+        overlaps.clear();
+        overlaps.axpy(1.0, &self.inverse_row);
+        lu.ftran(overlaps);
+        for (p, entry) in self.column.iter() {
+            let (weight, ratio) = (&mut weights[p as usize], entry / pivot);
+            let change = ratio * (ratio * length - 2.0 * overlaps.get(p));
+            *weight = (*weight + change).max(LEAST_WEIGHT.max(SHARE_LEFT * ratio * ratio * length));
+        }
+        weights[position] = (length / (pivot * pivot)).max(LEAST_WEIGHT);
+        self.count_solve(self.spare.count());
     }
 
     /// The variable whose column was found last takes `position`. Returns whether B was factored anew.
@@ -176,8 +227,16 @@ impl Basis {
     ) -> bool {
         let leaving = std::mem::replace(&mut self.heading[position], entering);
         (self.place[leaving], self.place[entering]) = (leaves_to, Place::Basic);
-        let outcome = self.lu.update(position, self.column.get(position as u32));
+        let is_fresh = match &mut self.factors {
+            Factors::Sparse(lu) => {
+                matches!(
+                    lu.update(position, self.column.get(position as u32)),
+                    Ok(UpdateOutcome::Updated)
+                )
+            }
+            Factors::Dense(tableau) => tableau.exchange(position, entering, leaving),
+        };
         self.is_updated = true;
-        !matches!(outcome, Ok(UpdateOutcome::Updated)) && self.refresh(form)
+        !is_fresh && self.refresh(form)
     }
 }

@@ -9,9 +9,10 @@ const SMALL_PIVOT: f64 = 1e-2;
 
 /// So many steps of no length in a row show that reduced costs tie, which perturbed costs do not.
 const DEGENERATE: usize = 2;
-/// A weight that was only a guess can cancel in its update. It keeps this share of the new term, and this much.
-const SHARE_LEFT: f64 = 0.1;
-const LEAST_WEIGHT: f64 = 1e-4;
+/// A run is judged by its pace once it has spent this part of its work, since early steps mend many values.
+const TRIAL: usize = 12;
+/// The pace is that of at least this many steps since the last factorization.
+const PACE_STEPS: usize = 8;
 
 impl Simplex {
     /// Steps until the values are feasible or the basis is factored anew, which is `None`.
@@ -20,6 +21,7 @@ impl Simplex {
         self.make_dual_feasible();
         let mut objective: f64 = self.cost.iter().zip(&self.x).map(|(cost, x)| cost * x).sum();
         let (cutoff, mut stalled) = (limits.cutoff * self.form.cost_scale, 0);
+        let began = (self.basis.work, self.steps);
         while let Some(position) = self.choose_row() {
             if objective > cutoff {
                 return Some(End::Cutoff);
@@ -34,12 +36,12 @@ impl Simplex {
             else {
                 return Some(End::Infeasible(leaving));
             };
-            if self.is_over(limits) {
+            if self.is_over(limits) || self.is_hopeless(limits, began) {
                 return Some(End::Stopped);
             }
             let (entering, step) = (blocker.index, blocker.ratio());
             objective += self.flip(flips);
-            let length = self.basis.find_overlaps();
+
             self.basis.find_column(&self.form, entering);
             self.pivot_holds(position, entering).then_some(())?;
             let (place, bound) = if way > 0.0 {
@@ -53,7 +55,8 @@ impl Simplex {
             self.take_dual_step(position, way * step);
             self.take_primal_step(entering, move_in);
             (self.x[leaving], self.d[entering]) = (bound, 0.0);
-            self.update_row_weights(position, pivot, length);
+            self.basis.update_row_weights(&mut self.weights, position);
+            self.basis.column.iter().for_each(|(p, _)| self.candidates.offer(p as usize));
             (!self.basis.exchange(&self.form, position, entering, place)).then_some(())?;
             stalled = if blocker.slack > blocker.tolerance { 0 } else { stalled + 1 };
             if stalled == DEGENERATE || stalled % STALLING == STALLING - 1 {
@@ -61,6 +64,15 @@ impl Simplex {
             }
         }
         None
+    }
+
+    /// Whether one step for each infeasible value is more work than is left, at the pace `since` that work and step.
+    fn is_hopeless(&self, limits: Limits<'_>, since: (usize, usize)) -> bool {
+        let (work, steps) = (self.basis.work, self.steps - since.1);
+        let ahead = || ((work - since.0) / steps).saturating_mul(self.candidates.len());
+        steps >= PACE_STEPS
+            && work > limits.work / TRIAL
+            && work.saturating_add(ahead()) > limits.work
     }
 
     /// Moves each variable whose reduced cost has the wrong sign to its other bound, or else shifts its cost.
@@ -98,8 +110,10 @@ impl Simplex {
 
     fn choose_row(&mut self) -> Option<usize> {
         let mut candidates = std::mem::take(&mut self.candidates);
-        let best =
-            candidates.best(|p| self.violation(self.basis.heading[p]).powi(2) / self.weights[p]);
+        let best = candidates.best(|p| match self.violation(self.basis.heading[p]) {
+            0.0 => 0.0,
+            violation => violation * violation / self.basis.row_weight(&self.weights, p),
+        });
         self.candidates = candidates;
         best
     }
@@ -135,32 +149,24 @@ impl Simplex {
     fn flip(&mut self, count: usize) -> f64 {
         let mut gain = 0.0;
         if count > 0 {
-            self.basis.column.clear();
-            for k in 0..count {
-                let j = self.blockers[k].index;
-                let (before, (rows, values)) = (self.x[j], self.form.columns.get(j));
-                (self.basis.place[j], self.x[j]) = match self.basis.place[j] {
-                    Place::Lower => (Place::Upper, self.upper[j]),
-                    _ => (Place::Lower, self.lower[j]),
+            let Self { basis, blockers, x, lower, upper, .. } = self;
+            for blocker in &mut blockers[..count] {
+                let j = blocker.index;
+                let (place, bound) = match basis.place[j] {
+                    Place::Lower => (Place::Upper, upper[j]),
+                    _ => (Place::Lower, lower[j]),
                 };
-                self.basis.column.scatter(self.x[j] - before, rows, values);
-                gain += (self.x[j] - before) * self.d[j];
+                (basis.place[j], blocker.slack) =
+                    (place, bound - std::mem::replace(&mut x[j], bound));
+                gain += blocker.slack * self.d[j];
             }
-            self.basis.solve();
+            basis.find_combination(
+                &self.form,
+                blockers[..count].iter().map(|flip| (flip.index, flip.slack)),
+            );
             self.move_basics(1.0);
             self.basis.column.iter().for_each(|(p, _)| self.candidates.offer(p as usize));
         }
         gain
-    }
-
-    /// Each weight follows the squared length of its row of B⁻¹. It starts at 1, and is exact once it was chosen.
-    fn update_row_weights(&mut self, position: usize, pivot: f64, length: f64) {
-        for (p, entry) in self.basis.column.iter() {
-            let (weight, ratio) = (&mut self.weights[p as usize], entry / pivot);
-            let change = ratio * (ratio * length - 2.0 * self.basis.overlaps.get(p));
-            *weight = (*weight + change).max(LEAST_WEIGHT.max(SHARE_LEFT * ratio * ratio * length));
-            self.candidates.offer(p as usize);
-        }
-        self.weights[position] = (length / (pivot * pivot)).max(LEAST_WEIGHT);
     }
 }

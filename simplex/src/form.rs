@@ -2,9 +2,11 @@
 
 /// Entries below this share of the largest in their row or column have no say in its scale.
 const NEGLIGIBLE: f64 = 1e-6;
-/// No row or column is scaled by more than this power of two.
-const LARGEST_POWER: f64 = 30.0;
+/// No row or column is scaled by more than this.
+const LARGEST_SCALE: f64 = (1 << 30) as f64;
 const SWEEPS: usize = 2;
+/// A is dense if a full matrix has at most this many times its entries, rows and columns together.
+const DENSE: usize = 8;
 
 /// A matrix in compressed columns.
 #[derive(Debug, Clone, Copy)]
@@ -43,7 +45,7 @@ impl Lines {
         (&self.indices[span.clone()], &self.values[span])
     }
 
-    pub(crate) fn entries(&self, k: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
+    pub(crate) fn entries(&self, k: usize) -> impl DoubleEndedIterator<Item = (usize, f64)> + '_ {
         let (indices, values) = self.get(k);
         indices.iter().zip(values).map(|(&i, &value)| (i as usize, value))
     }
@@ -73,6 +75,7 @@ pub(crate) struct Form {
     pub n: usize,
     pub m: usize,
     pub columns: Lines,
+    /// Empty if A is dense.
     pub rows: Lines,
     /// A variable's value for the user, if it is 1 here.
     pub unit: Vec<f64>,
@@ -92,7 +95,10 @@ impl Form {
             entries.filter(|entry| *entry.1 != 0.0).map(|(&i, &value)| (i as usize, value))
         };
         let unit = units(n, m, column);
-        let mut columns = Lines { starts: vec![0], ..Lines::default() };
+        let (mut columns, room) = (Lines::default(), a.values.len() + m);
+        columns.starts.reserve(n + m + 1);
+        columns.starts.push(0);
+        (columns.indices, columns.values) = (Vec::with_capacity(room), Vec::with_capacity(room));
         for j in 0..n {
             for (i, value) in column(j) {
                 columns.indices.push(i as u32);
@@ -103,9 +109,23 @@ impl Form {
         columns.starts.extend(columns.nnz() + 1..=columns.nnz() + m);
         columns.indices.extend(0..m as u32);
         columns.values.extend(std::iter::repeat_n(-1.0, m));
-        let (rows, [cost, lower, upper]) =
-            (columns.transposed(m), [(); 3].map(|()| vec![0.0; n + m]));
-        Self { n, m, columns, rows, unit, cost_scale: 0.0, cost, lower, upper }
+        let [cost, lower, upper] = [(); 3].map(|()| vec![0.0; n + m]);
+        let form = Self {
+            n,
+            m,
+            columns,
+            rows: Lines::default(),
+            unit,
+            cost_scale: 0.0,
+            cost,
+            lower,
+            upper,
+        };
+        if form.is_dense() { form } else { Self { rows: form.columns.transposed(m), ..form } }
+    }
+
+    pub(crate) fn is_dense(&self) -> bool {
+        self.m.saturating_mul(self.n) <= DENSE.saturating_mul(self.columns.nnz() + self.n)
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -138,7 +158,8 @@ impl Form {
 }
 
 fn power_of_two(near: f64) -> f64 {
-    near.log2().round().clamp(-LARGEST_POWER, LARGEST_POWER).exp2()
+    let above = std::f64::consts::SQRT_2 * near.clamp(1.0 / LARGEST_SCALE, LARGEST_SCALE);
+    f64::from_bits(above.to_bits() & f64::INFINITY.to_bits())
 }
 
 /// The least and the largest magnitude in a row or a column.
@@ -149,7 +170,8 @@ impl Spread {
     const EMPTY: Self = Self(f64::INFINITY, 0.0);
 
     fn with(self, value: f64) -> Self {
-        Self(self.0.min(value.abs()), self.1.max(value.abs()))
+        let size = value.abs();
+        Self(if size < self.0 { size } else { self.0 }, if size > self.1 { size } else { self.1 })
     }
 
     fn largest(self) -> f64 {

@@ -10,10 +10,12 @@ mod basis;
 mod crossover;
 mod dual;
 mod form;
+mod lu;
 mod primal;
 mod ranging;
 mod ratio_test;
 mod simplex;
+mod tableau;
 
 pub use basis::Place;
 pub use form::{Columns, Vectors};

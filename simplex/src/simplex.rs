@@ -3,8 +3,9 @@
 use logqp_kernels::compensated::Compensated;
 use logqp_kernels::simd::wide;
 
-use crate::basis::{Basis, LEAST_PIVOT, Place};
+use crate::basis::{Basis, Place};
 use crate::form::{Columns, Form, Vectors};
+use crate::lu::LEAST_PIVOT;
 use crate::ratio_test::Blocker;
 
 /// A tolerance lies between these after scaling, whatever the user's units.
@@ -59,6 +60,10 @@ impl Candidates {
         self.list.extend(0..len);
         self.is_listed.clear();
         self.is_listed.resize(len, true);
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.list.len()
     }
 
     pub(crate) fn offer(&mut self, index: usize) {
@@ -158,6 +163,21 @@ impl Simplex {
             }
         }
         self.basis.factor(&self.form, LEAST_PIVOT);
+    }
+
+    /// Starts from the basis of a program that differs in its rows alone. `rows` has the new number of each old row
+    /// that stays. Those keep their order, and the new rows follow.
+    pub fn inherit(&mut self, old: Self, rows: &[Option<usize>]) {
+        let n = self.form.n;
+        let renumber: Vec<_> =
+            (0..n).map(Some).chain(rows.iter().map(|i| i.map(|i| n + i))).collect();
+        self.basis.place.fill(Place::Basic);
+        for (place, new) in old.places().zip(&renumber) {
+            new.iter().for_each(|&j| self.basis.place[j] = place);
+        }
+        if !self.basis.inherit(&self.form, (old.basis, &old.form.unit), &renumber) {
+            self.set_basis(self.basis.place.clone().into_iter());
+        }
     }
 
     /// The pushes and simplex steps since the vectors were set.

@@ -9,13 +9,26 @@ use rand::Rng;
 use crate::check::*;
 use crate::generate::{self, Sheet, for_each_seed, seeds};
 
-/// The linear program among the planted problems from `seed` on. Every other one is maximized.
+/// The linear program among the planted problems from `seed` on. Every other one is maximized. Every third one
+/// is padded until it is sparse, and so has LU factors in place of a dense tableau.
 fn linear(seed: u64) -> Problem {
     let mut all = (100 * seed..).map(|seed| generate::optimal(seed).0);
     let problem = all.find(|problem| problem.p().nnz() == 0).unwrap();
+    let problem = if seed % 3 == 1 { padded(problem) } else { problem };
     let negated: Vec<f64> = problem.q().iter().map(|q| -q).collect();
     let flipped = Update::new().q(&negated).sense(Sense::Maximize).applied_to(&problem).unwrap();
     if seed.is_multiple_of(2) { problem } else { flipped }
+}
+
+/// With further variables, each in a row of its own.
+fn padded(problem: Problem) -> Problem {
+    let (n, m, more) = (problem.ncols(), problem.nrows(), 20 + problem.a().nnz() / 4);
+    let mut solver = Solver::new(problem, Settings::default()).unwrap();
+    let [ones, zeros] = [1.0, 0.0].map(|value| vec![value; more]);
+    solver.add_columns(&ones, &Matrix::zeros(m, more), &zeros, &vec![INF; more], None).unwrap();
+    let own = Matrix::from_triplets(more, n + more, (0..more).map(|i| (i, n + i, 1.0))).unwrap();
+    solver.add_rows(&own, &ones, &vec![INF; more]).unwrap();
+    solver.problem().clone()
 }
 
 fn warm() -> Settings {
@@ -229,6 +242,40 @@ fn re_solves_agree_with_cold_ones_after_any_change() {
         }
     });
     assert!(50 * cold <= solves, "{cold} of {solves} re-solves went back to the iteration");
+}
+
+/// Rows of all sizes join and leave several times between two solves, so the scaling changes under the basis.
+#[test]
+fn a_basis_outlasts_rounds_of_cuts() {
+    let (mut rounds, mut cold) = (0, 0);
+    for_each_seed(seeds(40), |seed| {
+        let (rng, n) = (&mut generate::rng(seed), 12);
+        let q: Vec<f64> = (0..n).map(|_| rng.random_range(-1.0..1.0)).collect();
+        let problem = Problem::builder(q).bounds(vec![-1.0; n], vec![1.0; n]).build().unwrap();
+        let mut solver = Solver::new(problem, warm()).unwrap();
+        for round in 0..15 {
+            let found = solver.solve().unwrap().clone();
+            assert_basic(solver.problem(), &found, &format!("seed {seed}, round {round}"));
+            (rounds, cold) =
+                (rounds + 1, cold + usize::from(round > 0 && found.rungs != [Rung::Simplex]));
+            // In every fifth round, tight rows leave too.
+            let basis = found.row_basis.unwrap();
+            let leaves = |&i: &usize| i % 2 == 0 && (basis[i] == Basic || round % 5 == 4);
+            for cut in 0..3 {
+                let size = 10f64.powi(rng.random_range(-2..3));
+                let row: Vec<f64> = (0..n).map(|_| size * rng.random_range(-1.0..1.0)).collect();
+                solver
+                    .add_rows(&Matrix::from_rows(&[row]).unwrap(), &[-INF], &[0.3 * size])
+                    .unwrap();
+                if cut == 1 {
+                    solver
+                        .remove_rows(&(0..basis.len()).filter(leaves).collect::<Vec<_>>())
+                        .unwrap();
+                }
+            }
+        }
+    });
+    assert!(50 * cold <= rounds, "{cold} of {rounds} rounds went back to the iteration");
 }
 
 #[test]

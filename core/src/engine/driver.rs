@@ -156,9 +156,7 @@ impl Driver {
     /// Forgets what was derived from data that an update has changed.
     pub(super) fn note(&mut self, changed: Changed) {
         self.tools.note(changed);
-        if changed.constraints {
-            self.tools.basis.forget_factors();
-        }
+
         (self.solved, self.linearization) = (false, None);
     }
 

@@ -114,6 +114,9 @@ impl Engine {
             None if !(update.has_prices() && problem.is_soft()) => {}
             _ => self.go_over_to(problem, |_| ()),
         }
+        if changed.constraints {
+            self.driver.basis().forget_factors(problem);
+        }
         self.driver.note(changed);
         Ok(())
     }
@@ -122,7 +125,7 @@ impl Engine {
     pub fn resize(&mut self, problem: &mut Problem, resize: Resize<'_>) -> Result<(), Error> {
         let (resized, [rows, columns]) = resize.applied_to(problem, self.settings())?;
         self.settings().check_ordering(resized.ncols() + resized.nrows())?;
-        self.driver.basis().resize(problem.ncols(), [&rows, &columns]);
+        self.driver.basis().resize(problem, [&rows, &columns]);
         self.go_over_to(&resized, |guess| {
             let carry = |numbering: &Numbering, vector: &[f64]| numbering.carry(vector, 0.0);
             *guess = Guess {

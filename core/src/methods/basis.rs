@@ -26,6 +26,8 @@ const USUAL_ITERATIONS: f64 = 30.0;
 pub(crate) struct KeptBasis {
     /// With the factors, while A is unchanged.
     simplex: Option<Box<Simplex>>,
+    /// If rows have joined or left since, the present number of each of its rows.
+    rows: Option<Vec<Option<usize>>>,
     /// The places of the columns and then the rows that the next run starts from, if `simplex` does not hold them.
     start: Option<Vec<BasisStatus>>,
     /// Whether the user gave those for the next solve.
@@ -53,20 +55,29 @@ impl KeptBasis {
         (self.start, self.is_requested) = (Some(places), true);
     }
 
-    /// Keeps only the places, since A has changed.
-    pub(crate) fn forget_factors(&mut self) {
+    /// Keeps only the places, since A has changed. New rows are basic.
+    pub(crate) fn forget_factors(&mut self, problem: &Problem) {
+        let (n, rows) = (problem.ncols(), self.rows.take());
+        let Some(simplex) = self.simplex.take().filter(|_| self.start.is_none()) else { return };
+        let stays = |j: usize| j < n || rows.as_ref().is_none_or(|rows| rows[j - n].is_some());
+        let kept = simplex.places().enumerate().filter(|entry| stays(entry.0));
         let places =
-            self.simplex.take().map(|simplex| simplex.places().map(BasisStatus::of).collect());
-        self.start = self.start.take().or(places);
+            kept.map(|entry| BasisStatus::of(entry.1)).chain(std::iter::repeat(BasisStatus::Basic));
+        self.start = Some(places.take(n + problem.nrows()).collect());
     }
 
-    /// New rows are basic, and new columns are not. `n` is the old number of columns.
-    pub(crate) fn resize(&mut self, n: usize, [rows, columns]: [&Numbering; 2]) {
-        self.forget_factors();
-        if let Some(old) = &mut self.start {
-            *old = [
-                columns.carry(&old[..n], BasisStatus::Zero),
-                rows.carry(&old[n..], BasisStatus::Basic),
+    /// Follows a change of the size of the `old` problem. New rows are basic, and new columns are not.
+    pub(crate) fn resize(&mut self, old: &Problem, [rows, columns]: [&Numbering; 2]) {
+        if self.simplex.is_some() && self.start.is_none() && columns.is_identity() {
+            let before = self.rows.get_or_insert_with(|| (0..old.nrows()).map(Some).collect());
+            return before.iter_mut().for_each(|i| *i = i.and_then(|i| rows.places[i]));
+        }
+        self.forget_factors(old);
+        if let Some(places) = &mut self.start {
+            let (of_columns, of_rows) = places.split_at(old.ncols());
+            *places = [
+                columns.carry(of_columns, BasisStatus::Zero),
+                rows.carry(of_rows, BasisStatus::Basic),
             ]
             .concat();
         }
@@ -76,11 +87,13 @@ impl KeptBasis {
         let Problem { a, q, lb, ub, l, u, .. } = problem;
         let columns =
             Columns { nrows: a.nrows(), starts: &a.starts, rows: &a.rows, values: a.values() };
+        let outgrown = self.rows.take().and_then(|rows| Some((self.simplex.take()?, rows)));
         let simplex = self.simplex.get_or_insert_with(|| Box::new(Simplex::new(columns)));
         simplex.set_vectors(
             Vectors { sign: problem.sign(), q, lb, ub, l, u },
             SHARE * settings.eps_abs,
         );
+        outgrown.into_iter().for_each(|(old, rows)| simplex.inherit(*old, &rows));
         simplex
     }
 
@@ -131,6 +144,7 @@ impl KeptBasis {
             return;
         }
         (self.start, self.is_requested) = (None, false);
+        self.simplex.take_if(|_| self.rows.is_some());
         let simplex = self.load(&run);
         let limits = Limits {
             work: usize::MAX,

@@ -1,6 +1,9 @@
 //! Rows and columns that join or leave a problem.
 
+use logqp_kernels::sys::limits;
+
 use crate::error::{Error, check_size};
+use crate::linalg::matrix::check_extent;
 use crate::{Matrix, Price, Problem, Settings};
 
 /// A change of a problem's size.
@@ -26,7 +29,7 @@ pub enum Resize<'a> {
 
 /// The new number of each old row or column, if it stays, and how many there are in all.
 pub(crate) struct Numbering {
-    places: Vec<Option<usize>>,
+    pub places: Vec<Option<usize>>,
     len: usize,
 }
 
@@ -40,10 +43,17 @@ impl Numbering {
         Ok(Self { places, len: kept + added })
     }
 
+    pub(crate) fn is_identity(&self) -> bool {
+        self.len == self.places.len() && !self.places.contains(&None)
+    }
+
     /// The entries of `old` that stay, and then `new`.
     fn join<T: Copy>(&self, old: &[T], new: &[T]) -> Vec<T> {
         let kept = old.iter().zip(&self.places).filter(|entry| entry.1.is_some());
-        kept.map(|entry| entry.0).chain(new).copied().collect()
+        let mut all = Vec::with_capacity(self.len);
+        all.extend(kept.map(|entry| *entry.0));
+        all.extend_from_slice(new);
+        all
     }
 
     /// The entries that stay, and `filler` for the new ones.
@@ -58,20 +68,35 @@ impl Numbering {
     }
 }
 
-/// The entries of `old` that stay, with the `new` ones.
+/// The entries of `old` that stay, with the block `new` at this `corner` of them.
 fn rebuild(
     old: &Matrix,
     [rows, columns]: [&Numbering; 2],
-    new: impl Iterator<Item = (usize, usize, f64)> + Clone,
+    new: &Matrix,
+    corner: (usize, usize),
 ) -> Result<Matrix, Error> {
-    let kept = old
-        .entries()
-        .filter_map(|(i, j, value)| Some((rows.places[i]?, columns.places[j]?, value)));
-    Matrix::from_triplets(rows.len, columns.len, kept.chain(new))
+    check_extent(rows.len, columns.len, old.nnz() + new.nnz())?;
+    limits::check(12.0 * (old.nnz() + new.nnz()) as f64)?;
+    let mut matrix = Matrix::default();
+    matrix.restart(rows.len, columns.len, old.nnz() + new.nnz());
+    let mut kept = (0..old.ncols()).filter(|&j| columns.places[j].is_some());
+    for j in 0..columns.len {
+        if let Some(j) = kept.next() {
+            old.column(j).for_each(|(i, value)| {
+                rows.places[i].into_iter().for_each(|i| matrix.push(i as u32, value))
+            });
+        }
+        if (corner.1..corner.1 + new.ncols()).contains(&j) {
+            new.column(j - corner.1)
+                .for_each(|(i, value)| matrix.push((corner.0 + i) as u32, value));
+        }
+        matrix.end_column();
+    }
+    Ok(matrix)
 }
 
 /// The entries that `k` new columns add to the upper triangle of a P of order `n`.
-fn new_curvature(p: &Matrix, n: usize, k: usize) -> Result<Vec<(usize, usize, f64)>, Error> {
+fn new_curvature(p: &Matrix, n: usize, k: usize) -> Result<Matrix, Error> {
     let above = if p.nrows() == k { 0 } else { n };
     check_size("the number of rows of P", above + k, p.nrows())?;
     check_size("the number of columns of P", k, p.ncols())?;
@@ -79,9 +104,12 @@ fn new_curvature(p: &Matrix, n: usize, k: usize) -> Result<Vec<(usize, usize, f6
     let own = p.entries().filter_map(|(i, j, value)| Some((i.checked_sub(above)?, j, value)));
     let block =
         Problem::builder(vec![0.0; k]).quadratic(Matrix::from_triplets(k, k, own)?).build()?;
-    let coupling =
-        p.entries().filter(|entry| entry.0 < above).map(|(i, j, value)| (i, n + j, value));
-    Ok(coupling.chain(block.p.entries().map(|(i, j, value)| (n + i, n + j, value))).collect())
+    let coupling = p.entries().filter(|entry| entry.0 < above);
+    Matrix::from_triplets(
+        n + k,
+        k,
+        coupling.chain(block.p.entries().map(|(i, j, value)| (n + i, j, value))),
+    )
 }
 
 impl Resize<'_> {
@@ -93,7 +121,8 @@ impl Resize<'_> {
         settings: &Settings,
     ) -> Result<(Problem, [Numbering; 2]), Error> {
         let (n, m, none) = (old.ncols(), old.nrows(), Matrix::default());
-        let (mut added, mut curvature, mut corner) = (Problem::builder([]), Vec::new(), (0, 0));
+        let (mut added, mut curvature, mut corner) =
+            (Problem::builder([]), Matrix::default(), (0, 0));
         let (mut removed, mut new_a): ([&[usize]; 2], _) = ([&[]; 2], &none);
         match self {
             Self::AddRows { a, l, u } => {
@@ -115,11 +144,11 @@ impl Resize<'_> {
         let added = added.build_for(settings)?;
         let rows = Numbering::new("row", m, removed[0], added.nrows())?;
         let columns = Numbering::new("column", n, removed[1], added.ncols())?;
-        let entries = new_a.entries().map(|(i, j, value)| (corner.0 + i, corner.1 + j, value));
+
         let problem = Problem::builder(columns.join(&old.q, &added.q))
-            .quadratic(rebuild(&old.p, [&columns; 2], curvature.iter().copied())?)
+            .quadratic(rebuild(&old.p, [&columns; 2], &curvature, corner)?)
             .rows(
-                rebuild(&old.a, [&rows, &columns], entries)?,
+                rebuild(&old.a, [&rows, &columns], new_a, corner)?,
                 rows.join(&old.l, &added.l),
                 rows.join(&old.u, &added.u),
             )
