@@ -25,7 +25,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use logqp_core::{Analysis, BackendError, LinearBackend, NewtonMatrix, Resources};
 use logqp_kernels::dense::Block;
 use logqp_kernels::simd::wide;
-use logqp_kernels::sys::memory::{Number, sparse_zeros, zeros};
+use logqp_kernels::sys::memory::{Number, sparse_zeros};
 use logqp_kernels::sys::pages;
 use logqp_kernels::sys::threads;
 
@@ -38,7 +38,7 @@ use graph::Graph;
 use kernels::aligned::Aligned;
 use kernels::packed::MOST_LANES;
 use kernels::small_front;
-use numeric::multifrontal::{BATCH, Fronts, Scratch, has_many_tails};
+use numeric::multifrontal::{BATCH, Fronts, Scratch};
 use numeric::solve::Vectors;
 use numeric::{Factors, simplicial};
 #[cfg(feature = "cholmod")]
@@ -59,8 +59,6 @@ pub struct Sparse {
     inverse_d: Vec<f64>,
     panels: Aligned,
     updates: Aligned,
-    /// For each front of the top, whether it has many tails.
-    many_tails: Vec<bool>,
     /// These three have an entry for each thread.
     scratch: Vec<Scratch>,
     sums: Vec<Vec<f64>>,
@@ -84,9 +82,7 @@ impl LinearBackend for Sparse {
     }
 
     fn factor(&mut self, matrix: &NewtonMatrix<'_>) -> Result<(), BackendError> {
-        let Self {
-            structure, values, inverse_d, panels, updates, many_tails, scratch, sums, ..
-        } = self;
+        let Self { structure, values, inverse_d, panels, updates, scratch, sums, .. } = self;
         if scratch.is_empty() || matrix.order() != structure.order.len() {
             return Err(not_analyzed());
         }
@@ -123,15 +119,14 @@ impl LinearBackend for Sparse {
                             )
                         },
                     ) && (front_starts[thread]..front_starts[thread + 1])
-                        .all(|f| fronts.factor(f, scratch, false))
+                        .all(|f| fronts.factor(f, scratch))
                 };
                 good.fetch_and(succeeded, Relaxed);
             },
         );
-        let mut top = (front_starts[threads]..).zip(&*many_tails);
+        let mut top = front_starts[threads]..fronts.structure.fronts.len();
         // SAFETY: the subtrees are finished, and the top is taken in order.
-        let good = good.into_inner()
-            && top.all(|(f, &many_tails)| unsafe { fronts.factor(f, scratch, many_tails) });
+        let good = good.into_inner() && top.all(|f| unsafe { fronts.factor(f, scratch) });
         if good { Ok(()) } else { Err(BackendError::BadPivot) }
     }
 
@@ -233,10 +228,7 @@ impl Sparse {
         threads: usize,
         resources: &Resources,
     ) -> Result<Self, BackendError> {
-        let (n, simplicial, top) =
-            (structure.order.len(), structure.simplicial(), structure.front_starts[threads]);
-        let many_tails: Vec<bool> =
-            (top..structure.fronts.len()).map(|f| has_many_tails(&structure, f, threads)).collect();
+        let (n, simplicial) = (structure.order.len(), structure.simplicial());
         let tallest = |wanted: &dyn Fn(usize) -> bool| {
             (0..structure.fronts.len())
                 .filter(|&f| wanted(f))
@@ -246,30 +238,26 @@ impl Sparse {
         };
         let (height, batch) =
             (tallest(&|_| true), BATCH * tallest(&|f| !structure.tails.get(2 * f + 1).is_empty()));
-        let copy = tallest(&|f| f >= top && many_tails[f - top]).pow(2);
         let square = small_front::stride(height.min(structure.small)).pow(2);
         let values = structure.values_len;
         let shared = values as f64
             + simplicial as f64
             + structure.panels_len as f64
             + structure.updates_len as f64;
-        let each =
-            8.0 * (4 * n + 3 * height + batch + copy + square) as f64 + Workspace::bytes(height);
+        let each = 8.0 * (4 * n + 3 * height + batch + square) as f64 + Workspace::bytes(height);
         memory::check("sparse", 0.0, 8.0 * shared + threads as f64 * each, resources)?;
-        let scratch = |thread: usize| Scratch {
+        let scratch = |_| Scratch {
             workspace: Workspace::new(height),
             place: own_zeros(n - simplicial, threads),
             relative: vec![0; height + 1],
             batch: vec![0.0; batch],
             square: Aligned::zeros(square),
-            copy: zeros(if thread > 0 { copy } else { 0 }),
         };
         let this = Self {
             values: vec![0.0; values],
             inverse_d: vec![0.0; simplicial],
             panels: Aligned::zeros(structure.panels_len),
             updates: Aligned::zeros(structure.updates_len),
-            many_tails,
             scratch: (0..threads).map(scratch).collect(),
             sums: (0..threads).map(|_| own_zeros(n, threads)).collect(),
             vectors: (0..threads)

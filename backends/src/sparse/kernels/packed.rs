@@ -24,27 +24,24 @@ pub fn applies(height: usize) -> bool {
     height <= TALLEST
 }
 
-/// A panel's size. Its first `closed` columns, a multiple of `MOST_LANES`, have nothing below its
-/// diagonal block, as in a band, and their groups end there.
+/// A panel's size.
 #[derive(Debug, Clone, Copy)]
 pub struct Shape {
     pub height: usize,
     pub width: usize,
-    pub closed: usize,
 }
 
 impl Shape {
     /// The entries in each column of the group at column `first`.
     #[inline(always)]
     pub fn rows(self, first: usize) -> usize {
-        (if first < self.closed { self.width } else { self.height }) - first
+        self.height - first
     }
 
     /// Where that group starts.
     #[inline(always)]
     pub fn start<S: Simd>(self, first: usize) -> usize {
         first * (2 * self.height + S::LANES - first) / 2
-            - first.min(self.closed) * (self.height - self.width)
     }
 
     #[inline(always)]
@@ -83,7 +80,7 @@ pub unsafe fn pack(panel: Block) {
 
 #[inline(always)]
 pub unsafe fn shift<S: Simd>(simd: S, panel: Block) {
-    let shape = Shape { height: panel.rows, width: panel.columns, closed: 0 };
+    let shape = Shape { height: panel.rows, width: panel.columns };
     for first in (0..panel.columns).step_by(S::LANES) {
         let (count, stride) = (S::LANES.min(panel.columns - first), panel.rows - first);
         let group = panel.at(shape.start::<S>(first), 0);
@@ -246,9 +243,9 @@ pub fn sweep<S: Simd, const R: usize, const FORWARDS: bool>(
     vectors: [&mut [f64]; R],
     far: bool,
 ) {
-    let Shape { height, width, closed } = shape;
+    let Shape { height, width } = shape;
     let padded = height.next_multiple_of(MOST_LANES);
-    assert!(closed <= width && width <= height && l.len() >= shape.len(simd));
+    assert!(width <= height && l.len() >= shape.len(simd));
     assert!(vectors.iter().all(|vector| vector.len() >= padded));
     let (vectors, groups) = (vectors.map(|vector| vector.as_mut_ptr()), width.div_ceil(S::LANES));
     for step in 0..groups {
@@ -286,7 +283,7 @@ mod tests {
             let mut packed = full.clone();
             // SAFETY: the block is the vector's own.
             unsafe { shift(simd, Block::new(&mut packed, height, width)) };
-            let shape = Shape { height, width, closed: 0 };
+            let shape = Shape { height, width };
             packed.truncate(shape.len(simd));
             let entry = |r: usize, i: usize| if i < height { scrambled(99 * r + i) } else { 0.0 };
             let mut ours = [0, 1].map(|r| (0..32).map(|i| entry(r, i)).collect::<Vec<_>>());

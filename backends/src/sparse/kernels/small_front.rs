@@ -199,20 +199,16 @@ mod tests {
 
     fn compare<S: Simd>(simd: S) {
         let sizes = (1..28).flat_map(|height| (1..=height).map(move |width| (height, width)));
-        for ((height, width), closed) in sizes.flat_map(|size| [(size, 0), (size, 8)]) {
-            if closed >= width {
-                continue;
-            }
+        for (height, width) in sizes {
             let entry = |i: usize, j: usize| match i {
                 _ if i == j => [9.0, -7.0][i % 2],
-                _ if i < j || i >= height || (i >= width && j < closed) => 0.0,
+                _ if i < j || i >= height => 0.0,
                 _ => scrambled(32 * i + j) - 0.5,
             };
             let matrix = |rows: usize| -> Vec<f64> {
                 (0..rows * rows).map(|p| entry(p % rows, p / rows)).collect()
             };
-            let (rows, below, shape) =
-                (stride(height), height - width, Shape { height, width, closed });
+            let (rows, below, shape) = (stride(height), height - width, Shape { height, width });
             let (mut plain, mut square) = (matrix(height), matrix(rows));
             let (mut panel, mut update) = (vec![0.0; shape.len(simd)], vec![0.0; rows * rows]);
             let (early, apart) = update_layout(height, width);
@@ -236,13 +232,7 @@ mod tests {
                     .for_each(|j| (j..below).for_each(|i| near(*update.at(i, j), *rest.at(i, j))));
                 shift(simd, own);
             }
-            for j in 0..width {
-                let first = j / S::LANES * S::LANES;
-                let column =
-                    |shape: Shape| shape.start::<S>(first) + (j - first) * shape.rows(first);
-                let (ours, theirs) = (column(shape), column(Shape { closed: 0, ..shape }));
-                (0..shape.rows(first)).for_each(|i| near(panel[ours + i], plain[theirs + i]));
-            }
+            panel.iter().zip(plain).for_each(|(&ours, plain)| near(ours, plain));
         }
     }
 

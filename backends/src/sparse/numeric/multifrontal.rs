@@ -37,8 +37,6 @@ pub struct Scratch {
     pub batch: Vec<f64>,
     /// Where a small front is assembled.
     pub square: Aligned,
-    /// Its own copy of a front.
-    pub copy: Vec<f64>,
 }
 
 impl AsMut<Workspace> for Scratch {
@@ -114,27 +112,13 @@ impl Target {
     }
 }
 
-/// Whether a front's tails are so much work that each thread should take some, into its own copy.
-pub fn has_many_tails(structure: &Structure, f: usize, threads: usize) -> bool {
-    let length =
-        |tail: &Tail| f64::from(structure.columns.starts[tail.column as usize + 1] - tail.at);
-    let work: f64 = [2 * f, 2 * f + 1]
-        .iter()
-        .flat_map(|&list| structure.tails.get(list))
-        .map(|tail| 10.0 + length(tail).powi(2))
-        .sum();
-    let height = structure.fronts[f].shape().0 as f64;
-    threads > 1 && height < 1500.0 && work > 1e5 + threads as f64 * height * height
-}
-
 impl Fronts<'_> {
     /// Factors front `f` on a thread for each of `scratch`, and returns whether its pivots are good.
-    /// `many_tails` is what [`has_many_tails`] says.
     ///
     /// # Safety
     /// The blocks are the factor's. All of the front's descendants are finished, and no other
     /// thread works on it or on another front of its stacks.
-    pub unsafe fn factor(&self, f: usize, scratch: &mut [Scratch], many_tails: bool) -> bool {
+    pub unsafe fn factor(&self, f: usize, scratch: &mut [Scratch]) -> bool {
         let (structure, threads) = (self.structure, scratch.len());
         let (front, (height, width)) = (&structure.fronts[f], structure.fronts[f].shape());
         let update = front.update(self.updates, structure.small);
@@ -153,46 +137,13 @@ impl Fronts<'_> {
         let start = |part: usize| {
             height - (height as f64 * (1.0 - part as f64 / parts as f64).sqrt()) as usize
         };
-        // SAFETY: the caller's promise. Threads write different columns, or different copies.
+        // SAFETY: the caller's promise. Threads write different columns.
         unsafe {
             threads::for_each(parts, scratch[..parts].iter_mut().enumerate(), |(part, scratch)| {
                 let columns = if parts == 1 { 0..height } else { start(part)..start(part + 1) };
-                self.assemble(
-                    f,
-                    (target, square),
-                    columns,
-                    if many_tails { &[] } else { single },
-                    scratch,
-                );
+                self.assemble(f, (target, square), columns, single, scratch);
             });
-            if many_tails {
-                let copy_in = |scratch: &mut Scratch| {
-                    let (panel, update) = scratch.copy.split_at_mut(height * width);
-                    Target {
-                        panel: Block::new(panel, height, width),
-                        update: Block::new(update, height - width, height - width),
-                    }
-                };
-                threads::for_each(threads, scratch.iter_mut().enumerate(), |(part, scratch)| {
-                    let own = if part == 0 { target } else { copy_in(scratch) };
-                    let share = |len: usize| len * part / threads..len * (part + 1) / threads;
-                    if part > 0 {
-                        own.clear(0..height);
-                    }
-                    structure.place_rows(f, &mut scratch.place);
-                    vectorized!(_simd => self.subtract_tails(own, 0..height, &single[share(single.len())], scratch));
-                    self.subtract_batches(
-                        f,
-                        own,
-                        &batched[share(batched.len())],
-                        std::slice::from_mut(scratch),
-                    );
-                });
-                let copies: Vec<Target> = scratch[1..].iter_mut().map(copy_in).collect();
-                threads::for_each(parts, 0..parts, |part| {
-                    copies.iter().for_each(|&copy| target.add(copy, start(part)..start(part + 1)));
-                });
-            } else if !batched.is_empty() {
+            if !batched.is_empty() {
                 self.subtract_batches(f, target, batched, scratch);
             }
             let panel = target.panel;
@@ -257,20 +208,13 @@ impl Fronts<'_> {
             for c in short(own.clone()) {
                 *target.panel.at(c, c) = diagonal(&matrix, order[c]).0;
             }
-            let (mut entries, base) = structure.entries_of(f);
+            let mut entries = structure.entries.get(f);
             if own.len() < width {
                 let before = |c: usize| entries.partition_point(|entry| (entry[0] as usize) < c * height);
                 entries = &entries[before(own.start)..before(own.end)];
             }
-            if self.matrix.upper.nnz() == 0 {
-                let (a, panel) = (self.matrix.a.values(), target.panel.at(0, 0));
-                for &[at, edge] in entries {
-                    *panel.add(at as usize) = a[edge.wrapping_add(base) as usize];
-                }
-            } else {
-                let panel = target.panel.at(0, 0);
-                entries.iter().for_each(|&[at, edge]| *panel.add(at as usize) = *graph::value(&matrix, edge.wrapping_add(base)));
-            }
+            let panel = target.panel.at(0, 0);
+            entries.iter().for_each(|&[at, edge]| *panel.add(at as usize) = *graph::value(&matrix, edge));
             for &child in structure.children.get(f) {
                 match self.accumulator_of(child as usize) {
                     None => self.add_update(simd, child as usize, target, &columns, &mut scratch.relative),
@@ -291,9 +235,9 @@ impl Fronts<'_> {
         if let Some([own, next, ..]) = self.structure.fronts.get(f..=f + FRONTS_AHEAD) {
             let panel = own.panel_at..next.panel_at.min(own.panel_at + PANEL_AHEAD);
             panel.step_by(8).for_each(|p| prefetch(self.panels.at(PANEL_AHEAD + p, 0)));
-            let (entries, base) = self.structure.entries_of(f + FRONTS_AHEAD);
+            let entries = self.structure.entries.get(f + FRONTS_AHEAD);
             for &[_, edge] in entries.iter().take(PANEL_AHEAD).step_by(5) {
-                prefetch(graph::value(self.matrix, edge.wrapping_add(base)));
+                prefetch(graph::value(self.matrix, edge));
             }
         }
     }

@@ -1,8 +1,7 @@
 //! Fill-reducing orderings: minimum degree, and then the other candidates that could repay their cost.
 
 mod amd;
-mod banded;
-mod condensed;
+
 mod nested_dissection;
 mod peeling;
 mod separator;
@@ -15,22 +14,15 @@ use crate::memory;
 use crate::sparse::elimination_tree::Tree;
 use crate::sparse::graph::{Graph, Lists, NONE};
 use amd::Score;
-use banded::Band;
-use condensed::Condensed;
+
 use peeling::{Peeled, is_one_block};
 
 /// Up to this order, searching for an ordering takes longer than any fill could.
 const TINY: usize = 12;
-/// From this order on, it is worth looking for a band.
-const LONG: usize = 4096;
 /// A search by mean fill, and one by nested dissection, is made if the whole solve is still expected to take
 /// this many operations for each row and entry of K. Below that, what it saves would not pay for it.
 const FILL_FLOPS: f64 = 4e4;
 const DISSECTION_FLOPS: f64 = 6e4;
-/// The condensed graph is tried if it has at most this many times the entries of K.
-const CONDENSED_ENTRIES: f64 = 20.0;
-/// It is dissected if its ordering by mean fill comes within this factor of the best.
-const PROMISING: f64 = 1.5;
 
 /// The user's ordering of `matrix`, or else the best that is found. No more than minimum degree is tried
 /// if that leaves a factor beyond the `budget` of operations.
@@ -50,20 +42,6 @@ pub fn choose(graph: &Graph, resources: &Resources, budget: f64) -> Result<Tree,
     let (peeled, size, entries) = (order.len(), core.len(), graph.edges.len() / 2);
     let full = if is_one_block(graph, &dense) { dense.len() } else { 0 };
     let stop = || resources.must_stop();
-    if size >= LONG
-        && let Some(band) = Band::of(graph, &core)
-    {
-        let rest: Vec<u32> = core.into_iter().filter(|&node| band.leaves_out(node)).collect();
-        if !rest.is_empty() {
-            let places = amd::order(pattern_on(graph, &rest), rest.len(), &stop);
-            order.extend(places.ok_or(BackendError::Stopped)?.iter().map(|&p| rest[p as usize]));
-        }
-        let threads = threads::count(resources.threads);
-        band.order(&mut order, threads, &stop).ok_or(BackendError::Stopped)?;
-        drop(band);
-        order.extend(dense);
-        return Ok(Tree::new(graph, &order, full));
-    }
     order.extend(core.iter().chain(&dense));
     let pattern = pattern_on(graph, &core);
     // A matrix that is half full fills in whatever the order.
@@ -81,11 +59,11 @@ pub fn choose(graph: &Graph, resources: &Resources, budget: f64) -> Result<Tree,
         let avoidable = best.cost().flops - (dense.len() as f64).powi(3) / 3.0;
         avoidable * resources.expected_factorizations() >= flops * (graph.len() + entries) as f64
     };
-    let fits = |entries: f64| {
-        memory::check("sparse", 0.0, 80.0 * entries + 100.0 * size as f64, resources).is_ok()
-    };
-    let hopeless = best.cost().flops > budget;
-    if hopeless || !(repays(&best, FILL_FLOPS) && fits(entries as f64)) {
+    let bytes = 80.0 * entries as f64 + 100.0 * size as f64;
+    if best.cost().flops > budget
+        || !repays(&best, FILL_FLOPS)
+        || memory::check("sparse", 0.0, bytes, resources).is_err()
+    {
         return Ok(best);
     }
     let mut offer = |best: &mut Tree, name: &str, order: Option<Vec<u32>>| {
@@ -95,27 +73,20 @@ pub fn choose(graph: &Graph, resources: &Resources, budget: f64) -> Result<Tree,
         if flops < least {
             *best = tree;
         }
-        Ok::<_, BackendError>(flops / least)
+        Ok::<_, BackendError>(())
     };
-    let (pattern, threads) = (pattern_on(graph, &core), threads::count(resources.threads));
-    let by_fill =
-        |graph: &Lists<u32>| amd::order_by(Score::MeanFill, graph.clone(), graph.len(), &stop);
-    let dissected = |graph: &Lists<u32>| nested_dissection::order(graph, threads, &stop);
-    offer(&mut best, "mean fill", by_fill(&pattern))?;
-    let (split, most) =
-        (core.partition_point(|&node| node < graph.columns), 2.0 * best.cost().entries);
-    let most = most.min(CONDENSED_ENTRIES * entries as f64);
-    if let Some(condensed) =
-        fits(most / 2.0).then(|| Condensed::of(&pattern, split as u32, most)).flatten()
-    {
-        let expand = |places: Option<Vec<u32>>| places.map(|places| condensed.expand(&places));
-        let share = offer(&mut best, "condensed mean fill", expand(by_fill(&condensed.pattern)))?;
-        if share <= PROMISING && repays(&best, DISSECTION_FLOPS) {
-            offer(&mut best, "condensed dissection", expand(dissected(&condensed.pattern)))?;
-        }
-    }
+    offer(
+        &mut best,
+        "mean fill",
+        amd::order_by(Score::MeanFill, pattern_on(graph, &core), size, &stop),
+    )?;
     if repays(&best, DISSECTION_FLOPS) {
-        offer(&mut best, "dissection", dissected(&pattern))?;
+        let threads = threads::count(resources.threads);
+        offer(
+            &mut best,
+            "dissection",
+            nested_dissection::order(&pattern_on(graph, &core), threads, &stop),
+        )?;
     }
     Ok(best)
 }

@@ -63,10 +63,10 @@ pub fn order(
 /// graph has no separator worth the name.
 fn bisect(graph: &Lists<u32>, part: &mut [u32], place: &mut [u32]) -> Option<[usize; 2]> {
     // The largest separators decide most of the cost, so they get the most care.
-    let tries = TRIES;
+
     let side = split(
         &extract(graph, part, place, false),
-        if 8 * part.len() > graph.len() { tries } else { 1 },
+        if 8 * part.len() > graph.len() { TRIES } else { 1 },
     );
     let [first, second, between] = [0, 1, BETWEEN].map(|wanted| {
         part.iter()

@@ -49,10 +49,6 @@ impl Structure {
                 .get((above(root) as usize).wrapping_sub(simplicial))
                 .copied()
                 .unwrap_or(NONE);
-            // The order within a front is free. Sorted, alike stages give alike fronts.
-            let own = &mut this.order[first as usize..(first + width) as usize];
-            own.chunk_by_mut(|a, b| (*a < graph.columns) == (*b < graph.columns))
-                .for_each(pattern::sort);
             this.fronts.push(Front {
                 first,
                 width,
@@ -119,7 +115,6 @@ impl Structure {
         self.below.starts = starts(self.fronts.iter().map(|front| front.below));
         (self.below.items, self.relative) = (zeros(below as usize), zeros(below as usize));
         self.sources = zeros(in_simplicial as usize);
-        // Fronts that share a list leave most of these untouched.
         self.entries.items = vec![[0; 2]; entries as usize];
         Ok(())
     }

@@ -9,10 +9,9 @@ use logqp_kernels::sys::memory::{filled, zeros};
 use logqp_kernels::sys::threads;
 
 use super::runs::cut;
-use super::structure::{Front, Listing, RowEntry, Structure, Tail};
+use super::structure::{Front, RowEntry, Structure, Tail};
 use super::supernodes::is_batched;
 use crate::sparse::graph::{Graph, Lists, NONE, advance, invert, to_cursors};
-use crate::sparse::kernels::packed::MOST_LANES;
 
 /// K's pattern in the order of elimination.
 struct Ordered<'a> {
@@ -92,7 +91,7 @@ impl Union {
 
 /// Most lists here are short or nearly in order, and a call of the general sort would take longer.
 #[inline(always)]
-pub fn sort<T: Ord + Copy>(items: &mut [T]) {
+fn sort<T: Ord + Copy>(items: &mut [T]) {
     if items.len() > 24 {
         return items.sort_unstable();
     }
@@ -153,16 +152,14 @@ pub fn list(structure: &mut Structure, graph: &Graph, front_of: &[u32]) {
 
     let (children, tails, small) = (&structure.children, &structure.tails, structure.small);
     let family = Family { k, fronts, children, tails, columns, small };
-    let mut found = filled(fronts.len(), (Listing::default(), 0));
+
     // The top comes second, with the lists of all threads in view.
     for top in [false, true] {
         let mut rest = [&mut below.items[..], &mut structure.relative[..]];
-        let (mut rest_of_entries, mut rest_found) = (&mut entries.items[..], &mut found[..]);
+        let mut rest_of_entries = &mut entries.items[..];
         let mut share = |seen: Range<usize>, own: Range<usize>| {
             let rows = rest.each_mut().map(|rest| Part::cut(&below.starts, &seen, rest));
-            let found = rest_found.split_off_mut(..seen.len()).unwrap_or_default();
-            let found = &mut found[own.start - seen.start..];
-            (own, rows, Part::cut(&entries.starts, &seen, &mut rest_of_entries), found)
+            (own, rows, Part::cut(&entries.starts, &seen, &mut rest_of_entries))
         };
         let shares = (0..if top { 1 } else { threads }).map(|thread| match top {
             true => share(0..fronts.len(), front_starts[threads]..fronts.len()),
@@ -171,27 +168,13 @@ pub fn list(structure: &mut Structure, graph: &Graph, front_of: &[u32]) {
                 share(own.clone(), own)
             }
         });
-        threads::for_each(
-            threads,
-            shares.zip(&mut unions),
-            |((own, mut rows, entries, found), union)| {
-                let end = entries.starts[own.start] as usize - entries.offset;
-                let mut last = end..end;
-                for (f, found) in own.zip(found) {
-                    let len = entries.span(f).len();
-                    let (earlier, list) = entries.items[..last.end + len].split_at_mut(last.end);
-                    let (base, closed) = family.list_front(f, &mut rows, list, union);
-                    if earlier[last.start..] != *list {
-                        last = last.end..last.end + len;
-                    }
-                    *found =
-                        (Listing { start: (entries.offset + last.start) as u32, base }, closed);
-                }
-            },
-        );
+        threads::for_each(threads, shares.zip(&mut unions), |((own, mut rows, entries), union)| {
+            for f in own {
+                let span = entries.span(f);
+                family.list_front(f, &mut rows, &mut entries.items[span], union);
+            }
+        });
     }
-    fronts.iter_mut().zip(&found).for_each(|(front, found)| front.closed = found.1);
-    structure.listings = found.into_iter().map(|found| found.0).collect();
 }
 
 fn list_simplicial(
@@ -289,28 +272,23 @@ struct Family<'a> {
 }
 
 impl Family<'_> {
-    /// Returns the edge from which the `entries` are counted, and how many columns are closed.
     fn list_front(
         &self,
         f: usize,
         [below, relative]: &mut [Part<'_, u32>; 2],
         entries: &mut [[u32; 2]],
         union: &mut Union,
-    ) -> (u32, u32) {
+    ) {
         let (front, children) = (&self.fronts[f], self.children.get(f));
         let (end, mut listed) = (front.first + front.width, 0);
-        // The first column that has anything below the front's own rows.
-        let mut open = end - 1;
         union.begin(front.first as usize);
         union.ends.clear();
         for j in front.columns() {
-            let mut lowest = 0;
             self.k.below(j, |i, edge| {
-                (entries[listed], lowest) = ([i, edge], lowest.max(i));
+                entries[listed] = [i, edge];
                 listed += 1;
             });
             union.ends.push(listed as u32);
-            open = if lowest >= end { open.min(j as u32) } else { open };
         }
         let tails = self.tails.span(2 * f).start..self.tails.span(2 * f + 1).end;
         let of_tail = |tail: &Tail| {
@@ -319,11 +297,8 @@ impl Family<'_> {
         };
         let passed_up = children.iter().map(|&child| below.get(child as usize));
         for rows in passed_up.chain(self.tails.items[tails].iter().map(of_tail)) {
-            if rows[rows.len() - 1] >= end {
-                open = open.min(rows[0]);
-                if union.rows.len() < front.below as usize {
-                    rows.iter().skip_while(|&&i| i < end).for_each(|&i| union.add(i));
-                }
+            if rows[rows.len() - 1] >= end && union.rows.len() < front.below as usize {
+                rows.iter().skip_while(|&&i| i < end).for_each(|&i| union.add(i));
             }
         }
         for &[i, _] in entries.iter().filter(|entry| entry[0] >= end) {
@@ -341,15 +316,12 @@ impl Family<'_> {
         for p in children.iter().flat_map(|&child| below.span(child as usize)) {
             relative.items[p] = !marks[below.items[p] as usize];
         }
-        let (stride, base) = (front.stride(self.small) as u32, entries.first().map_or(0, |e| e[1]));
-        let mut start = 0;
+        let (stride, mut start) = (front.stride(self.small) as u32, 0);
         for (&end, c) in union.ends.iter().zip(0..) {
-            for [at, edge] in &mut entries[start..end as usize] {
-                (*at, *edge) = (c * stride + !marks[*at as usize], edge.wrapping_sub(base));
+            for [at, _] in &mut entries[start..end as usize] {
+                *at = c * stride + !marks[*at as usize];
             }
             start = end as usize;
         }
-        let closed = if front.shape().0 <= self.small { open - front.first } else { 0 };
-        (base, closed - closed % MOST_LANES as u32)
     }
 }

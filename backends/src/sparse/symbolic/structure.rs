@@ -33,8 +33,6 @@ pub struct Front {
     pub width: u32,
     pub below: u32,
     pub parent: u32,
-    /// As in [`Shape`].
-    pub closed: u32,
     /// The accumulator to which its update is added, or `NONE`.
     pub accumulator: u32,
     pub panel_at: usize,
@@ -50,7 +48,7 @@ impl Front {
     #[inline(always)]
     pub fn packed_shape(&self) -> Shape {
         let (height, width) = self.shape();
-        Shape { height, width, closed: self.closed as usize }
+        Shape { height, width }
     }
 
     /// The distance between its columns while it is assembled, if fronts up to `small` are small.
@@ -91,13 +89,6 @@ pub struct Accumulator {
     pub first: u32,
 }
 
-/// Where a front's entries of K are listed, and the edge from which theirs are counted.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Listing {
-    pub start: u32,
-    pub base: u32,
-}
-
 #[derive(Default)]
 pub struct Structure {
     /// The row of K at each position.
@@ -123,9 +114,8 @@ pub struct Structure {
     /// List 2f has the tails that update front f one by one, and list 2f + 1 those that do in batches.
     pub tails: Lists<Tail>,
     /// Each front's entries of K, column by column: their place in its panel, and their edge.
-    /// The stages of a model repeat, and a front shares the list of the one before if it can.
     pub entries: Lists<[u32; 2]>,
-    pub listings: Vec<Listing>,
+
     /// The tallest front for the kernels of [`small_front`].
     pub small: usize,
     /// Whether the factor is too large for the cache, so that it pays to fetch ahead.
@@ -160,13 +150,6 @@ impl Structure {
             self.simplicial_of(thread),
             self.columns_of(self.front_starts[thread]..self.front_starts[thread + 1]),
         ]
-    }
-
-    /// Front f's entries of K, and the edge from which theirs are counted.
-    #[inline(always)]
-    pub fn entries_of(&self, f: usize) -> (&[[u32; 2]], u32) {
-        let Listing { start, base } = self.listings[f];
-        (&self.entries.items[start as usize..][..self.entries.span(f).len()], base)
     }
 
     /// The fronts of each thread, and then those of the top.
