@@ -11,7 +11,7 @@ use crate::budget::Stop;
 use crate::linalg::lanes::{Lanes, totals};
 use crate::linalg::passes::{copy, pass};
 use crate::linalg::products::Products;
-use crate::linalg::vector::{add_scaled, dot, larger, max_of, norm, parts, scrambled, sum_of};
+use crate::linalg::vector::{add_scaled, dot, larger, max_of, norm, parts, sum_of};
 use crate::newton::linear::LinearSystem;
 use crate::newton::point::Point;
 use crate::newton::system::Newton;
@@ -34,8 +34,6 @@ const REACH: f64 = 100.0;
 /// multiplier on it would outweigh the margin.
 const FAR: f64 = 1e8;
 
-/// The columns on which a candidate is tried first.
-const SAMPLES: usize = 64;
 /// The most solves spent on one candidate for a certificate.
 const PURIFICATIONS: usize = 5;
 
@@ -95,9 +93,6 @@ impl Screen {
             (Claim::Unbounded, 0..n, &point.activity),
         ] {
             for source in [whole, &newton.step] {
-                if is_far_from_a_proof(claim, problem, &source[part.clone()]) {
-                    continue;
-                }
                 let forced = max_of(&problem.lower, &problem.upper, |l, u| larger(l, -u));
                 self.far = FAR * forced.max(problem.typical_x);
                 self.candidate.resize(order, 0.0);
@@ -293,38 +288,6 @@ impl Screen {
 
 fn is_bounded(problem: &Scaled, e: usize) -> bool {
     problem.lower[e].is_finite() || problem.upper[e].is_finite()
-}
-
-/// Whether a few columns already show that `candidate` is not promising. Most are not, and this
-/// spares them a product with A.
-fn is_far_from_a_proof(claim: Claim, problem: &Scaled, candidate: &[f64]) -> bool {
-    let allowed = |e: usize, value: f64| stopped(value, problem.lower[e], problem.upper[e]);
-    let error = |j: usize| match claim {
-        Claim::Infeasible => {
-            let y = |i: usize| allowed(problem.n + i, candidate[i]);
-            let z = -problem.a.column(j).map(|(i, value)| value * y(i)).sum::<f64>();
-            z - allowed(j, z)
-        }
-        // Under a diagonal P, no ray moves a variable with curvature.
-        Claim::Unbounded if problem.p_upper.nnz() == 0 && problem.p_diagonal[j] > 0.0 => {
-            candidate[j] - allowed(j, candidate[j])
-        }
-        Claim::Unbounded => 0.0,
-    };
-    let columns =
-        (0..SAMPLES.min(problem.n / 8)).map(|k| (scrambled(k) * problem.n as f64) as usize);
-    let least = columns.map(|j| error(j).abs()).fold(0.0, larger);
-    let size = || {
-        pass(
-            problem.threads,
-            candidate.len(),
-            [],
-            #[inline(always)]
-            |range, []| ([], [norm(&candidate[range])]),
-        )
-        .1[0]
-    };
-    least > 0.0 && least > 2.0 * PROMISING_ERROR * size()
 }
 
 /// Zeroes the multipliers whose bound is absent or `far`. Returns the others' sum with their bounds.

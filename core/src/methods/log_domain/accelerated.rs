@@ -1,6 +1,6 @@
 //! The accelerated long step. docs/method.md explains each departure from the paper's.
 
-use super::mu::{BOUND, MARGIN, Mu, Pace};
+use super::mu::{BOUND, FIRST_RANGE, LINE_SEARCH_RANGE, MARGIN, Mu, Pace};
 use crate::BackendError;
 use crate::budget::{Outcome, Stop};
 use crate::methods::iteration::{Iteration, ROUGH_ERROR, STEP_ERROR};
@@ -89,25 +89,20 @@ pub(crate) fn run(
 impl Run<'_, '_> {
     /// A cold start has already solved for d₀ and d₁, at k = 0.
     fn first_direction(&mut self) -> Direction {
-        let newton = &mut self.work.newton;
-        let aim = self.mu.for_first_direction(
-            self.monitor,
-            self.iteration.k,
-            newton.line_search(0.0, BOUND),
-        );
-        let step = newton.step_at(0.0, aim);
+        let (newton, k) = (&mut self.work.newton, self.iteration.k);
+        let step = newton.step_at(0.0, newton.line_search(0.0, BOUND).min(k).max(FIRST_RANGE * k));
         Direction { step, refinement: None, holds_mu: false, damping: FIRST_DAMPING }
     }
 
     /// Factors, solves for d₀ and d₁, and takes the direction at the least μ that keeps it short.
     fn factor_and_search(&mut self) -> Result<Direction, Stop> {
-        let Self { work: Workspace { newton, point, .. }, monitor, iteration, mu, .. } = self;
+        let Self { work: Workspace { newton, point, .. }, monitor, iteration, .. } = self;
         let k = iteration.k;
         iteration.factor(newton, monitor)?;
         let least = newton.solve_and_search(monitor.scaled, point, k, BOUND)?;
         let holds_mu = iteration.lacks_only_accuracy(newton, monitor);
         let mut step =
-            newton.step_at(k, if holds_mu { k } else { mu.for_direction(monitor, k, least) });
+            newton.step_at(k, if holds_mu { k } else { least.min(k).max(LINE_SEARCH_RANGE * k) });
         let (refined, refinement) = iteration.refine(newton, point, monitor, step.k)?;
         if refined {
             step = newton.step_at(step.k, step.k);

@@ -17,9 +17,9 @@ pub(super) const BOUND: f64 = 7.0;
 /// ‖d‖∞ misses its bound when it is this many times larger, and is near it when this much smaller.
 pub(super) const MARGIN: f64 = 1.1;
 /// The line search lowers k by no more than this: d is a poor guide further away.
-const LINE_SEARCH_RANGE: f64 = 0.5;
+pub(super) const LINE_SEARCH_RANGE: f64 = 0.5;
 /// The same in a cold start's step, where k is only a guess.
-const FIRST_RANGE: f64 = 0.2;
+pub(super) const FIRST_RANGE: f64 = 0.2;
 /// The most by which k rises after a long direction. The first limit doubles with each miss in a row, up
 /// to the second. One miss is mostly a few slacks that must grow, and a much larger μ would only put that off.
 const FIRST_RISE: f64 = 1.5;
@@ -70,15 +70,13 @@ pub(super) struct Mu {
     pace: Pace,
     /// The paper's m.
     sides: f64,
-    /// Whether the last step's point was feasible.
-    feasible: bool,
     /// The k that the chord steps stay above.
     floor: f64,
 }
 
 impl Mu {
     pub(super) fn new(pace: Pace, sides: usize) -> Self {
-        Self { pace, sides: sides as f64, feasible: false, floor: 0.0 }
+        Self { pace, sides: sides as f64, floor: 0.0 }
     }
 
     /// The k at which the gap μm meets the tolerance.
@@ -86,26 +84,11 @@ impl Mu {
         (monitor.gap_tolerance() / self.sides).sqrt()
     }
 
-    /// Once μ meets the tolerance, what the point lacks is feasibility, which a falling μ puts off.
-    fn feasibility_floor(&self, monitor: &Monitor<'_>, k: f64) -> f64 {
-        if self.feasible { 0.0 } else { (HELD * self.at_tolerance(monitor)).min(k) }
-    }
-
     /// The chord steps aim no lower than the goal needs, where they could lose feasibility.
     fn goal_floor(&self, monitor: &Monitor<'_>, k: f64, step: Step) -> f64 {
         let for_digits = (monitor.scaled.cost * flat::fine_error(monitor) / self.sides).sqrt();
         let for_active_set = k / monitor.indecision().sqrt();
         HELD * self.at_tolerance(monitor).min(for_digits).min(for_active_set).min(step.k)
-    }
-
-    /// The K of the direction, given the present `k` and the `least` that the line search allows.
-    pub(super) fn for_direction(&self, monitor: &Monitor<'_>, k: f64, least: f64) -> f64 {
-        least.min(k).max(LINE_SEARCH_RANGE * k).max(self.feasibility_floor(monitor, k))
-    }
-
-    /// The same in a cold start's step.
-    pub(super) fn for_first_direction(&self, monitor: &Monitor<'_>, k: f64, least: f64) -> f64 {
-        least.min(k).max(FIRST_RANGE * k).max(self.feasibility_floor(monitor, k))
     }
 
     /// A larger K, for a step near the bound or beyond, after a `streak` of such. It shortens only the part
@@ -135,8 +118,7 @@ impl Mu {
     }
 
     /// The next target, between the last one and what its chord step reached.
-    pub(super) fn after_chord_step(&mut self, target: f64, reached: Corrected) -> f64 {
-        self.feasible = reached.is_feasible();
+    pub(super) fn after_chord_step(&self, target: f64, reached: Corrected) -> f64 {
         (target * self.pace.lead * reached.k).sqrt().max(self.floor)
     }
 }

@@ -44,9 +44,11 @@ type Entry = (usize, f64);
 impl Presolve {
     /// Must be the last rule, since it changes what a column stands for.
     pub(crate) fn fold_absolute_values(&mut self, given: &Sifted<'_>) {
-        let rounds = std::mem::take(&mut self.rounds);
-        self.fold_all(&rounds.last().map_or(*given, |round| Sifted::whole(&round.problem)));
-        self.rounds = rounds;
+        let rewriting = self.rewriting.take();
+        self.fold_all(
+            &rewriting.as_ref().map_or(*given, |rewriting| Sifted::whole(&rewriting.problem)),
+        );
+        self.rewriting = rewriting;
     }
 
     fn fold_all(&mut self, problem: &Sifted<'_>) {
@@ -197,11 +199,11 @@ impl AbsoluteValues {
         }
     }
 
-    /// Serves a ray as well as a point.
     pub(super) fn is_folded(&self) -> bool {
         !self.list.is_empty()
     }
 
+    /// Serves a ray as well as a point.
     pub(super) fn undo_primal(&self, x: &mut [f64]) {
         self.change_x(x, |pair, t, sum| pair.gain * t - sum);
     }

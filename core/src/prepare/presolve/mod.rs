@@ -97,9 +97,9 @@ pub(crate) struct Presolve {
     buckets: Vec<(u64, u32)>,
     /// Bits for the hashes of rows that were seen once, and twice.
     marks: Vec<[u64; 2]>,
-    /// The rewritings that came before these reductions.
-    rounds: Vec<rewrite::Round>,
-    /// Whether those have changed since the last layout.
+    /// The rewriting that came before these reductions.
+    rewriting: Option<Box<rewrite::Rewriting>>,
+    /// Whether that has changed since the last layout.
     pub new_pattern: bool,
 }
 
@@ -109,10 +109,6 @@ impl Presolve {
         self.transposed[0] &= !changed.constraints;
         self.transposed[1] &= !changed.quadratic;
         self.survey.current &= !(changed.constraints || changed.column_bounds);
-    }
-
-    fn is_rewritten(&self) -> bool {
-        !self.rounds.is_empty()
     }
 
     /// Whether the reduced problem is so much smaller, or so changed, that it is worth its own analysis.
@@ -127,18 +123,14 @@ impl Presolve {
         };
         let least_size = if given.p.nnz() == 0 { rewrite::LEAST_SIZE } else { LARGE_QP };
         let is_much = || removed() as f64 > LARGE_GAIN * (given.a.nnz() + given.p.nnz() + n) as f64;
-        self.is_rewritten()
+        self.rewriting.is_some()
             || self.absolute_values.is_folded()
             || (!is_whole && n >= least_size && is_much())
     }
 
     /// The problem that the reductions apply to: the `given` one, unless it was rewritten.
     pub(crate) fn view<'a>(&'a self, given: &Sifted<'a>) -> Sifted<'a> {
-        self.after(self.rounds.len(), given)
-    }
-
-    fn after<'a>(&'a self, rounds: usize, given: &Sifted<'a>) -> Sifted<'a> {
-        self.rounds[..rounds].last().map_or(*given, |round| Sifted::whole(&round.problem))
+        self.rewriting.as_ref().map_or(*given, |rewriting| Sifted::whole(&rewriting.problem))
     }
 
     /// Makes now what a later run may need, so that it allocates nothing.
@@ -217,7 +209,7 @@ impl Presolve {
     }
 
     fn reset(&mut self, problem: &Sifted<'_>) {
-        if self.is_rewritten() {
+        if self.rewriting.is_some() {
             *self = Self { threads: self.threads, new_pattern: true, ..Self::default() };
         }
         let (n, m, sign) = (problem.ncols(), problem.nrows(), problem.sign());
@@ -316,7 +308,7 @@ impl Presolve {
     /// Carries a ray back, which is zero on the removed columns.
     pub(crate) fn undo_ray(&self, x: &mut [f64]) {
         self.absolute_values.undo_primal(x);
-        self.rounds.iter().rev().for_each(|round| round.undo_primal(x, true));
+        self.rewriting.iter().for_each(|rewriting| rewriting.undo_primal(x, true));
     }
 
     /// Gives each removed column its value.
@@ -340,9 +332,9 @@ impl Presolve {
     ) {
         self.absolute_values.undo(kind, x, y, z);
         self.undo_stack(&self.view(problem), kind, x, y, z);
-        for (earlier, round) in self.rounds.iter().enumerate().rev() {
-            round.undo(kind, x, y, z);
-            round.presolve.undo_stack(&self.after(earlier, problem), kind, x, y, z);
+        if let Some(rewriting) = &self.rewriting {
+            rewriting.undo(kind, x, y, z);
+            rewriting.presolve.undo_stack(problem, kind, x, y, z);
         }
     }
 

@@ -2,8 +2,6 @@
 //! in which a removed row is empty and free, and a removed column is empty and fixed at zero. The other
 //! rules then run again on that one.
 
-mod dependent;
-mod dominated;
 mod linked;
 mod parallel;
 mod substitution;
@@ -18,16 +16,16 @@ use linked::{COLUMN, Linked};
 
 /// A sum below this share of its terms is what rounding left of a zero.
 const CANCELLED: f64 = 1e-12;
-/// Each rewriting keeps a copy of the problem, so it must remove this share of the rows and columns.
+/// A rewriting keeps a copy of the problem, so it must remove this share of the rows and columns.
 const LEAST_GAIN: f64 = 0.02;
-const MOST_ROUNDS: usize = 4;
+
 /// With fewer rows and columns, rewriting takes longer than the iterations that it shortens.
 pub(super) const LEAST_SIZE: usize = 100;
 const FREE: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
 /// A run of the other rules, the rewriting that followed, and the problem that came of both.
 #[derive(Debug)]
-pub(super) struct Round {
+pub(super) struct Rewriting {
     pub presolve: Presolve,
     steps: Steps,
     pub problem: Problem,
@@ -70,46 +68,37 @@ fn nearest(value: f64, [lower, upper]: [f64; 2]) -> f64 {
 }
 
 impl Presolve {
-    /// After `run`: rewrites a linear program while that makes it smaller.
+    /// After `run`: rewrites a linear program if that makes it smaller.
     pub(crate) fn rewrite(
         &mut self,
         given: &Sifted<'_>,
         negligible: f64,
         resources: &Resources,
     ) -> Result<(), Conflict> {
-        while self.rounds.len() < MOST_ROUNDS && !resources.must_stop() {
-            let problem = self.view(given);
-            let entities = problem.ncols() + problem.nrows();
-            if entities < LEAST_SIZE
-                || limits::check(80.0 * problem.a.nnz() as f64 + 200.0 * entities as f64).is_err()
-            {
-                break;
-            }
-            let mut draft = Draft::new(self, &problem);
-            let before = draft.size();
-            draft.substitute();
-            draft.merge_parallel_columns();
-            draft.fix_dominated_columns();
-            draft.drop_dependent_equalities(negligible);
-            if draft.size() as f64 >= (1.0 - LEAST_GAIN) * before as f64 {
-                break;
-            }
-            let (problem, steps) = draft.finish();
-            let mut rounds = std::mem::take(&mut self.rounds);
-            let mut presolve = std::mem::take(self);
-            presolve.shed(false);
-            self.threads = presolve.threads;
-            let noise = [negligible, presolve.cost_noise];
-            let result = self.run_with(&Sifted::whole(&problem), noise, resources);
-            rounds.push(Round { presolve, steps, problem });
-            (self.rounds, self.new_pattern) = (rounds, true);
-            result?;
+        let entities = given.ncols() + given.nrows();
+        let bytes = 80.0 * given.a.nnz() as f64 + 200.0 * entities as f64;
+        if entities < LEAST_SIZE || resources.must_stop() || limits::check(bytes).is_err() {
+            return Ok(());
         }
-        Ok(())
+        let mut draft = Draft::new(self, given);
+        let before = draft.size();
+        draft.substitute();
+        draft.merge_parallel_columns();
+        if draft.size() as f64 >= (1.0 - LEAST_GAIN) * before as f64 {
+            return Ok(());
+        }
+        let ((problem, steps), mut presolve) = (draft.finish(), std::mem::take(self));
+        presolve.shed(false);
+        self.threads = presolve.threads;
+        let result =
+            self.run_with(&Sifted::whole(&problem), [negligible, presolve.cost_noise], resources);
+        (self.rewriting, self.new_pattern) =
+            (Some(Box::new(Rewriting { presolve, steps, problem })), true);
+        result
     }
 }
 
-impl Round {
+impl Rewriting {
     pub(super) fn undo(&self, kind: Kind, x: &mut [f64], y: &mut [f64], z: &mut [f64]) {
         if kind == Kind::Point {
             self.undo_primal(x, false);
