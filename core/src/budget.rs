@@ -16,6 +16,8 @@ pub type Callback<'a> = &'a dyn Fn(&Progress) -> ControlFlow<()>;
 pub(crate) enum Outcome {
     /// It has no point to show, and leaves the problem to the next method.
     GaveUp,
+    /// An iteration stands ready to go on.
+    Started,
     /// Its point passed the check.
     Optimal,
     /// Its points stopped improving.
@@ -144,5 +146,28 @@ impl<'a> Budget<'a> {
             ControlFlow::Break(()) => Err(Status::Interrupted.into()),
             ControlFlow::Continue(()) => Ok(()),
         }
+    }
+}
+
+/// Exponential backoff: from its second failure in a row, a rung sits out twice as many solves each time.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Backoff {
+    pause: u32,
+    left: u32,
+}
+
+impl Backoff {
+    const LONGEST: u32 = 32;
+
+    /// Counts a solve, and says whether the rung may run in it.
+    pub(crate) fn allows(&mut self) -> bool {
+        let left = self.left;
+        self.left = left.saturating_sub(1);
+        left == 0
+    }
+
+    pub(crate) fn note(&mut self, has_succeeded: bool) {
+        self.left = if has_succeeded { 0 } else { self.pause };
+        self.pause = if has_succeeded { 0 } else { (2 * self.pause).clamp(2, Self::LONGEST) };
     }
 }

@@ -40,11 +40,13 @@ pub(crate) struct Lines {
 }
 
 impl Lines {
+    #[inline]
     pub(crate) fn get(&self, k: usize) -> (&[u32], &[f64]) {
         let span = self.starts[k]..self.starts[k + 1];
         (&self.indices[span.clone()], &self.values[span])
     }
 
+    #[inline]
     pub(crate) fn entries(&self, k: usize) -> impl DoubleEndedIterator<Item = (usize, f64)> + '_ {
         let (indices, values) = self.get(k);
         indices.iter().zip(values).map(|(&i, &value)| (i as usize, value))
@@ -89,23 +91,22 @@ pub(crate) struct Form {
 impl Form {
     pub(crate) fn new(a: Columns<'_>) -> Self {
         let (n, m) = (a.starts.len() - 1, a.nrows);
-        let column = |j: usize| {
-            let span = a.starts[j] as usize..a.starts[j + 1] as usize;
-            let entries = a.rows[span.clone()].iter().zip(&a.values[span]);
-            entries.filter(|entry| *entry.1 != 0.0).map(|(&i, &value)| (i as usize, value))
-        };
-        let unit = units(n, m, column);
         let (mut columns, room) = (Lines::default(), a.values.len() + m);
         columns.starts.reserve(n + m + 1);
         columns.starts.push(0);
-        (columns.indices, columns.values) = (Vec::with_capacity(room), Vec::with_capacity(room));
-        for j in 0..n {
-            for (i, value) in column(j) {
-                columns.indices.push(i as u32);
-                columns.values.push(value * unit[j] / unit[n + i]);
+        (columns.indices, columns.values) = (vec![0; room], vec![0.0; room]);
+        let mut kept = 0;
+        for ends in a.starts.windows(2) {
+            let span = ends[0] as usize..ends[1] as usize;
+            for (&i, &value) in a.rows[span.clone()].iter().zip(&a.values[span]) {
+                (columns.indices[kept], columns.values[kept]) = (i, value);
+                kept += usize::from(value != 0.0);
             }
-            columns.starts.push(columns.nnz());
+            columns.starts.push(kept);
         }
+        columns.indices.truncate(kept);
+        columns.values.truncate(kept);
+        let unit = scale(&mut columns, m);
         columns.starts.extend(columns.nnz() + 1..=columns.nnz() + m);
         columns.indices.extend(0..m as u32);
         columns.values.extend(std::iter::repeat_n(-1.0, m));
@@ -183,26 +184,31 @@ impl Spread {
     }
 }
 
-/// Geometric scaling, after which the largest entry of each column is about 1.
-fn units<I: Iterator<Item = (usize, f64)>>(
-    n: usize,
-    m: usize,
-    column: impl Fn(usize) -> I,
-) -> Vec<f64> {
-    let mut unit = vec![1.0; n + m];
-    let (of_columns, of_rows) = unit.split_at_mut(n);
+/// Geometric scaling, after which the largest entry of each column is about 1. Returns the variables' units.
+fn scale(a: &mut Lines, m: usize) -> Vec<f64> {
+    let n = a.starts.len() - 1;
+    let (mut unit, mut spreads) = (vec![1.0; n + m], vec![Spread::EMPTY; m]);
+    let (of_columns, row_factors) = unit.split_at_mut(n);
     for sweep in 1..=SWEEPS {
-        let mut spreads = vec![Spread::EMPTY; m];
         for (j, unit) in of_columns.iter().enumerate() {
-            column(j).for_each(|(i, value)| spreads[i] = spreads[i].with(value * unit));
+            a.entries(j).for_each(|(i, value)| spreads[i] = spreads[i].with(value * unit));
         }
-        of_rows.iter_mut().zip(spreads).for_each(|(unit, spread)| *unit = spread.middle());
+        for (factor, spread) in row_factors.iter_mut().zip(&mut spreads) {
+            *factor = 1.0 / std::mem::replace(spread, Spread::EMPTY).middle();
+        }
         for (j, unit) in of_columns.iter_mut().enumerate() {
-            let spread =
-                column(j).fold(Spread::EMPTY, |all, (i, value)| all.with(value / of_rows[i]));
+            let spread = a
+                .entries(j)
+                .fold(Spread::EMPTY, |all, (i, value)| all.with(value * row_factors[i]));
             *unit = 1.0 / if sweep < SWEEPS { spread.middle() } else { spread.largest() };
         }
     }
-    unit.iter_mut().filter(|unit| **unit != 1.0).for_each(|unit| *unit = power_of_two(*unit));
+    unit.iter_mut().for_each(|unit| *unit = power_of_two(*unit));
+    let (of_columns, row_factors) = unit.split_at_mut(n);
+    for (ends, unit) in a.starts.windows(2).zip(of_columns) {
+        let entries = a.values[ends[0]..ends[1]].iter_mut().zip(&a.indices[ends[0]..]);
+        entries.for_each(|(value, &i)| *value *= *unit * row_factors[i as usize]);
+    }
+    row_factors.iter_mut().for_each(|factor| *factor = 1.0 / *factor);
     unit
 }

@@ -194,7 +194,7 @@ impl Simplex {
     pub fn optimize(&mut self, limits: Limits<'_>) -> End {
         let (mut was_primal, mut is_first) = (false, true);
         for _ in 0..=MOST_STEPS * self.form.len() + 10 {
-            self.compute_values();
+            let is_rough = self.compute_values(is_first);
             if was_primal {
                 self.shift_violated_bounds();
             }
@@ -202,7 +202,7 @@ impl Simplex {
             if is_feasible {
                 self.remove_cost_shifts();
             }
-            self.compute_reduced_costs();
+            self.compute_reduced_costs(is_rough);
             let (steps, is_done) = (self.steps, is_feasible && self.is_dual_feasible());
             if is_done && !self.bounds_are_shifted {
                 return End::Optimal;
@@ -220,7 +220,7 @@ impl Simplex {
             log::trace!("{} steps, and the values are feasible: {is_feasible}", self.steps);
             match if is_feasible { self.primal(limits) } else { self.dual(limits) } {
                 // Updated values are too rough for a proof.
-                Some(End::Infeasible(_) | End::Unbounded(_)) if self.steps > steps => {}
+                Some(End::Infeasible(_) | End::Unbounded(_)) if self.steps > steps || is_rough => {}
                 Some(end) => return end,
                 None => {}
             }
@@ -246,7 +246,7 @@ impl Simplex {
     /// Finds the reduced costs of an unfinished basis, without the shifts.
     pub fn price(&mut self) {
         self.remove_cost_shifts();
-        self.compute_reduced_costs();
+        self.compute_reduced_costs(false);
     }
 
     /// Accepts the infeasibility that ended a run. Where an optimum is known to exist, it is within the tolerance.
@@ -317,11 +317,18 @@ impl Simplex {
     }
 
     /// Solves for the basic values. The residuals are compensated, so the second solve gives the last digits.
-    pub(crate) fn compute_values(&mut self) {
+    /// If they `may_be_rough`, that is left out where steps must follow anyway. Returns whether it was.
+    fn compute_values(&mut self, may_be_rough: bool) -> bool {
         (0..self.form.len()).for_each(|j| self.put_in_place(j));
         self.basis.heading.iter().for_each(|&j| self.x[j] = 0.0);
         self.sums.fill(Compensated::default());
+        self.basis.work += self.form.columns.nnz();
         for is_refinement in [false, true] {
+            let is_far_out =
+                |&j: &usize| self.violation(j).abs() > PERTURBATION * (1.0 + self.x[j].abs());
+            if is_refinement && may_be_rough && self.basis.heading.iter().any(is_far_out) {
+                return true;
+            }
             let Self { form, basis, sums, x, .. } = self;
             wide(
                 #[inline(always)]
@@ -341,15 +348,15 @@ impl Simplex {
             basis.solve();
             self.move_basics(1.0);
         }
-        self.basis.work += self.form.columns.nnz();
+        false
     }
 
     /// Solves for the rows' prices in the same way. Those are the reduced costs of their variables.
-    pub(crate) fn compute_reduced_costs(&mut self) {
+    fn compute_reduced_costs(&mut self, is_rough: bool) {
         let Self { form, basis, cost, d, .. } = self;
         let (of_columns, prices) = d.split_at_mut(form.n);
         prices.fill(0.0);
-        for is_refinement in [false, true] {
+        for is_refinement in [false, true].into_iter().take(2 - usize::from(is_rough)) {
             basis.inverse_row.clear();
             wide(
                 #[inline(always)]
@@ -418,7 +425,7 @@ impl Simplex {
         let way = self.violation(j).signum();
         self.cost.fill(0.0);
         (self.cost[j], self.costs_are_shifted) = (way, true);
-        self.compute_reduced_costs();
+        self.compute_reduced_costs(false);
         self.d[j] = -way;
         let noise = ROUNDING * self.d[self.form.n..].iter().fold(0.0, |most, d| d.abs().max(most));
         for (k, multiplier) in z.iter_mut().chain(y).enumerate() {

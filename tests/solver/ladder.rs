@@ -1,9 +1,10 @@
 //! Each rung that steps in for the default method has a kind of problem that needs it.
 
-use logqp::{Problem, Rung, Status};
+use logqp::{Problem, Rung, Solver, Status, Update};
+use rand::Rng;
 
 use crate::check::*;
-use crate::generate::Sheet;
+use crate::generate::{self, Sheet};
 
 #[track_caller]
 fn solve_by(problem: &Problem, rung: Rung) -> Vec<f64> {
@@ -48,4 +49,68 @@ fn more_steps_determine_a_flat_direction() {
 fn the_problem_as_given_keeps_what_looked_like_noise() {
     let builder = Problem::builder([1.0, -1.0]).quadratic(matrix(&[[1.0, 0.0], [0.0, 1e-16]]));
     assert_close(&[1e-16 * solve_by(&builder.build().unwrap(), Rung::AsGiven)[1]], &[1.0], 1e-6);
+}
+
+/// A point is steered towards zero through `steps` bounded inputs, from the state `start`.
+fn steering(steps: usize, start: f64) -> Problem {
+    let mut sheet = Sheet::default();
+    let mut state = sheet.column(0.0, start, start);
+    for _ in 0..steps {
+        let (input, next) = (sheet.column(0.0, -0.1, 0.1), sheet.column(0.0, -INF, INF));
+        sheet.p.extend([(input, input, 1.0), (next, next, 1.0)]);
+        sheet.row([(state, 0.99), (input, 1.0), (next, -1.0)], 0.0, 0.0);
+        state = next;
+    }
+    sheet.build()
+}
+
+fn warm_solver(problem: Problem) -> Solver {
+    let mut solver =
+        Solver::new(problem, settings(|s| (s.warm_start, s.active_set) = (true, false))).unwrap();
+    solver.solve().unwrap();
+    solver
+}
+
+#[test]
+fn a_warm_polish_follows_a_controller_as_its_inputs_leave_their_bounds() {
+    let mut solver = warm_solver(steering(40, 2.0));
+    for step in 1..18 {
+        let next = steering(40, 2.0 - 0.11 * f64::from(step));
+        solver.update(Update::new().lb(next.lb()).ub(next.ub())).unwrap();
+        let (cold, warm) = (solve(&next), solver.solve().unwrap());
+        assert_optimal(&next, warm, cold.objective, &format!("step {step}"));
+        assert_eq!(warm.rungs, [Rung::SetUp, Rung::WarmStart, Rung::WarmPolish]);
+        assert!(warm.polished && warm.iterations <= 4, "{}", warm.iterations);
+    }
+}
+
+/// The last answer still meets the tolerances after the optimum has moved along the flat direction.
+#[test]
+fn a_warm_polish_leaves_a_flat_direction_to_the_iteration() {
+    let own = 1.0 + 0.5f64.powi(36);
+    let costs = |x: [f64; 2]| [-own * x[0] - x[1], -x[0] - own * x[1]];
+    let builder = Problem::builder(costs([1.0, 1.0])).quadratic(matrix(&[[own, 1.0], [1.0, own]]));
+    let mut solver = warm_solver(builder.bounds([-3.0, -90.0], [70.0, 5.0]).build().unwrap());
+    solver.update(Update::new().q(&costs([3.0, 0.0]))).unwrap();
+    assert_close(&solver.solve().unwrap().x, &[3.0, 0.0], 1e-3);
+}
+
+/// The costs are nearly linear, so the optimum jumps from one vertex to another.
+#[test]
+fn a_warm_polish_that_keeps_failing_sits_out() {
+    let (rng, mut sheet, n) = (&mut generate::rng(0), Sheet::default(), 30);
+    (0..n).for_each(|_| _ = sheet.column(0.0, 0.0, 1.0));
+    sheet.p.push((0, 0, 1.0));
+    for _ in 0..n {
+        sheet.row((0..n).map(|j| (j, rng.random_range(0.0..1.0))), -INF, 3.0);
+    }
+    let (mut solver, mut tries) = (warm_solver(sheet.build()), 0);
+    for round in 0..20 {
+        let q: Vec<f64> = (0..n).map(|_| rng.random_range(-2.0..-1.0)).collect();
+        solver.update(Update::new().q(&q)).unwrap();
+        let (problem, warm) = (solver.problem().clone(), solver.solve().unwrap());
+        assert_optimal(&problem, warm, solve(&problem).objective, &format!("round {round}"));
+        tries += usize::from(warm.rungs.contains(&Rung::WarmPolish));
+    }
+    assert!((1..=6).contains(&tries), "{tries}");
 }

@@ -81,7 +81,7 @@ impl Driver {
     /// A copy with the same start and the same result, which is set up when it is first used.
     pub(super) fn duplicate(&self) -> Self {
         let mut tools = Tools::new(self.tools.kit, self.tools.usage);
-        tools.basis = self.tools.basis.clone();
+        (tools.basis, tools.warm_polish) = (self.tools.basis.clone(), self.tools.warm_polish);
         let (settings, guess, solution) =
             (self.settings.clone(), self.guess.clone(), self.solution.clone());
         let mut copy = Self {
@@ -231,7 +231,9 @@ impl Driver {
             Kept::Request => Start::Given(guess),
             Kept::Guess
                 if settings.warm_start
-                    && (was_stopped || pays(guess, problem, settings, &mut tools.verifier)) =>
+                    && (was_stopped
+                        || (!tools.basis.is_due(settings)
+                            && pays(guess, problem, settings, &mut tools.verifier))) =>
             {
                 Start::Last(guess)
             }

@@ -9,7 +9,7 @@ use crate::budget::{Budget, Outcome, Stop};
 use crate::methods::active_set::cost::{allows_active_set, suits_active_set};
 use crate::methods::basis;
 use crate::methods::iteration::Iteration;
-use crate::methods::log_domain::mu::Pace;
+
 use crate::methods::log_domain::paper;
 use crate::model::guess::Start;
 use crate::prepare::origin::{self, Probe};
@@ -85,9 +85,7 @@ pub(super) struct Climb<'a, 'b> {
     pub state: State,
     /// Where the last interior-point method ended; `None` before there was one.
     iteration: Option<Iteration>,
-    /// The iteration to go on from, and the pace of the one that is under way.
-    unfinished: Option<Unfinished>,
-    pace: Option<Pace>,
+
     /// Whether the set-up has left a problem to iterate on.
     is_loaded: bool,
     /// Where the origin is to move.
@@ -115,6 +113,7 @@ pub(crate) fn climb(
     let state = State {
         outcome: if origin.is_some() { Outcome::FarFromOrigin } else { Outcome::GaveUp },
         spent: budget.spent(),
+        limit: settings.iteration_limit(),
         suits_active_set: allows_active_set(settings)
             && !tools.has_own_backend
             && unfinished.is_none()
@@ -132,6 +131,7 @@ pub(crate) fn climb(
         polish: settings.polish,
         is_small: false,
         is_direct: true,
+        is_curved: false,
         is_close: false,
         is_settled: false,
         is_polished: false,
@@ -140,7 +140,7 @@ pub(crate) fn climb(
     if !state.suits_active_set {
         tools.active_set.skip();
     }
-    let iteration = None;
+    let iteration = unfinished.map(|last| last.iteration);
     let mut climb = Climb {
         task,
         tools,
@@ -148,8 +148,6 @@ pub(crate) fn climb(
         solution,
         state,
         iteration,
-        unfinished,
-        pace: None,
         is_loaded: false,
         origin,
         has_an_answer: false,
@@ -171,7 +169,9 @@ pub(crate) fn climb(
 impl Climb<'_, '_> {
     fn descend(&mut self, ladder: &[Step]) -> Result<(), Error> {
         for &(rung, is_due, share) in ladder {
-            if !is_due(&self.state) {
+            if !is_due(&self.state)
+                || self.tools.backoff(rung).is_some_and(|record| !record.allows())
+            {
                 continue;
             }
 
@@ -180,6 +180,9 @@ impl Climb<'_, '_> {
             match { self.budget }.with_share(share(&self.state), || self.run(rung))? {
                 Some(outcome) => {
                     log::debug!("{rung}: {outcome:?} after {} factorizations", self.budget.spent());
+                    if let Some(record) = self.tools.backoff(rung) {
+                        record.note(!matches!(outcome, Outcome::GaveUp | Outcome::Started));
+                    }
                     (self.state.outcome, self.state.spent) = (outcome, self.budget.spent());
                 }
                 None => self.solution.rungs.truncate(place),
@@ -244,11 +247,14 @@ impl Climb<'_, '_> {
         let status = if let Outcome::Final(status) = outcome { status } else { Status::Unsolved };
         self.solution.backend = pipeline.backend_name(status);
         if self.is_loaded {
-            match self.unfinished {
+            match self.iteration {
                 Some(_) => pipeline.records.resume(),
                 None => pipeline.records.reset(&pipeline.prepared, settings),
             }
-            self.state.is_small = pipeline.workspace.newton.linear.analysis.entries <= SMALL_FACTOR;
+            let linear = &pipeline.workspace.newton.linear;
+            (self.state.is_small, self.state.is_direct) =
+                (linear.analysis.entries <= SMALL_FACTOR, linear.solves().are_exact);
+            self.state.is_curved = pipeline.prepared.scaled.is_curved();
         } else if matches!(status, Status::TimeLimit | Status::Interrupted) {
             verify(problem, settings, self.solution, verifier);
         }
@@ -269,25 +275,18 @@ impl Climb<'_, '_> {
     /// Runs a rung on the scaled problem.
     fn iterate(&mut self, rung: Rung) -> Result<Option<Outcome>, Error> {
         let (task, last, budget) = (self.task, self.state.outcome, self.budget);
-        let unfinished = self.unfinished;
-        self.pace = match rung {
-            Rung::Resume => unfinished.and_then(|last| last.pace),
-            Rung::WarmStart => self.tools.pipeline.as_ref().map(|pipeline| {
-                Pace::warm(&pipeline.workspace.newton.linear, task.settings.max_iter.is_some())
-            }),
-            Rung::LogDomain => Some(Pace::COLD),
-            _ => None,
-        };
+        let is_accelerated = self.iteration.is_some_and(|iteration| iteration.pace.is_some());
         let phase = match rung {
-            _ if rung == Rung::Paper || self.pace.is_some() => Phase::LogDomain,
+            Rung::Paper | Rung::WarmStart | Rung::LogDomain => Phase::LogDomain,
+            Rung::Resume if is_accelerated => Phase::LogDomain,
             // A polish that nobody asked for, and that only adds digits, leaves the credit where it was.
             Rung::Polish if last == Outcome::Optimal && task.settings.polish == Polish::Auto => {
                 Phase::None
             }
-            Rung::Polish => Phase::Polish,
+            Rung::Polish | Rung::WarmPolish => Phase::Polish,
             _ => Phase::Safeguard,
         };
-        let pace = self.pace;
+
         let Some(mut scene) = self.scaled(phase) else { return Ok(None) };
         let (mut origin, mut path) = (None, None);
         let result = match rung {
@@ -296,12 +295,11 @@ impl Climb<'_, '_> {
                 path = Some(ended);
                 result.map(Some)
             }
-            Rung::Resume => unfinished.map(|last| scene.resume(last)).transpose(),
-            Rung::WarmStart => task
-                .start
-                .guess()
-                .zip(pace)
-                .map_or(Ok(None), |(guess, pace)| scene.start_warm(guess, pace)),
+            Rung::WarmStart => task.start.guess().map_or(Ok(None), |guess| scene.start_warm(guess)),
+            Rung::WarmPolish => {
+                task.start.guess().map(|guess| scene.polish_warm(guess)).transpose()
+            }
+            Rung::Resume => scene.resume().map(Some),
             Rung::LogDomain => {
                 scene.start_cold((task.moves_left > 0).then_some(task.problem), &mut origin)
             }
@@ -340,12 +338,12 @@ impl Climb<'_, '_> {
 
     /// Keeps an iteration that a limit stopped, for the next solve of a solver that starts warm.
     fn keep_unfinished(&mut self) {
-        let (Task { settings, preparation, .. }, pace) = (self.task, self.pace);
+        let Task { settings, preparation, .. } = self.task;
         let is_stopped = matches!(
             self.state.outcome,
             Outcome::Final(Status::IterationLimit | Status::TimeLimit | Status::Interrupted)
         );
-        let goes_on = settings.warm_start && self.tools.usage.expects_updates();
+        let goes_on = self.is_loaded && settings.warm_start && self.tools.usage.expects_updates();
         let is_iterating = self.solution.rungs.last() != Some(&Rung::Polish) && !self.has_an_answer;
         let Some(iteration) = self.iteration.filter(|_| is_stopped && goes_on && is_iterating)
         else {
@@ -357,7 +355,7 @@ impl Climb<'_, '_> {
             last.set(x, y, z);
         }
         self.tools.last_point = last;
-        let unfinished = Some(Unfinished { iteration, pace, preparation });
+        let unfinished = Some(Unfinished { iteration, preparation });
         self.tools.pipeline.iter_mut().for_each(|pipeline| pipeline.unfinished = unfinished);
     }
 

@@ -102,8 +102,8 @@ pub(super) fn convexified(climb: &mut Climb<'_, '_>) -> Result<Outcome, Error> {
         let (mut outcome, mut found) = result?;
         if !matches!(found.status, Status::PrimalInfeasible | Status::DualInfeasible) {
             convex.restore(own.problem, &mut found);
-            let (passes, nearly) =
-                (climb.passes(&mut found, false), climb.passes(&mut found, true));
+            let quality = verify(own.problem, own.settings, &mut found, &mut climb.tools.verifier);
+            let (passes, nearly) = (quality.excess <= 1.0, quality.residual_excess <= 1.0);
             outcome = match found.status {
                 Status::Optimal | Status::Stalled if passes => Outcome::Optimal,
                 Status::Optimal if settings.polish == Polish::Auto && !found.polished => {

@@ -12,8 +12,9 @@ use crate::budget::Outcome::{self, *};
 pub(super) struct State {
     /// How the last rung ended. A solve begins as if one had given up.
     pub outcome: Outcome,
-    /// The factorizations so far.
+    /// The factorizations so far, and the most in the whole solve.
     pub spent: usize,
+    pub limit: usize,
     pub suits_active_set: bool,
     pub wants_paper: bool,
     pub wants_basis: bool,
@@ -29,6 +30,8 @@ pub(super) struct State {
     pub is_small: bool,
     /// Whether a factorization costs the same whatever its weights. A polish's stiff ones slow down inexact solves.
     pub is_direct: bool,
+    /// Whether the objective has a quadratic part.
+    pub is_curved: bool,
     /// Whether some point was near enough to the optimum for its active set to mean something.
     pub is_close: bool,
     /// Whether the best point is so good that another start would not do better.
@@ -45,19 +48,20 @@ pub(super) type Step = (Rung, fn(&State) -> bool, fn(&State) -> usize);
 /// The rungs that look for a point or a certificate.
 #[rustfmt::skip]
 pub(super) const METHODS: &[Step] = &[
-    (Simplex,   |s| s.has_basis,                                          all),
-    (ActiveSet, |s| s.suits_active_set,                                   all),
-    (SetUp,     |s| s.outcome == GaveUp,                                  all),
-    (Paper,     |s| s.outcome == GaveUp && s.wants_paper,                 all),
-    (Resume,    |s| s.outcome == GaveUp && s.has_iteration,               all),
-    (WarmStart, |s| s.outcome == GaveUp && s.has_guess && !s.has_basis,   all),
-    (Safeguard, |s| s.needs_a_point() && s.outcome == Stalled,            all),
-    (LogDomain, |s| s.needs_a_point(),                                    all),
-    (Safeguard, |s| s.needs_a_point(),                                    all),
-    (Polish,    |s| s.outcome == Stalled && s.may_polish() && s.is_close, rescue),
-    (Restart,   |s| s.needs_a_point() && !s.is_settled,                   all),
-    (Flat,      |s| s.outcome == Optimal && !s.wants_paper && !s.is_polished, all),
-    (Polish,    |s| s.may_polish() && s.is_close && polish(s) > 0,        polish),
+    (Simplex,    |s| s.has_basis,                                             all),
+    (ActiveSet,  |s| s.suits_active_set,                                      all),
+    (SetUp,      |s| s.outcome == GaveUp,                                     all),
+    (Paper,      |s| s.outcome == GaveUp && s.wants_paper,                    all),
+    (WarmStart,  |s| s.outcome == GaveUp && s.has_guess && !s.has_iteration,  all),
+    (WarmPolish, |s| s.outcome == Started && warm(s) > 0,                     warm),
+    (Resume,     |s| s.outcome == Started || (s.outcome == GaveUp && s.has_iteration), all),
+    (Safeguard,  |s| s.needs_a_point() && s.outcome == Stalled,               all),
+    (LogDomain,  |s| s.needs_a_point(),                                       all),
+    (Safeguard,  |s| s.needs_a_point(),                                       all),
+    (Polish,     |s| s.outcome == Stalled && s.may_polish() && s.is_close,    rescue),
+    (Restart,    |s| s.needs_a_point() && !s.is_settled,                      all),
+    (Flat,       |s| s.outcome == Optimal && !s.wants_paper && !s.is_polished, all),
+    (Polish,     |s| s.may_polish() && s.is_close && polish(s) > 0,           polish),
 ];
 
 /// The rungs that start from what those delivered, and mostly solve a related problem.
@@ -86,6 +90,12 @@ impl State {
 
 fn all(_: &State) -> usize {
     usize::MAX
+}
+
+/// Guesses from a warm start. Most of a tight limit is left to the iteration, which a later solve can go on with.
+fn warm(state: &State) -> usize {
+    let suits = state.is_curved && state.is_direct && state.polish != Polish::Off;
+    if suits { (state.limit / 8).min(10) } else { 0 }
 }
 
 /// Guesses of the active set that may still save a solve.

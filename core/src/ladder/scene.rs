@@ -4,15 +4,15 @@ use crate::budget::{Outcome, Stop};
 use crate::methods::flat;
 use crate::methods::iteration::Iteration;
 use crate::methods::log_domain::accelerated;
-use crate::methods::log_domain::mu::Pace;
 use crate::methods::safeguard::{self, Weights};
+use crate::methods::step_policy::Pace;
 use crate::methods::workspace::Workspace;
 use crate::methods::{polish, start};
 use crate::model::guess::Guess;
 use crate::prepare::origin::{self, Probe};
 use crate::prepare::prepared::Preparation;
 use crate::verdict::monitor::{Keep, Monitor};
-use crate::{Polish, Problem};
+use crate::{BackendError, Polish, Problem};
 
 /// A problem is small if its factor has at most this many entries. A polish then takes microseconds.
 pub(super) const SMALL_FACTOR: f64 = 6000.0;
@@ -21,8 +21,6 @@ pub(super) const SMALL_FACTOR: f64 = 6000.0;
 #[derive(Clone, Copy)]
 pub(super) struct Unfinished {
     pub iteration: Iteration,
-    /// The accelerated step's pace; `None` in the safeguard.
-    pub pace: Option<Pace>,
     pub preparation: Preparation,
 }
 
@@ -36,35 +34,54 @@ pub(super) struct Scene<'a> {
 
 impl Scene<'_> {
     /// Judges a start, and begins an iteration there. Stops if the start is good enough.
-    fn begin_at(&mut self, k: f64) -> Result<(), Stop> {
-        *self.iteration = Some(Iteration::new(k));
+    fn begin(&mut self, iteration: Iteration) -> Result<(), Stop> {
+        *self.iteration = Some(iteration);
         let done = self.monitor.assess(&mut self.work.point, Keep::Best);
-        self.monitor.report(self.work.newton.linear.effort, k, 0.0)?;
+        self.monitor.report(self.work.newton.linear.effort, iteration.k, 0.0)?;
         if done { Err(Stop::With(Outcome::Optimal)) } else { Ok(()) }
     }
 
-    pub(super) fn resume(&mut self, last: Unfinished) -> Result<Outcome, Stop> {
-        let iteration = self.iteration.insert(last.iteration);
-        iteration.factored = false;
-        match last.pace {
-            Some(pace) => accelerated::run(self.work, &mut self.monitor, iteration, pace.resumed()),
-            None => self.safeguard(Weights::Own),
+    /// Begins an iteration at a guess, unless that is wild. Without sides, the safeguard must take it from there.
+    pub(super) fn start_warm(&mut self, guess: &Guess) -> Result<Option<Outcome>, Stop> {
+        self.monitor.place(guess, &mut self.work.point, &mut self.work.newton.linear.products);
+        let Some(k) = start::warm(self.work, self.monitor.scaled) else { return Ok(None) };
+        let pace = Pace::warm(&self.work.newton.linear, self.monitor.settings.max_iter.is_some());
+        let pace = Some(pace).filter(|_| self.work.newton.len() > 0);
+        self.begin(Iteration::at_pace(k, pace))?;
+        Ok(Some(if pace.is_some() { Outcome::Started } else { Outcome::Stalled }))
+    }
+
+    /// Unless it finds the optimum, the iteration is left at the guess.
+    pub(super) fn polish_warm(&mut self, guess: &Guess) -> Result<Outcome, Stop> {
+        let (scaled, Workspace { newton, point, .. }) = (self.monitor.scaled, &mut *self.work);
+        let result = self.polish.run_warm(scaled, &mut newton.linear, point, self.monitor.budget);
+        if matches!(result, Ok(Outcome::Optimal)) && !flat::is_on_active_set(newton, scaled)? {
+            self.monitor.assess(point, Keep::Exact);
+            if self.monitor.is_exact() {
+                return self
+                    .monitor
+                    .report(newton.linear.effort, 0.0, 0.0)
+                    .map(|()| Outcome::Optimal);
+            }
+        }
+        newton.linear.forget_shift();
+        self.monitor.place(guess, point, &mut newton.linear.products);
+        self.monitor.assess(point, Keep::Best);
+        match result {
+            Ok(_) | Err(Stop::With(Outcome::Stalled) | Stop::Backend(BackendError::BadPivot)) => {
+                Ok(Outcome::Started)
+            }
+            Err(stop) => Err(stop),
         }
     }
 
-    pub(super) fn start_warm(
-        &mut self,
-        guess: &Guess,
-        pace: Pace,
-    ) -> Result<Option<Outcome>, Stop> {
-        self.monitor.place(guess, &mut self.work.point, &mut self.work.newton.linear.products);
-        let Some(k) = start::warm(self.work, self.monitor.scaled) else { return Ok(None) };
-        self.begin_at(k)?;
-        match self.iteration.as_mut().filter(|_| self.work.newton.len() > 0) {
-            Some(iteration) => {
-                accelerated::run(self.work, &mut self.monitor, iteration, pace).map(Some)
-            }
-            None => Ok(Some(Outcome::Stalled)),
+    /// Goes on with the iteration that stands, by the method that it had.
+    pub(super) fn resume(&mut self) -> Result<Outcome, Stop> {
+        let Some(iteration) = self.iteration else { return Ok(Outcome::GaveUp) };
+        iteration.factored = false;
+        match iteration.pace {
+            Some(pace) => accelerated::run(self.work, &mut self.monitor, iteration, pace.resumed()),
+            None => self.safeguard(Weights::Own),
         }
     }
 
@@ -88,12 +105,14 @@ impl Scene<'_> {
             }
             work.point.reset(scaled);
         }
-        let iteration = iteration.insert(Iteration::new(start::cold(work, scaled)?));
+        let iteration =
+            iteration.insert(Iteration::at_pace(start::cold(work, scaled)?, Some(Pace::COLD)));
         accelerated::run(work, monitor, iteration, Pace::COLD).map(Some)
     }
 
     fn safeguard(&mut self, weights: Weights) -> Result<Outcome, Stop> {
         let iteration = self.iteration.get_or_insert(Iteration::new(1.0));
+        iteration.pace = None;
         safeguard::run(self.work, &mut self.monitor, iteration, weights)
     }
 
@@ -112,7 +131,7 @@ impl Scene<'_> {
             start::factor_at_zero(work, scaled, self.monitor.budget)?;
             k = start::shifted(work, scaled)?;
         }
-        self.begin_at(k)?;
+        self.begin(Iteration::new(k))?;
         self.safeguard(Weights::Own)
     }
 

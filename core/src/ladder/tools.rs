@@ -2,6 +2,7 @@
 
 use super::set_up::Pipeline;
 use crate::backend::LinearBackend;
+use crate::budget::Backoff;
 use crate::methods::active_set::DenseLdlt;
 use crate::methods::active_set::solver::ActiveSetSolver;
 use crate::methods::basis::KeptBasis;
@@ -9,7 +10,7 @@ use crate::model::guess::{Guess, Usage};
 use crate::model::update::Changed;
 use crate::newton::linear::MakePrecise;
 use crate::verdict::verify::Verifier;
-use crate::{Backend, BackendError, Settings};
+use crate::{Backend, BackendError, Rung, Settings};
 
 /// The linear algebra of a solver.
 pub struct Parts {
@@ -38,6 +39,7 @@ pub(crate) struct Tools {
     pub active_set: ActiveSetSolver,
     pub verifier: Verifier,
     pub basis: KeptBasis,
+    pub warm_polish: Backoff,
     /// Where the iteration stood when a limit stopped it; empty if none did.
     pub last_point: Guess,
     /// The origin of that iteration, if it had moved.
@@ -50,7 +52,7 @@ impl Tools {
     pub(crate) fn new(kit: Kit, usage: Usage) -> Self {
         let (active_set, verifier) =
             (ActiveSetSolver::new(kit.dense_ldlt, usage), Verifier::default());
-        let (basis, last_point) = Default::default();
+        let (basis, warm_polish, last_point) = Default::default();
         Self {
             kit,
             usage,
@@ -58,9 +60,19 @@ impl Tools {
             active_set,
             verifier,
             basis,
+            warm_polish,
             last_point,
             last_origin: None,
             pipeline: None,
+        }
+    }
+
+    /// The record of a rung whose failure is time lost, in a solver whose solves may depend on earlier ones.
+    pub(super) fn backoff(&mut self, rung: Rung) -> Option<&mut Backoff> {
+        match (self.usage, rung) {
+            (Usage::Repeated, Rung::Simplex) => Some(&mut self.basis.backoff),
+            (Usage::Repeated, Rung::WarmPolish) => Some(&mut self.warm_polish),
+            _ => None,
         }
     }
 

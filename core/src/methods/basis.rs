@@ -2,7 +2,7 @@
 
 use logqp_simplex::{Columns, End, Limits, Simplex, Vectors};
 
-use crate::budget::{Budget, Outcome, Stop};
+use crate::budget::{Backoff, Budget, Outcome, Stop};
 use crate::model::resize::Numbering;
 use crate::verdict::bound::{passes, weak_duality};
 use crate::verdict::certificate::{farkas, ray, room_in_costs, room_in_rows};
@@ -16,7 +16,7 @@ const SHARE: f64 = 0.1;
 const MOST_EXCUSES: usize = 100;
 /// An iteration of the interior-point method takes as long as the simplex method's visits to each entry of the
 /// problem and of the factor, this often. So do this many of the factorization's operations and one visit.
-const VISITS: f64 = 20.0;
+const VISITS: f64 = 10.0;
 const FLOPS_PER_VISIT: f64 = 10.0;
 /// Before a cold solve has been seen, it is expected to take this many iterations.
 const USUAL_ITERATIONS: f64 = 30.0;
@@ -34,6 +34,7 @@ pub(crate) struct KeptBasis {
     is_requested: bool,
     /// The work that a cold solve took, which a re-solve should stay below.
     cold_work: Option<f64>,
+    pub backoff: Backoff,
 }
 
 /// One run, and where its answer goes.
@@ -52,7 +53,7 @@ impl KeptBasis {
     }
 
     pub(crate) fn request(&mut self, places: Vec<BasisStatus>) {
-        (self.start, self.is_requested) = (Some(places), true);
+        (self.start, self.is_requested, self.backoff) = (Some(places), true, Backoff::default());
     }
 
     /// Keeps only the places, since A has changed. New rows are basic.

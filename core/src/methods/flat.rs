@@ -74,11 +74,26 @@ fn probe(newton: &mut Newton, problem: &Scaled) -> Result<[f64; 2], BackendError
     Ok([bending, resistance].map(|sum| sum / dot(x, x)))
 }
 
+fn least_diagonal(problem: &Scaled) -> f64 {
+    problem.p_diagonal.iter().fold(f64::INFINITY, |least, &p| least.min(p))
+}
+
+/// Whether a polish's factors show such a direction.
+pub(crate) fn is_on_active_set(
+    newton: &mut Newton,
+    problem: &Scaled,
+) -> Result<bool, BackendError> {
+    let least = least_diagonal(problem);
+    Ok(least > 0.0
+        && (least <= FLAT || !problem.well_conditioned)
+        && probe(newton, problem)?[1] <= FLAT)
+}
+
 /// Looks for such a direction at the end of an iteration. Where that is cheap, it may factor once more.
 pub(crate) fn find(work: &mut Workspace, monitor: &Monitor<'_>) -> Result<Option<Flatness>, Stop> {
     let (problem, Workspace { newton, point, k: weights }) = (monitor.scaled, work);
     let (n, order) = (problem.n, problem.n + problem.m);
-    let least = problem.p_diagonal.iter().fold(f64::INFINITY, |least, &p| least.min(p));
+    let least = least_diagonal(problem);
     if least <= 0.0 || (least > FLAT && problem.p_upper.nnz() == 0) || !newton.linear.is_factored()
     {
         return Ok(None);

@@ -3,7 +3,7 @@
 
 use super::flat::Flatness;
 use super::regularization::{FIRST, Regularization};
-use super::step_policy::StepPolicy;
+use super::step_policy::{Pace, StepPolicy};
 use crate::budget::{Outcome, Stop};
 use crate::newton::linear::Accuracy;
 use crate::newton::point::Point;
@@ -40,6 +40,8 @@ pub(crate) struct Iteration {
     /// √μ, now and at the start.
     pub k: f64,
     pub first_k: f64,
+    /// The accelerated step's pace; `None` in the safeguard.
+    pub pace: Option<Pace>,
     regularization: Regularization,
     /// Whether the backend already holds the factors at the present weights.
     pub factored: bool,
@@ -55,9 +57,14 @@ pub(crate) struct Iteration {
 
 impl Iteration {
     pub(crate) fn new(k: f64) -> Self {
+        Self::at_pace(k, None)
+    }
+
+    pub(crate) fn at_pace(k: f64, pace: Option<Pace>) -> Self {
         Self {
             k,
             first_k: k,
+            pace,
             regularization: Regularization(FIRST),
             factored: false,
             checked: (f64::INFINITY, k),

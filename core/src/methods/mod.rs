@@ -13,5 +13,5 @@ pub(crate) mod polish;
 mod regularization;
 pub(crate) mod safeguard;
 pub(crate) mod start;
-mod step_policy;
+pub(crate) mod step_policy;
 pub(crate) mod workspace;

@@ -38,6 +38,8 @@ const BOLD_GUESSES: usize = 6;
 /// A step beyond this share of the point's size runs along flat or dependent directions, where only the first
 /// side that it meets means anything.
 const WILD: f64 = 1e-2;
+/// Multipliers that grow by this factor in one guess show that its rows contradict each other.
+const RUNAWAY: f64 = 1e3;
 
 /// How a guess treats an entity.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -56,6 +58,18 @@ struct Sizes {
 }
 
 impl Sizes {
+    fn at(problem: &Scaled, point: &Point) -> Self {
+        let (primal, dual) = (norm(&point.activity), norm(&point.multiplier).max(norm(&problem.q)));
+        // The scaling makes x and the multipliers alike, so either stands in where the other vanishes.
+        let curvature =
+            max_of(&problem.p_diagonal, &point.activity[..problem.n], |p, x| (p * x).abs());
+        let least = ROUNDING * problem.typical_x;
+        Self {
+            primal: primal.max(dual.min(problem.typical_x)).max(least),
+            dual: dual.max(curvature.min(CANCELLATION * dual)).max(least),
+        }
+    }
+
     fn over(self, sizes: Self) -> f64 {
         (self.primal / sizes.primal).max(self.dual / sizes.dual)
     }
@@ -95,15 +109,7 @@ impl Polish {
         point: &mut Point,
         budget: &Budget<'_>,
     ) -> Result<Outcome, Stop> {
-        let (primal, dual) = (norm(&point.activity), norm(&point.multiplier).max(norm(&problem.q)));
-        // The scaling makes x and the multipliers alike, so either stands in where the other vanishes.
-        let curvature =
-            max_of(&problem.p_diagonal, &point.activity[..problem.n], |p, x| (p * x).abs());
-        let least = ROUNDING * problem.typical_x;
-        let sizes = Sizes {
-            primal: primal.max(dual.min(problem.typical_x)).max(least),
-            dual: dual.max(curvature.min(CANCELLATION * dual)).max(least),
-        };
+        let sizes = Sizes::at(problem, point);
         self.guess(problem, point);
         let mut last_changed = None;
         for guess in 0.. {
@@ -115,12 +121,40 @@ impl Polish {
             if self.wrong.is_empty() {
                 return Ok(outcome);
             }
-            let changed = self.correct(problem, point, sizes, guess < BOLD_GUESSES);
+            let moved = |from: &[f64], to: &[f64]| max_of(from, to, |a, b| (a - b).abs());
+            let is_wild = moved(&self.activity, &point.activity) > WILD * sizes.primal
+                || moved(&self.multiplier, &point.multiplier) > WILD * sizes.dual;
+            let changed = self.correct(problem, point, guess < BOLD_GUESSES && !is_wild);
             if last_changed.replace(changed) == Some(changed) && guess > BOLD_GUESSES {
                 break;
             }
         }
         Err(Stop::With(Outcome::Stalled))
+    }
+
+    /// The same from the optimum of a nearby problem, where the steps are long and every wrong side changes at once.
+    /// That is the primal-dual active-set method of Hintermüller, Ito and Kunisch. It ends quickly or not at all, so
+    /// it stops as `Stalled` once the wrong sides get no fewer.
+    pub(crate) fn run_warm(
+        &mut self,
+        problem: &Scaled,
+        linear: &mut LinearSystem,
+        point: &mut Point,
+        budget: &Budget<'_>,
+    ) -> Result<Outcome, Stop> {
+        let (sizes, mut wrong_before) = (Sizes::at(problem, point), [usize::MAX; 2]);
+        self.guess(problem, point);
+        loop {
+            self.factor(problem, linear, budget)?;
+            let outcome = self.solve(problem, linear, point, sizes)?;
+            log::trace!("{} sides are wrong, {outcome:?}", self.wrong.len());
+            let is_consistent = norm(&point.multiplier) < RUNAWAY * sizes.dual.max(sizes.primal);
+            if self.wrong.is_empty() || self.wrong.len() >= wrong_before[0] || !is_consistent {
+                return Ok(outcome);
+            }
+            wrong_before = [wrong_before[1], self.wrong.len()];
+            self.correct(problem, point, true);
+        }
     }
 
     /// A side is active if its multiplier exceeds its slack.
@@ -274,21 +308,10 @@ impl Polish {
 
     /// Changes the sides that are wrong, or the first of them, and takes `point` back to where all
     /// signs were right. Returns the first.
-    fn correct(
-        &mut self,
-        problem: &Scaled,
-        point: &mut Point,
-        sizes: Sizes,
-        is_bold: bool,
-    ) -> usize {
-        let moved = |from: &[f64], to: &[f64]| max_of(from, to, |a, b| (a - b).abs());
-        let is_wild = moved(&self.activity, &point.activity) > WILD * sizes.primal
-            || moved(&self.multiplier, &point.multiplier) > WILD * sizes.dual;
+    fn correct(&mut self, problem: &Scaled, point: &mut Point, is_bold: bool) -> usize {
         let earliest = self.wrong.iter().min_by(|a, b| a.1.total_cmp(&b.1));
         let (first_side, first) = earliest.copied().unwrap_or_default();
-        for &(e, _) in
-            self.wrong.iter().filter(|side| side.0 == first_side || (is_bold && !is_wild))
-        {
+        for &(e, _) in self.wrong.iter().filter(|side| side.0 == first_side || is_bold) {
             self.held[e] = match self.held[e] {
                 Held::No if point.activity[e] > problem.upper[e] => Held::Upper,
                 Held::No => Held::Lower,

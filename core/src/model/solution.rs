@@ -71,9 +71,9 @@ named_enum! {
         SetUp = "set_up",
         /// One of the paper's methods.
         Paper = "paper",
-        /// The iteration that a limit stopped in the last solve.
+        /// The iteration from a warm start, or from where a limit stopped the last solve.
         Resume = "resume",
-        /// The accelerated log-domain step, from a guess.
+        /// The check of a guess, which becomes the start.
         WarmStart = "warm_start",
         /// The accelerated log-domain step, from a cold start.
         LogDomain = "log_domain",
@@ -97,6 +97,8 @@ named_enum! {
         Crossover = "crossover",
         /// The ranges of that basis.
         Ranging = "ranging",
+        /// Exact solves on the active set of a warm start, and on corrections of it.
+        WarmPolish = "warm_polish",
     }
 }
 

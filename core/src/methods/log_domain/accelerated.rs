@@ -1,10 +1,10 @@
 //! The accelerated long step. docs/method.md explains each departure from the paper's.
 
-use super::mu::{BOUND, FIRST_RANGE, LINE_SEARCH_RANGE, MARGIN, Mu, Pace};
+use super::mu::{BOUND, FIRST_RANGE, LINE_SEARCH_RANGE, MARGIN, Mu};
 use crate::BackendError;
 use crate::budget::{Outcome, Stop};
 use crate::methods::iteration::{Iteration, ROUGH_ERROR, STEP_ERROR};
-use crate::methods::step_policy::StepPolicy;
+use crate::methods::step_policy::{Pace, StepPolicy};
 use crate::methods::workspace::Workspace;
 use crate::newton::linear::Accuracy;
 use crate::newton::long_step::Step;

@@ -1,5 +1,5 @@
 //! The log-domain methods: the accelerated long step with its choice of μ, and the paper's four.
 
 pub(crate) mod accelerated;
-pub(crate) mod mu;
+mod mu;
 pub(crate) mod paper;

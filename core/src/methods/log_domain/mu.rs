@@ -5,8 +5,7 @@
 
 use crate::methods::flat;
 use crate::methods::iteration::LEAST_K;
-use crate::methods::step_policy::StepPolicy;
-use crate::newton::linear::LinearSystem;
+use crate::methods::step_policy::{LARGEST_RISE, Pace};
 use crate::newton::long_step::{Corrected, Step};
 use crate::newton::system::Newton;
 use crate::prepare::scaled::Scaled;
@@ -20,50 +19,8 @@ pub(super) const MARGIN: f64 = 1.1;
 pub(super) const LINE_SEARCH_RANGE: f64 = 0.5;
 /// The same in a cold start's step, where k is only a guess.
 pub(super) const FIRST_RANGE: f64 = 0.2;
-/// The most by which k rises after a long direction. The first limit doubles with each miss in a row, up
-/// to the second. One miss is mostly a few slacks that must grow, and a much larger μ would only put that off.
-const FIRST_RISE: f64 = 1.5;
-const LARGEST_RISE: f64 = 10.0;
 /// k is held at this share of what the goal needs.
 const HELD: f64 = 0.5;
-
-/// How hard a run pushes.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Pace {
-    /// k falls by a further (‖d‖∞/bound) to this power.
-    exponent: f64,
-    /// The chord steps aim at this share of the k that they reach.
-    lead: f64,
-    /// The least number of chord steps in an iteration.
-    pub chords: usize,
-    /// The most by which k rises after a first miss.
-    first_rise: f64,
-    /// Whether the run begins with the step of a cold start.
-    pub cold: bool,
-}
-
-impl Pace {
-    pub(crate) const COLD: Self =
-        Self { exponent: 0.9, lead: 0.9, chords: 2, first_rise: FIRST_RISE, cold: true };
-    /// A warm start's μ is a guess, which a miss shows to be too small.
-    const WARM: Self = Self { first_rise: LARGEST_RISE, cold: false, ..Self::COLD };
-    /// Near the optimum chord steps converge, so they can take the place of costly factorizations.
-    const WARM_BY_CHORDS: Self = Self { exponent: 2.3, lead: 0.55, chords: 6, ..Self::WARM };
-
-    /// For a warm start. If factorizations `are_capped`, each must do what it can.
-    pub(crate) fn warm(linear: &LinearSystem, are_capped: bool) -> Self {
-        if are_capped || StepPolicy::of(linear).leans_on_chords {
-            Self::WARM_BY_CHORDS
-        } else {
-            Self::WARM
-        }
-    }
-
-    /// The same pace for a run that goes on.
-    pub(crate) fn resumed(self) -> Self {
-        Self { cold: false, ..self }
-    }
-}
 
 /// What the choice of μ remembers.
 pub(super) struct Mu {
