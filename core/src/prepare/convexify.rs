@@ -3,10 +3,11 @@
 //! A fixed variable's part of P becomes a cost. For the equalities Ex = b, the term ½ρ‖Ex − b‖² changes no
 //! answer, and P + ρEᵀE is semidefinite if ρ is large enough.
 
-use sprs::TriMat;
+use logqp_kernels::sys::limits;
 
 use super::convexity::Convexity;
 use crate::linalg::sums::{Compensated, add_symmetric};
+use crate::linalg::vector::assign;
 use crate::model::update::Changed;
 use crate::{Error, LinearBackend, Matrix, Problem, Resources, Solution};
 
@@ -38,9 +39,9 @@ pub(crate) fn find(
     resources: &Resources,
 ) -> Result<Option<Convexified>, Error> {
     let (n, sign, is_free) = (given.ncols(), given.sign(), |j: usize| given.lb[j] < given.ub[j]);
-    let free_part = || given.p.entries().filter(move |&(i, j, _)| is_free(i) && is_free(j));
+
     let (mut size, mut lack) = (vec![0.0f64; n], vec![0.0; n]);
-    for (i, j, value) in free_part() {
+    for (i, j, value) in given.p.entries().filter(|&(i, j, _)| is_free(i) && is_free(j)) {
         (size[i], size[j]) = (size[i].max(value.abs()), size[j].max(value.abs()));
         lack[i] += if i == j { -sign * value } else { value.abs() };
         lack[j] += if i == j { 0.0 } else { value.abs() };
@@ -51,23 +52,26 @@ pub(crate) fn find(
         suspects().fold(0.0, f64::max),
         LARGEST_PENALTY * suspects().fold(f64::INFINITY, f64::min),
     );
-    let (shares, gram) = penalty_on_equalities(given)?;
-    let first = if gram.nnz() == 0 { 0.0 } else { most.min(GROWTH * largest) };
+    let (shares, mut trial) =
+        (shares_of_rows(given)?, Problem::builder(vec![0.0; n]).sense(given.sense).build()?);
+    let parts = list_entries(given, &shares, &mut trial.p);
+    let first =
+        if shares.iter().all(|&share| share == 0.0) { 0.0 } else { most.min(GROWTH * largest) };
     let larger = |&rho: &f64| Some(GROWTH * rho).filter(|&next| next <= most && next > 0.0);
-    let (mut check, mut trial) =
-        (Convexity::strict(), Problem::builder(vec![0.0; n]).sense(given.sense).build()?);
+    let mut check = Convexity::strict();
     for rho in std::iter::successors(Some(first), larger).take_while(|_| !resources.must_stop()) {
-        let entries =
-            free_part().chain(gram.entries().map(|(i, j, value)| (i, j, sign * rho * value)));
-        let allowance = (0..n).map(|j| (j, j, sign * ALLOWANCE * size[j]));
-        trial.p = Matrix::from_triplets(n, n, entries.clone().chain(allowance))?;
+        let values = || parts.iter().map(|part| part.own + sign * rho * part.penalty);
+        assign(&mut trial.p.values, values());
+        (0..n).for_each(|j| {
+            trial.p.values[trial.p.starts[j + 1] as usize - 1] += sign * ALLOWANCE * size[j]
+        });
         check.note(Changed { pattern: false, ..Changed::ALL });
         if check.check(&trial, backend, resources, true)? {
             let weights = shares.iter().map(|share| rho * share).collect();
-            let p = Matrix::from_triplets(n, n, entries)?;
+            assign(&mut trial.p.values, values());
             return Ok(Some(Convexified::new(
                 given,
-                p,
+                trial.p,
                 weights,
                 1.0 + rho / largest.max(f64::MIN_POSITIVE),
             )));
@@ -81,8 +85,8 @@ pub(crate) fn find(
     }))
 }
 
-/// Each row's weight, which gives an equality the length 1, and the upper triangle of EᵀE with those weights.
-fn penalty_on_equalities(given: &Problem) -> Result<(Vec<f64>, Matrix), Error> {
+/// Each row's weight in the penalty, which gives an equality the length 1.
+fn shares_of_rows(given: &Problem) -> Result<Vec<f64>, Error> {
     let (n, m) = (given.ncols(), given.nrows());
     let entries = || {
         given.a.entries().filter(|&(i, j, _)| given.l[i] == given.u[i] && given.lb[j] < given.ub[j])
@@ -94,16 +98,50 @@ fn penalty_on_equalities(given: &Problem) -> Result<(Vec<f64>, Matrix), Error> {
     };
     let shares: Vec<f64> = rows.iter().map(share).collect();
     let products = rows.iter().filter(|row| share(row) > 0.0).map(|row| (row.0 as f64).powi(2));
-    logqp_kernels::sys::limits::check(64.0 * products.sum::<f64>().min((n as f64).powi(2)))?;
-    let mut e = TriMat::new((m, n));
-    for (i, j, value) in entries().filter(|entry| shares[entry.0] > 0.0) {
-        e.add_triplet(i, j, value * shares[i].sqrt());
+    limits::check(
+        32.0 * (products.sum::<f64>().min((n as f64).powi(2)) + (given.p.nnz() + n) as f64),
+    )?;
+    Ok(shares)
+}
+
+/// An entry of P, and that of EᵀE in the same place.
+#[derive(Clone, Copy, Default)]
+struct Parts {
+    own: f64,
+    penalty: f64,
+}
+
+/// Gives `pattern` the upper triangles of both on the variables that are not fixed, and the whole diagonal.
+fn list_entries(given: &Problem, shares: &[f64], pattern: &mut Matrix) -> Vec<Parts> {
+    let (n, by_row, is_free) =
+        (given.ncols(), given.a.transpose(), |j: usize| given.lb[j] < given.ub[j]);
+    let (mut column, mut rows, mut parts) = (vec![None::<Parts>; n], Vec::new(), Vec::new());
+    pattern.restart(n, n, given.p.nnz() + n);
+    for j in 0..n {
+        let mut add = |i: usize, own: f64, penalty: f64| {
+            let sum = column[i].get_or_insert_with(|| {
+                rows.push(i);
+                Parts::default()
+            });
+            (sum.own, sum.penalty) = (sum.own + own, sum.penalty + penalty);
+        };
+        given.p.column(j).for_each(|(i, value)| add(i, value, 0.0));
+        for (row, value) in given.a.column(j).filter(|entry| shares[entry.0] > 0.0) {
+            let above = by_row.column(row).take_while(|entry| entry.0 <= j);
+            above.for_each(|(i, other)| add(i, 0.0, shares[row] * value * other));
+        }
+        add(j, 0.0, 0.0);
+        rows.sort_unstable();
+        for i in rows.drain(..) {
+            let sum = column[i].take().filter(|_| is_free(i) && is_free(j));
+            if sum.is_some() || i == j {
+                pattern.push(i as u32, 0.0);
+                parts.push(sum.unwrap_or_default());
+            }
+        }
+        pattern.end_column();
     }
-    let e = e.to_csr::<usize>();
-    let gram = &e.transpose_view() * &e;
-    let upper: Vec<_> =
-        gram.iter().map(|(&value, (i, j))| (i, j, value)).filter(|(i, j, _)| i <= j).collect();
-    Ok((shares, Matrix::from_triplets(n, n, upper.iter().copied())?))
+    parts
 }
 
 impl Convexified {
