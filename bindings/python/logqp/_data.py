@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from . import _logqp
 from ._types import Problem, Vector
 
 ARGUMENTS = ("P", "q", "A", "l", "u", "lb", "ub")
@@ -98,11 +99,10 @@ def tolerances(settings: dict[str, Any]) -> tuple[float, float]:
 
 def crossed(l: Vector, u: Vector, settings: dict[str, Any]) -> NDArray[np.bool_]:
     """Which bounds the solver would refuse: they cross by more than the tolerance."""
-    absolute, relative = tolerances(settings)
-    with np.errstate(invalid="ignore"):
-        size = np.minimum(abs(l), abs(u))
-        room = np.maximum(absolute + relative * np.minimum(size, 1e3), 1e-12 * np.maximum(size, 1))
-        return np.asarray((l - u > room) | (l >= 1e20) | (u <= -1e20))
+    l, u = np.broadcast_arrays(l, u)
+    refused = np.asarray((l >= 1e20) | (u <= -1e20))
+    refused[_logqp.crossed(l.copy(), u.copy(), *tolerances(settings))] = True
+    return refused
 
 
 def leaves_no_value(lower: Any, upper: Any, settings: dict[str, Any]) -> bool:

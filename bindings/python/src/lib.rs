@@ -104,6 +104,19 @@ fn with_slacks<'py>(py: Python<'py>, data: Whole<'py>) -> PyResult<Bound<'py, Py
     problem_to_dict(py, &convert::problem(&data, &Settings::default())?.with_slacks())
 }
 
+/// The places at which validation would refuse these bounds for crossing.
+#[pyfunction]
+fn crossed(l: Object<'_>, u: Object<'_>, eps_abs: f64, eps_rel: f64) -> PyResult<Vec<usize>> {
+    let mut settings = Settings::default();
+    (settings.eps_abs, settings.eps_rel) = (eps_abs, eps_rel);
+    let (l, u) = (arrays::vector("l", &l, None)?, arrays::vector("u", &u, None)?);
+    let pairs = l.into_iter().zip(u).enumerate();
+    Ok(pairs
+        .filter(|&(_, (l, u))| settings.crossing().is_exceeded(l, u))
+        .map(|pair| pair.0)
+        .collect())
+}
+
 #[pyfunction]
 fn command(py: Python<'_>, arguments: Vec<std::ffi::OsString>) -> u8 {
     py.detach(|| logqp::cli::run(arguments))
@@ -119,6 +132,7 @@ fn _logqp(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(write_basis, module)?)?;
     module.add_function(wrap_pyfunction!(read_basis, module)?)?;
     module.add_function(wrap_pyfunction!(with_slacks, module)?)?;
+    module.add_function(wrap_pyfunction!(crossed, module)?)?;
     module.add_function(wrap_pyfunction!(command, module)?)?;
 
     module.add_function(wrap_pyfunction!(diagnosis::explain, module)?)?;
