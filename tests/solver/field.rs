@@ -47,8 +47,8 @@ fn a_large_row_does_not_excuse_a_conflict() {
 
 #[test]
 fn a_large_row_does_not_excuse_the_others() {
-    // In the last two, x drifts far out along the optimal face.
-    for_each_seed(seeds(120).chain([208, 2097]), |seed| {
+    // With the last seeds, x drifts far out along the optimal face.
+    for_each_seed(seeds(120).chain([208, 239, 902, 2097]), |seed| {
         let (problem, value) = generate::optimal(seed);
         let (mut sheet, budget) =
             (Sheet::from(&problem), power(&mut generate::rng(seed), 10.0, 6..=10));

@@ -4,7 +4,7 @@ use logqp::{Problem, Rung, Solver, Status, Update};
 use rand::Rng;
 
 use crate::check::*;
-use crate::generate::{self, Sheet};
+use crate::generate::{self, Sheet, for_each_seed};
 
 #[track_caller]
 fn solve_by(problem: &Problem, rung: Rung) -> Vec<f64> {
@@ -113,4 +113,55 @@ fn a_warm_polish_that_keeps_failing_sits_out() {
         tries += usize::from(warm.rungs.contains(&Rung::WarmPolish));
     }
     assert!((1..=6).contains(&tries), "{tries}");
+}
+
+/// A degenerate LP whose entries span ten orders of magnitude, in a way that no scaling evens out, and its optimum.
+fn wide_and_degenerate(seed: u64) -> (Problem, f64) {
+    let (rng, mut sheet, n) = (&mut generate::rng(seed), Sheet::default(), 100);
+    let mut x = vec![0.0; n];
+    for x in &mut x {
+        let mut reduced_cost = 0.0;
+        match rng.random_range(0..4) {
+            0 => reduced_cost = rng.random(),
+            1 => {}
+            _ => *x = 10f64.powf(rng.random_range(-2.0..2.0)),
+        }
+        sheet.column(reduced_cost, 0.0, INF);
+    }
+    for i in 0..80 {
+        let y = if i % 2 == 0 { rng.random_range(-1.0..1.0) } else { 0.0 };
+        let mut entry = |j| (j, rng.random_range(-1.0..1.0) * 10f64.powi(rng.random_range(-5..=5)));
+        let row = [i, (3 * i + 1) % n, (7 * i + 3) % n, (11 * i + 5) % n].map(&mut entry);
+        let activity = row.iter().map(|&(j, value)| value * x[j]).sum();
+        row.iter().for_each(|&(j, value)| sheet.q[j] += value * y);
+        sheet.row(row, activity, activity);
+    }
+    (sheet.build(), dot(&sheet.q, &x))
+}
+
+#[test]
+fn a_crossover_finishes_linear_programs_on_which_the_iteration_stalls() {
+    let mut finished = 0;
+    for_each_seed(0..60, |seed| {
+        let (problem, optimum) = wide_and_degenerate(seed);
+        let solution = solve(&problem);
+        if solution.rungs.last() == Some(&Rung::Crossover) {
+            assert_optimal(&problem, &solution, optimum, &format!("seed {seed}"));
+            assert_eq!(solution.column_basis, None);
+            finished += 1;
+        }
+    });
+    assert!(finished >= 3, "{finished}");
+}
+
+/// Only x − y matters, and a budget that has nothing to do with them makes the start huge.
+#[test]
+fn the_polish_draws_in_a_point_that_has_drifted_along_the_optimal_face() {
+    let mut sheet = Sheet::default();
+    let [x, y, u, v] = [-0.7, 0.7, 1.0, 2.0].map(|cost| sheet.column(cost, 0.0, INF));
+    sheet.p.extend([(x, x, 3.0), (x, y, -3.0), (y, y, 3.0)]);
+    let w = sheet.column(3.0, 0.0, INF);
+    sheet.row([(u, 1.0), (v, 1.0), (w, 1.0)], 1e12, 1e12);
+    let found = solve_by(&sheet.build(), Rung::Polish);
+    assert_close(&found[..2], &[0.7 / 3.0, 0.0], 1e-9);
 }

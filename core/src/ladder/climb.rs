@@ -90,8 +90,6 @@ pub(super) struct Climb<'a, 'b> {
     is_loaded: bool,
     /// Where the origin is to move.
     pub origin: Option<Vec<f64>>,
-    /// Whether the delivered point has passed the check, whatever the outcome.
-    pub has_an_answer: bool,
 }
 
 /// Solves the task into `solution`. The rungs that ran are added to those that it lists.
@@ -131,7 +129,8 @@ pub(crate) fn climb(
         polish: settings.polish,
         is_small: false,
         is_direct: true,
-        is_curved: false,
+        is_linear: problem.p.nnz() == 0,
+        has_an_answer: false,
         is_close: false,
         is_settled: false,
         is_polished: false,
@@ -141,24 +140,15 @@ pub(crate) fn climb(
         tools.active_set.skip();
     }
     let iteration = unfinished.map(|last| last.iteration);
-    let mut climb = Climb {
-        task,
-        tools,
-        budget,
-        solution,
-        state,
-        iteration,
-        is_loaded: false,
-        origin,
-        has_an_answer: false,
-    };
+    let mut climb =
+        Climb { task, tools, budget, solution, state, iteration, is_loaded: false, origin };
     climb.descend(METHODS)?;
     climb.deliver();
     climb.descend(FOLLOW_UPS)?;
     let status = match climb.state.outcome {
         Outcome::Optimal => Status::Optimal,
         Outcome::Final(status) => status,
-        Outcome::Slight if climb.has_an_answer => Status::Optimal,
+        Outcome::Slight if climb.state.has_an_answer => Status::Optimal,
         _ => Status::Stalled,
     };
     record_status(climb.solution, problem, status);
@@ -224,19 +214,22 @@ impl Climb<'_, '_> {
             solution: self.solution,
             verifier,
         };
-        let mut outcome = Outcome::Optimal;
+        let mut outcome = self.state.outcome;
         match rung {
             Rung::Simplex => outcome = basis.resolve(run),
             Rung::Crossover => {
                 let analysis =
                     pipeline.as_ref().map(|pipeline| pipeline.workspace.newton.linear.analysis);
-                basis.cross_over(run, analysis.unwrap_or_default());
+                basis.cross_over(run, analysis.unwrap_or_default(), outcome == Outcome::Optimal);
             }
             _ => basis.find_ranges(run),
         }
         self.state.is_basic = self.solution.column_basis.is_some();
         self.state.is_polished |= self.state.is_basic;
-        outcome
+        if !settings.wants_basis() {
+            (self.solution.column_basis, self.solution.row_basis) = (None, None);
+        }
+        if self.state.is_basic { Outcome::Optimal } else { outcome }
     }
 
     fn set_up(&mut self) -> Result<Outcome, Error> {
@@ -254,7 +247,6 @@ impl Climb<'_, '_> {
             let linear = &pipeline.workspace.newton.linear;
             (self.state.is_small, self.state.is_direct) =
                 (linear.analysis.entries <= SMALL_FACTOR, linear.solves().are_exact);
-            self.state.is_curved = pipeline.prepared.scaled.is_curved();
         } else if matches!(status, Status::TimeLimit | Status::Interrupted) {
             verify(problem, settings, self.solution, verifier);
         }
@@ -312,8 +304,12 @@ impl Climb<'_, '_> {
         let facts =
             (monitor.is_close(), monitor.is_settled(), monitor.is_exact(), monitor.has_an_answer());
         let is_direct = scene.work.newton.linear.solves().are_exact;
-        (self.state.is_close, self.state.is_settled, self.state.is_polished, self.has_an_answer) =
-            facts;
+        (
+            self.state.is_close,
+            self.state.is_settled,
+            self.state.is_polished,
+            self.state.has_an_answer,
+        ) = facts;
         self.state.is_direct = is_direct;
         self.origin = origin;
         self.solution.path = path.or(self.solution.path.take());
@@ -327,12 +323,14 @@ impl Climb<'_, '_> {
             Err(Stop::Backend(BackendError::BadPivot | BackendError::Stopped)) => {
                 Outcome::Final(budget.expired().unwrap_or(Status::NumericalError))
             }
-            Err(Stop::Backend(_)) if self.has_an_answer => Outcome::Final(Status::NumericalError),
+            Err(Stop::Backend(_)) if self.state.has_an_answer => {
+                Outcome::Final(Status::NumericalError)
+            }
             Err(Stop::Backend(error)) => return Err(error.into()),
         };
         // A rung that only adds digits to an optimum cannot take it away.
         let is_still_optimal = outcome == Outcome::Stalled
-            && (last == Outcome::Optimal || (self.has_an_answer && self.state.is_settled));
+            && (last == Outcome::Optimal || (self.state.has_an_answer && self.state.is_settled));
         Ok(Some(if is_still_optimal { Outcome::Optimal } else { outcome }))
     }
 
@@ -344,7 +342,8 @@ impl Climb<'_, '_> {
             Outcome::Final(Status::IterationLimit | Status::TimeLimit | Status::Interrupted)
         );
         let goes_on = self.is_loaded && settings.warm_start && self.tools.usage.expects_updates();
-        let is_iterating = self.solution.rungs.last() != Some(&Rung::Polish) && !self.has_an_answer;
+        let is_iterating =
+            self.solution.rungs.last() != Some(&Rung::Polish) && !self.state.has_an_answer;
         let Some(iteration) = self.iteration.filter(|_| is_stopped && goes_on && is_iterating)
         else {
             return;
@@ -368,12 +367,12 @@ impl Climb<'_, '_> {
         self.keep_unfinished();
         let Some(Scene { monitor, work, .. }) = self.scaled(Phase::None) else { return };
         let backend = work.newton.linear.backend.name();
-        self.has_an_answer = !has_certificate && monitor.conclude();
+        self.state.has_an_answer = !has_certificate && monitor.conclude();
         self.solution.backend = backend;
         if has_certificate || outcome == Outcome::FarFromOrigin {
             return;
         }
-        if self.has_an_answer && outcome != Outcome::Slight {
+        if self.state.has_an_answer && outcome != Outcome::Slight {
             self.state.outcome = Outcome::Optimal;
         }
         let is_open =

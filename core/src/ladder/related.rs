@@ -192,7 +192,7 @@ pub(super) fn with_least_violation(climb: &mut Climb<'_, '_>) -> Result<Option<O
     Ok(Some(match outcome {
         Outcome::Optimal => outcome,
         Outcome::Final(status) if status.is_verdict() => outcome,
-        _ if climb.has_an_answer => Outcome::Optimal,
+        _ if climb.state.has_an_answer => Outcome::Optimal,
         _ => {
             if last == Outcome::Ray {
                 climb.solution.x.fill(0.0);

@@ -30,8 +30,10 @@ pub(super) struct State {
     pub is_small: bool,
     /// Whether a factorization costs the same whatever its weights. A polish's stiff ones slow down inexact solves.
     pub is_direct: bool,
-    /// Whether the objective has a quadratic part.
-    pub is_curved: bool,
+    /// Whether the objective has no quadratic part.
+    pub is_linear: bool,
+    /// Whether some point has passed the check, whatever the outcome.
+    pub has_an_answer: bool,
     /// Whether some point was near enough to the optimum for its active set to mean something.
     pub is_close: bool,
     /// Whether the best point is so good that another start would not do better.
@@ -48,36 +50,44 @@ pub(super) type Step = (Rung, fn(&State) -> bool, fn(&State) -> usize);
 /// The rungs that look for a point or a certificate.
 #[rustfmt::skip]
 pub(super) const METHODS: &[Step] = &[
-    (Simplex,    |s| s.has_basis,                                             all),
-    (ActiveSet,  |s| s.suits_active_set,                                      all),
-    (SetUp,      |s| s.outcome == GaveUp,                                     all),
-    (Paper,      |s| s.outcome == GaveUp && s.wants_paper,                    all),
-    (WarmStart,  |s| s.outcome == GaveUp && s.has_guess && !s.has_iteration,  all),
-    (WarmPolish, |s| s.outcome == Started && warm(s) > 0,                     warm),
+    (Simplex,    |s| s.has_basis,                                                      all),
+    (ActiveSet,  |s| s.suits_active_set,                                               all),
+    (SetUp,      |s| s.outcome == GaveUp,                                              all),
+    (Paper,      |s| s.outcome == GaveUp && s.wants_paper,                             all),
+    (WarmStart,  |s| s.outcome == GaveUp && s.has_guess && !s.has_iteration,           all),
+    (WarmPolish, |s| s.outcome == Started && warm(s) > 0,                              warm),
     (Resume,     |s| s.outcome == Started || (s.outcome == GaveUp && s.has_iteration), all),
-    (Safeguard,  |s| s.needs_a_point() && s.outcome == Stalled,               all),
-    (LogDomain,  |s| s.needs_a_point(),                                       all),
-    (Safeguard,  |s| s.needs_a_point(),                                       all),
-    (Polish,     |s| s.outcome == Stalled && s.may_polish() && s.is_close,    rescue),
-    (Restart,    |s| s.needs_a_point() && !s.is_settled,                      all),
-    (Flat,       |s| s.outcome == Optimal && !s.wants_paper && !s.is_polished, all),
-    (Polish,     |s| s.may_polish() && s.is_close && polish(s) > 0,           polish),
+    (Safeguard,  |s| s.needs_a_point() && s.outcome == Stalled,                        all),
+    (LogDomain,  |s| s.needs_a_point(),                                                all),
+    (Safeguard,  |s| s.needs_a_point(),                                                all),
+    (Polish,     |s| s.outcome == Stalled && s.may_polish() && s.is_close,             rescue),
+    (Restart,    |s| s.needs_a_point() && !s.is_settled,                               all),
+    (Flat,       |s| s.outcome == Optimal && !s.wants_paper && !s.is_polished,         all),
+    (Polish,     |s| s.may_polish() && s.is_close && polish(s) > 0,                    polish),
 ];
 
 /// The rungs that start from what those delivered, and mostly solve a related problem.
 #[rustfmt::skip]
 pub(super) const FOLLOW_UPS: &[Step] = &[
-    (Convexify,      |s| s.outcome == Indefinite,                                      all),
-    (Origin,         |s| s.outcome == FarFromOrigin,                                   all),
+    (Convexify,      |s| s.outcome == Indefinite,                                        all),
+    (Origin,         |s| s.outcome == FarFromOrigin,                                     all),
+    (Crossover,      |s| s.is_linear && s.is_direct && s.has_stalled_near_the_optimum(), all),
     (LeastViolation, |s| !s.is_auxiliary && matches!(s.outcome, Slight | Ray | Stalled), all),
-    (AsGiven,        |s| !s.is_auxiliary && s.outcome == Stalled && !s.wants_paper,    all),
-    (Crossover,      |s| s.outcome == Optimal && s.wants_basis && !s.is_basic,         all),
-    (Ranging,        |s| s.is_basic && s.wants_ranging,                                all),
+    (AsGiven,        |s| !s.is_auxiliary && s.outcome == Stalled && !s.wants_paper,      all),
+    (Crossover,      |s| s.outcome == Optimal && s.wants_basis && !s.is_basic,           all),
+    (Ranging,        |s| s.is_basic && s.wants_ranging,                                  all),
 ];
 
 impl State {
     fn needs_a_point(&self) -> bool {
         matches!(self.outcome, GaveUp | Stalled) && !self.wants_paper
+    }
+
+    fn has_stalled_near_the_optimum(&self) -> bool {
+        matches!(self.outcome, Slight | Stalled)
+            && self.is_close
+            && self.spent > 0
+            && !(self.has_an_answer || self.is_auxiliary || self.wants_paper)
     }
 
     fn may_polish(&self) -> bool {
@@ -94,13 +104,13 @@ fn all(_: &State) -> usize {
 
 /// Guesses from a warm start. Most of a tight limit is left to the iteration, which a later solve can go on with.
 fn warm(state: &State) -> usize {
-    let suits = state.is_curved && state.is_direct && state.polish != Polish::Off;
+    let suits = !state.is_linear && state.is_direct && state.polish != Polish::Off;
     if suits { (state.limit / 8).min(10) } else { 0 }
 }
 
-/// Guesses of the active set that may still save a solve.
+/// Guesses of the active set that may still save a solve. A linear program has the crossover for a long search.
 fn rescue(state: &State) -> usize {
-    if state.is_small { 100 } else { 4 }
+    if state.is_small && !state.is_linear { 100 } else { 4 }
 }
 
 /// Guesses that only add digits. A large problem gives them a tenth of what it has spent.

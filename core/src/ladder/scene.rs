@@ -167,7 +167,9 @@ impl Scene<'_> {
         // Without sides, the iteration's factors are those of the only guess.
         let is_factored = newton.len() == 0 && newton.linear.is_factored();
         let linear = (&mut newton.linear, is_factored);
-        let outcome = match self.polish.run(monitor.scaled, linear, point, monitor.budget) {
+        let has_drifted = monitor.has_drifted(point);
+        let start = (&mut *point, has_drifted);
+        let outcome = match self.polish.run(monitor.scaled, linear, start, monitor.budget) {
             // Guesses that run out while a row is violated have gone round a conflict.
             Err(Stop::With(Outcome::Stalled)) if monitor.misses_a_row() => Outcome::Slight,
             result => result?,

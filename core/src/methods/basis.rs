@@ -132,29 +132,27 @@ impl KeptBasis {
         );
         run.solution.pivots += simplex.steps();
         // An attempt that is given up counts as none.
-
         budget.count(usize::from(outcome != Outcome::GaveUp));
         outcome
     }
 
-    /// Moves the solution's optimum to a basis. If that fails, the optimum stays. `analysis` is the iteration's.
-    pub(crate) fn cross_over(&mut self, mut run: Run<'_>, analysis: Analysis) {
+    /// Moves the solution's point to an optimal basis. If that fails, the point stays. Unless it `is_optimal`, there may
+    /// be no optimum, and the search gets as much work as the iteration had. `analysis` is that one's.
+    pub(crate) fn cross_over(&mut self, mut run: Run<'_>, analysis: Analysis, is_optimal: bool) {
         let (budget, inside) = (run.budget, run.solution.clone());
-        let iterations = budget.spent() as f64;
+        let iterating = (budget.spent() + 2) as f64 * work_of_iteration(run.problem, analysis);
         if budget.draw().is_err() {
             return;
         }
         (self.start, self.is_requested) = (None, false);
         self.simplex.take_if(|_| self.rows.is_some());
         let simplex = self.load(&run);
-        let limits = Limits {
-            work: usize::MAX,
-            cutoff: f64::INFINITY,
-            must_stop: &|| budget.expired().is_some(),
-        };
+        let work = if is_optimal { usize::MAX } else { iterating as usize };
+        let limits =
+            Limits { work, cutoff: f64::INFINITY, must_stop: &|| budget.expired().is_some() };
         let mut end = simplex.cross_over(&inside.x, &inside.y, &inside.z, limits);
         for _ in 0..MOST_EXCUSES {
-            if matches!(end, End::Infeasible(_) | End::Unbounded(_)) {
+            if is_optimal && matches!(end, End::Infeasible(_) | End::Unbounded(_)) {
                 simplex.excuse(end);
                 end = simplex.optimize(limits);
             }
@@ -164,9 +162,7 @@ impl KeptBasis {
             *run.solution = inside;
         }
         run.solution.pivots += simplex.steps();
-        let own_work = simplex.work() as f64;
-        self.cold_work =
-            Some(own_work + (iterations + 2.0) * work_of_iteration(run.problem, analysis));
+        self.cold_work = Some(simplex.work() as f64 + iterating);
     }
 
     /// Gives the solution the ranges of its basis, unless a limit stops their search.

@@ -102,17 +102,22 @@ impl Polish {
     /// Moves an evaluated `point` near the optimum onto it. Each guess costs a factorization, and the
     /// last one's factors stay. The outcome is `Slight` if the held rows contradict each other. It stops
     /// as `Stalled` when the guesses run out, or go back and forth.
+    ///
+    /// If x `has_drifted` far out along the optimal face, each guess starts from zero, and so finds a small optimum.
     pub(crate) fn run(
         &mut self,
         problem: &Scaled,
         (linear, is_factored): (&mut LinearSystem, bool),
-        point: &mut Point,
+        (point, has_drifted): (&mut Point, bool),
         budget: &Budget<'_>,
     ) -> Result<Outcome, Stop> {
         let sizes = Sizes::at(problem, point);
         self.guess(problem, point);
         let mut last_changed = None;
         for guess in 0.. {
+            if has_drifted {
+                point.activity[..problem.n].fill(0.0);
+            }
             if !is_factored {
                 self.factor(problem, linear, budget)?;
             }

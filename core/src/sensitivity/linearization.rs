@@ -195,7 +195,7 @@ impl Sensitivity<'_> {
         scaled.scale_point(&near.x, &near.y, &near.z, &mut point.activity, &mut point.multiplier);
         point.evaluate(scaled, &mut linear.products, false);
         let result = self.budget.with_share(GUESSES, || {
-            pipeline.polish.run(scaled, (linear, false), point, &self.budget)
+            pipeline.polish.run(scaled, (linear, false), (point, false), &self.budget)
         });
         match result {
             Ok(Outcome::Optimal) => {}

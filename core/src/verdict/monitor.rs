@@ -36,6 +36,8 @@ const SUM_ROUNDING: f64 = 1e-13;
 const OBJECTIVE_LEEWAY: f64 = 100.0;
 /// Beyond this many typical bounds, a row is held to its own value and no longer to its terms.
 const RUNAWAY: f64 = 1e4;
+/// Terms of Px that are this many times the gradient leave it too few digits for the usual tolerance.
+const CANCELLED: f64 = 1e6;
 /// The goal has each row within this share of the tolerance. The answer may be the next problem's data,
 /// and that one needs the rest.
 const USED_UP: f64 = 1e-2;
@@ -214,6 +216,14 @@ impl<'a> Monitor<'a> {
     /// Whether the last point lies so far out that rounding in xᵀPx exceeds the goal's gap.
     pub(crate) fn objective_is_lost(&self) -> bool {
         self.scaled.cost * self.standing.estimate.rounding[1] > self.gap_tolerance()
+    }
+
+    /// Whether `point` lies so far out along a direction without curvature that Px loses digits.
+    pub(crate) fn has_drifted(&self, point: &Point) -> bool {
+        let Scaled { p_diagonal, unit, cost, .. } = self.scaled;
+        let terms = p_diagonal.iter().zip(&point.activity).zip(unit).map(|((p, x), u)| p * x / u);
+        let size = cost * (1.0 + self.standing.estimate.sizes.dual);
+        terms.map(f64::abs).any(|term| term > CANCELLED * size)
     }
 
     /// Whether some point was so near to optimal that another start would not do better.
