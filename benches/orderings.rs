@@ -67,25 +67,40 @@ fn compare(name: &str, [upper, a]: [&Matrix; 2], budget: Budget, library: Librar
     Ok(())
 }
 
+/// The edges of a regular mesh, above the diagonal.
+fn mesh(side: usize, axes: u32) -> Outcome<Matrix> {
+    let edges = |j: usize| {
+        let steps = (0..axes).map(move |axis| side.pow(axis));
+        steps
+            .filter(move |step| !(j / step).is_multiple_of(side))
+            .map(move |step| (j - step, j, 1.0))
+    };
+    let n = side.pow(axes);
+    Ok(Matrix::from_triplets(n, n, (0..n).flat_map(edges))?)
+}
+
 fn main() -> Outcome<()> {
     println!(
         "| ordering and graph | the library's time over ours | its operations over ours |\n|---|---|---|"
     );
     for (name, family, sizes) in &families::FAMILIES[..4] {
-        let problem = family(sizes[0])?;
-        let (n, above) = (problem.ncols(), problem.p().entries().filter(|(i, j, _)| i < j));
-        let upper = Matrix::from_triplets(n, n, above)?;
-        let name = format!("minimum degree, {name} of {}", sizes[0]);
-        compare(&name, [&upper, problem.a()], Budget::Once(f64::INFINITY), by_faer)?;
+        for &size in &sizes[..2] {
+            let problem = family(size)?;
+            let (n, above) = (problem.ncols(), problem.p().entries().filter(|(i, j, _)| i < j));
+            let upper = Matrix::from_triplets(n, n, above)?;
+            let name = format!("minimum degree, {name} of {size}");
+            compare(&name, [&upper, problem.a()], Budget::Once(f64::INFINITY), by_faer)?;
+        }
     }
-    let (side, n) = (30, 30 * 30 * 30);
-    let neighbours = |j: usize| {
-        [1, side, side * side]
-            .into_iter()
-            .filter(move |step| !(j / step).is_multiple_of(side))
-            .map(move |step| (j - step, j, 1.0))
-    };
-    let cube = Matrix::from_triplets(n, n, (0..n).flat_map(neighbours))?;
-    let name = format!("nested dissection, cube of {n}");
-    compare(&name, [&cube, &Matrix::zeros(0, n)], Budget::Predicted(f64::INFINITY), by_xingo)
+    let best = Budget::Predicted(f64::INFINITY);
+    for (name, side, axes, library) in [
+        ("mean fill, square", 300, 2, by_faer as Library),
+        ("nested dissection, cube", 30, 3, by_xingo),
+    ] {
+        let upper = mesh(side, axes)?;
+        let (name, no_rows) =
+            (format!("{name} of {}", upper.ncols()), Matrix::zeros(0, upper.ncols()));
+        compare(&name, [&upper, &no_rows], best, library)?;
+    }
+    Ok(())
 }
