@@ -67,15 +67,15 @@ fn compare(name: &str, [upper, a]: [&Matrix; 2], budget: Budget, library: Librar
     Ok(())
 }
 
-/// The edges of a regular mesh, above the diagonal.
-fn mesh(side: usize, axes: u32) -> Outcome<Matrix> {
+/// The edges of a cubic mesh, above the diagonal.
+fn cube(side: usize) -> Outcome<Matrix> {
     let edges = |j: usize| {
-        let steps = (0..axes).map(move |axis| side.pow(axis));
+        let steps = (0..3).map(move |axis| side.pow(axis));
         steps
             .filter(move |step| !(j / step).is_multiple_of(side))
             .map(move |step| (j - step, j, 1.0))
     };
-    let n = side.pow(axes);
+    let n = side.pow(3);
     Ok(Matrix::from_triplets(n, n, (0..n).flat_map(edges))?)
 }
 
@@ -92,15 +92,11 @@ fn main() -> Outcome<()> {
             compare(&name, [&upper, problem.a()], Budget::Once(f64::INFINITY), by_faer)?;
         }
     }
-    let best = Budget::Predicted(f64::INFINITY);
-    for (name, side, axes, library) in [
-        ("mean fill, square", 300, 2, by_faer as Library),
-        ("nested dissection, cube", 30, 3, by_xingo),
-    ] {
-        let upper = mesh(side, axes)?;
-        let (name, no_rows) =
-            (format!("{name} of {}", upper.ncols()), Matrix::zeros(0, upper.ncols()));
-        compare(&name, [&upper, &no_rows], best, library)?;
+    let (cube, best) = (cube(30)?, Budget::Predicted(f64::INFINITY));
+    let no_rows = Matrix::zeros(0, cube.ncols());
+    for (other, library) in [("faer", by_faer as Library), ("xingo-sparse", by_xingo)] {
+        let name = format!("nested dissection against {other}, cube of {}", cube.ncols());
+        compare(&name, [&cube, &no_rows], best, library)?;
     }
     Ok(())
 }
