@@ -120,7 +120,11 @@ fn best_objective(
         settings.time_limit = (settings.time_limit - reserve).max(0.0);
         let (y, z) = (vec![0.0; problem.nrows()], vec![0.0; first.len()]);
         let mut solver = Solver::new(problem, settings)?;
-        solver.warm_start(first, &y, &z)?;
+        match (&least.solution.column_basis, &least.solution.row_basis) {
+            // The first stage's basis is feasible here too, and simplex steps need no interior.
+            (Some(columns), Some(rows)) if linear => solver.set_basis(columns, rows)?,
+            _ => solver.warm_start(first, &y, &z)?,
+        }
         let found = budget.solve_again(&mut solver)?;
         match found.status {
             Status::Optimal if relaxed(&found.x).max(change_at(&found.x)) <= ceiling => {
