@@ -11,6 +11,9 @@ use crate::{End, Limits, Place, Simplex};
 const FIRST_PIVOT: f64 = 1e-4;
 /// A push ignores smaller entries of the tableau. Simplex steps mend what that leaves.
 const PUSH_PIVOT: f64 = 1e-6;
+/// The first factorization chooses among the rows that no column has taken, unless there are this many for each
+/// column. It would then take minutes on a large problem, and nothing can interrupt it.
+const TALL: usize = 4;
 
 impl Simplex {
     /// Finds an optimal basis from an optimal point in the user's terms.
@@ -91,6 +94,9 @@ impl Simplex {
         let idle =
             (0..n).filter(|&j| place[j] != Place::Zero && d[j] == 0.0 && lower[j] < upper[j]);
         heading.extend(idle.filter(|&j| finds_a_row(j, &|i| d[n + i] != 0.0)));
+        if m.saturating_sub(heading.len()) > TALL * heading.iter().filter(|&&j| j < n).count() {
+            heading.extend((n..n + m).filter(|&j| !is_taken[j - n]));
+        }
         heading.truncate(m);
         let places = basis.place.clone();
         basis.heading = heading;
@@ -126,11 +132,12 @@ impl Simplex {
         Some(())
     }
 
+    /// The rows' own variables and other short columns go first, which keeps the basis sparse for longer.
     fn push_primals(&mut self, limits: Limits<'_>) -> Option<()> {
-        for pushed in 0..self.form.len() {
-            if self.basis.place[pushed] != Place::Zero {
-                continue;
-            }
+        let mut order: Vec<usize> =
+            (0..self.form.len()).rev().filter(|&j| self.basis.place[j] == Place::Zero).collect();
+        order.sort_by_key(|&j| self.form.columns.get(j).0.len());
+        for pushed in order {
             (!self.is_over(limits)).then_some(())?;
             self.basis.find_column(&self.form, pushed);
             let (below, above) =

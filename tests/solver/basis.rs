@@ -308,3 +308,18 @@ fn a_crossover_that_is_stopped_leaves_the_optimum() {
     .unwrap();
     assert_eq!((found.status, found.x, found.column_basis), (Status::Optimal, inside.x, None));
 }
+
+/// Every pair of variables is held together by two rows, so far more rows are tight than there are columns.
+#[test]
+fn a_tall_degenerate_program_gets_a_basis() {
+    let (mut sheet, n) = (Sheet::default(), 25);
+    (0..n).for_each(|j| _ = sheet.column(-1.0 - j as f64, 0.0, 1.0));
+    for (i, j) in (0..n).flat_map(|i| (0..n).map(move |j| (i, j))).filter(|(i, j)| i != j) {
+        sheet.row([(i, 1.0), (j, -1.0)], -INF, 0.0);
+    }
+    sheet.row((0..n).map(|j| (j, 2.0)), -INF, n as f64);
+    let (problem, settings) = (sheet.build(), settings(|s| (s.vertex, s.presolve) = (true, false)));
+    let solution = logqp::solve(&problem, &settings).unwrap();
+    assert_basic(&problem, &solution, "tall");
+    assert_eq!(solution.x, vec![0.5; n]);
+}

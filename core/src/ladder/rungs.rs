@@ -113,10 +113,11 @@ fn rescue(state: &State) -> usize {
     if state.is_small && !state.is_linear { 100 } else { 4 }
 }
 
-/// Guesses that only add digits. A large problem gives them a tenth of what it has spent.
+/// Guesses that only add digits. A large problem gives them a tenth of what it has spent, and a crossover needs none.
 fn polish(state: &State) -> usize {
     match state.polish {
         Polish::On => 30,
+        _ if state.wants_basis && state.outcome == Optimal => 0,
         _ if state.is_small || state.outcome == Stalled => 8,
         _ if state.is_direct => state.spent / 10,
         _ => 0,
