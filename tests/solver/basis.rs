@@ -300,7 +300,7 @@ fn any_places_with_the_right_count_are_a_start() {
 #[test]
 fn a_crossover_that_is_stopped_leaves_the_optimum() {
     let problem = linear(4);
-    let inside = solve(&problem);
+    let inside = logqp::solve(&problem, &settings(|s| s.polish = logqp::Polish::Off)).unwrap();
     let found = logqp::solve(
         &problem,
         &settings(|s| (s.vertex, s.max_iter) = (true, Some(inside.iterations))),
