@@ -1,9 +1,9 @@
 //! The basis B, and the rows and columns of the tableau B⁻¹[A −I].
 
-use xingo_sparse::{Lu, LuFactor, SparseVec, UpdateOutcome};
+use xingo_sparse::SparseVec;
 
 use crate::form::Form;
-use crate::lu::{self, DROP, LEAST_PIVOT, VACANT};
+use crate::lu::{DROP, LEAST_PIVOT, Lu, VACANT};
 use crate::tableau::Tableau;
 
 /// So many entries of a dense tableau take as long as one visit to a sparse entry.
@@ -53,7 +53,7 @@ impl Basis {
             place: vec![Place::Zero; form.len()],
             factors: match form.is_dense() {
                 true => Factors::Dense(Tableau::default()),
-                false => Factors::Sparse(Box::new(lu::new(form))),
+                false => Factors::Sparse(Box::default()),
             },
             is_updated: false,
             column: SparseVec::new(form.m),
@@ -65,14 +65,15 @@ impl Basis {
     }
 
     /// Factors the heading, whose gaps the rows' own variables fill. Those that leave get the place `Zero`.
-    pub(crate) fn factor(&mut self, form: &Form, least_pivot: f64) {
+    /// If it `must_stop`, the columns that have no pivot yet leave too.
+    pub(crate) fn factor(&mut self, form: &Form, least_pivot: f64, must_stop: &dyn Fn() -> bool) {
         self.heading.iter().for_each(|&j| self.place[j] = Place::Zero);
         self.heading.resize(form.m, VACANT);
         self.is_updated = false;
         match &mut self.factors {
-            Factors::Sparse(factors) => {
-                lu::factor(factors, form, &mut self.heading, least_pivot);
-                self.work += 20 * (form.m + factors.stats().nnz_basis + factors.stats().fill_in);
+            Factors::Sparse(lu) => {
+                lu.factor(&form.columns, &mut self.heading, least_pivot, must_stop);
+                self.work += 20 * lu.entries();
             }
             Factors::Dense(tableau) => {
                 tableau.form(form, &mut self.heading, least_pivot);
@@ -104,7 +105,7 @@ impl Basis {
     pub(crate) fn refresh(&mut self, form: &Form) -> bool {
         let is_updated = self.is_updated;
         if is_updated {
-            self.factor(form, LEAST_PIVOT);
+            self.factor(form, LEAST_PIVOT, &|| false);
         }
         is_updated
     }
@@ -117,7 +118,7 @@ impl Basis {
     /// Replaces `column`, which is given by row, by B⁻¹ times it.
     pub(crate) fn solve(&mut self) {
         match &mut self.factors {
-            Factors::Sparse(lu) => lu.ftran(&mut self.column),
+            Factors::Sparse(lu) => lu.solve(&mut self.column, 0.0),
             Factors::Dense(tableau) => tableau.solve(&mut self.column, &mut self.spare),
         }
         self.count_solve(self.column.count());
@@ -126,7 +127,7 @@ impl Basis {
     /// Replaces `inverse_row`, which is given by position, by B⁻ᵀ times it.
     pub(crate) fn solve_transposed(&mut self) {
         match &mut self.factors {
-            Factors::Sparse(lu) => lu.btran(&mut self.inverse_row),
+            Factors::Sparse(lu) => lu.solve_transposed(&mut self.inverse_row),
             Factors::Dense(tableau) => {
                 tableau.solve_transposed(&mut self.inverse_row, &mut self.spare)
             }
@@ -137,10 +138,7 @@ impl Basis {
     /// Each entry of a solve's result takes a line of the factors.
     fn count_solve(&mut self, entries: usize) {
         self.work += match &self.factors {
-            Factors::Sparse(lu) => {
-                entries
-                    * (10 + 2 * (lu.stats().nnz_l + lu.stats().nnz_u) / self.heading.len().max(1))
-            }
+            Factors::Sparse(lu) => entries * (10 + 2 * lu.entries() / self.heading.len().max(1)),
             Factors::Dense(_) => self.pass(),
         };
     }
@@ -149,13 +147,21 @@ impl Basis {
         self.column.clear();
         match &mut self.factors {
             Factors::Sparse(lu) => {
-                let (rows, values) = form.columns.get(j);
-                self.column.scatter(1.0, rows, values);
-                lu.ftran_for_update(&mut self.column);
+                lu.find_spike(form.columns.entries(j), DROP);
+                lu.finish_column(&mut self.column, DROP);
             }
             Factors::Dense(tableau) => tableau.add_column(j, 1.0, &mut self.column),
         }
         self.count_solve(self.column.count());
+    }
+
+    /// Prepares the exchange of the last row's `position` for variable `j`. Of its column, only the pivot is found.
+    pub(crate) fn find_pivot(&mut self, form: &Form, position: usize, j: usize) {
+        self.column.clear();
+        self.column.set(position as u32, self.row.get(j as u32));
+        if let Factors::Sparse(lu) = &mut self.factors {
+            lu.find_spike(form.columns.entries(j), DROP);
+        }
     }
 
     /// Sets `column` to the sum of the columns of these nonbasic variables, each with its weight.
@@ -177,14 +183,15 @@ impl Basis {
 
     pub(crate) fn find_row(&mut self, form: &Form, position: usize) {
         self.row.clear();
-        if let Factors::Dense(tableau) = &self.factors {
-            self.work += 10 * form.n;
-            return tableau.write_row(position, &mut self.row);
+        match &mut self.factors {
+            Factors::Sparse(lu) => lu.find_row(position, &mut self.inverse_row),
+            Factors::Dense(tableau) => {
+                self.work += 10 * form.n;
+                return tableau.write_row(position, &mut self.row);
+            }
         }
-        self.inverse_row.clear();
-        self.inverse_row.set(position as u32, 1.0);
-        self.solve_transposed();
-        for (i, weight) in self.inverse_row.iter().filter(|entry| entry.1.abs() > DROP) {
+        self.count_solve(self.inverse_row.count());
+        for (i, weight) in self.inverse_row.iter() {
             let (variables, values) = form.rows.get(i as usize);
             self.row.scatter(weight, variables, values);
             self.work += 3 * values.len();
@@ -207,7 +214,7 @@ impl Basis {
         let length: f64 = self.inverse_row.iter().map(|(_, entry)| entry * entry).sum();
         overlaps.clear();
         overlaps.axpy(1.0, &self.inverse_row);
-        lu.ftran(overlaps);
+        lu.solve(overlaps, DROP);
         for (p, entry) in self.column.iter() {
             let (weight, ratio) = (&mut weights[p as usize], entry / pivot);
             let change = ratio * (ratio * length - 2.0 * overlaps.get(p));
@@ -228,12 +235,7 @@ impl Basis {
         let leaving = std::mem::replace(&mut self.heading[position], entering);
         (self.place[leaving], self.place[entering]) = (leaves_to, Place::Basic);
         let is_fresh = match &mut self.factors {
-            Factors::Sparse(lu) => {
-                matches!(
-                    lu.update(position, self.column.get(position as u32)),
-                    Ok(UpdateOutcome::Updated)
-                )
-            }
+            Factors::Sparse(lu) => lu.update(position, self.column.get(position as u32)),
             Factors::Dense(tableau) => tableau.exchange(position, entering, leaving),
         };
         self.is_updated = true;

@@ -12,14 +12,14 @@ const FIRST_PIVOT: f64 = 1e-4;
 /// A push ignores smaller entries of the tableau. Simplex steps mend what that leaves.
 const PUSH_PIVOT: f64 = 1e-6;
 /// The first factorization chooses among the rows that no column has taken, unless there are this many for each
-/// column. It would then take minutes on a large problem, and nothing can interrupt it.
+/// column. Its fill would reach all those rows, which takes minutes on a large problem.
 const TALL: usize = 4;
 
 impl Simplex {
     /// Finds an optimal basis from an optimal point in the user's terms.
     pub fn cross_over(&mut self, x: &[f64], y: &[f64], z: &[f64], limits: Limits<'_>) -> End {
         self.make_complementary(x, y, z);
-        self.choose_first_basis();
+        self.choose_first_basis(limits);
         if self.push_duals(limits).is_none() {
             return End::Stopped;
         }
@@ -71,7 +71,7 @@ impl Simplex {
 
     /// Rows with a slack keep their own variables. Columns between their bounds are matched to the other rows,
     /// the furthest from a bound first, and then columns without a reduced cost.
-    fn choose_first_basis(&mut self) {
+    fn choose_first_basis(&mut self, limits: Limits<'_>) {
         let Self { form, basis, x, d, lower, upper, .. } = self;
         let (n, m, place) = (form.n, form.m, &basis.place);
         let mut is_taken: Vec<bool> =
@@ -100,7 +100,7 @@ impl Simplex {
         heading.truncate(m);
         let places = basis.place.clone();
         basis.heading = heading;
-        basis.factor(form, FIRST_PIVOT);
+        basis.factor(form, FIRST_PIVOT, limits.must_stop);
         for (place, before) in basis.place.iter_mut().zip(places) {
             *place = if *place == Place::Basic { *place } else { before };
         }
@@ -124,7 +124,7 @@ impl Simplex {
             );
             if let Some(blocker) = blocker {
                 self.d[blocker.index] = 0.0;
-                self.basis.find_column(&self.form, blocker.index);
+                self.basis.find_pivot(&self.form, position, blocker.index);
                 let place = if way > 0.0 { Place::Lower } else { Place::Upper };
                 self.basis.exchange(&self.form, position, blocker.index, place);
             }

@@ -1,5 +1,7 @@
 //! The computational form [A −I]. It is scaled by powers of two, which change no digit.
 
+use crate::lines::Lines;
+
 /// Entries below this share of the largest in their row or column have no say in its scale.
 const NEGLIGIBLE: f64 = 1e-6;
 /// No row or column is scaled by more than this.
@@ -31,47 +33,6 @@ pub struct Vectors<'a> {
     pub u: &'a [f64],
 }
 
-/// Sparse rows or columns.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Lines {
-    starts: Vec<usize>,
-    indices: Vec<u32>,
-    values: Vec<f64>,
-}
-
-impl Lines {
-    #[inline]
-    pub(crate) fn get(&self, k: usize) -> (&[u32], &[f64]) {
-        let span = self.starts[k]..self.starts[k + 1];
-        (&self.indices[span.clone()], &self.values[span])
-    }
-
-    #[inline]
-    pub(crate) fn entries(&self, k: usize) -> impl DoubleEndedIterator<Item = (usize, f64)> + '_ {
-        let (indices, values) = self.get(k);
-        indices.iter().zip(values).map(|(&i, &value)| (i as usize, value))
-    }
-
-    pub(crate) fn nnz(&self) -> usize {
-        self.values.len()
-    }
-
-    fn transposed(&self, count: usize) -> Self {
-        let mut starts = vec![0; count + 2];
-        self.indices.iter().for_each(|&i| starts[i as usize + 2] += 1);
-        (2..count + 2).for_each(|i| starts[i] += starts[i - 1]);
-        let (mut indices, mut values) = (vec![0; self.nnz()], vec![0.0; self.nnz()]);
-        for k in 0..self.starts.len() - 1 {
-            for (i, value) in self.entries(k) {
-                (indices[starts[i + 1]], values[starts[i + 1]]) = (k as u32, value);
-                starts[i + 1] += 1;
-            }
-        }
-        starts.pop();
-        Self { starts, indices, values }
-    }
-}
-
 #[derive(Debug, Clone)]
 pub(crate) struct Form {
     pub n: usize,
@@ -91,27 +52,17 @@ pub(crate) struct Form {
 impl Form {
     pub(crate) fn new(a: Columns<'_>) -> Self {
         let (n, m) = (a.starts.len() - 1, a.nrows);
-        let (mut columns, room) = (Lines::default(), a.values.len() + m);
-        columns.starts.reserve(n + m + 1);
-        columns.starts.push(0);
-        (columns.indices, columns.values) = (vec![0; room], vec![0.0; room]);
-        let mut kept = 0;
+        let mut columns = Lines::default();
+        columns.reset(n + m, a.values.len() + m);
         for ends in a.starts.windows(2) {
             let span = ends[0] as usize..ends[1] as usize;
-            for (&i, &value) in a.rows[span.clone()].iter().zip(&a.values[span]) {
-                (columns.indices[kept], columns.values[kept]) = (i, value);
-                kept += usize::from(value != 0.0);
-            }
-            columns.starts.push(kept);
+            let entries = a.rows[span.clone()].iter().zip(&a.values[span]);
+            columns.append(entries.filter(|entry| *entry.1 != 0.0).map(|(&i, &v)| (i as usize, v)));
         }
-        columns.indices.truncate(kept);
-        columns.values.truncate(kept);
         let unit = scale(&mut columns, m);
-        columns.starts.extend(columns.nnz() + 1..=columns.nnz() + m);
-        columns.indices.extend(0..m as u32);
-        columns.values.extend(std::iter::repeat_n(-1.0, m));
+        (0..m).for_each(|i| columns.append([(i, -1.0)]));
         let [cost, lower, upper] = [(); 3].map(|()| vec![0.0; n + m]);
-        let form = Self {
+        let mut form = Self {
             n,
             m,
             columns,
@@ -122,7 +73,10 @@ impl Form {
             lower,
             upper,
         };
-        if form.is_dense() { form } else { Self { rows: form.columns.transposed(m), ..form } }
+        if !form.is_dense() {
+            form.rows.transpose(&form.columns, m);
+        }
+        form
     }
 
     pub(crate) fn is_dense(&self) -> bool {
@@ -186,7 +140,7 @@ impl Spread {
 
 /// Geometric scaling, after which the largest entry of each column is about 1. Returns the variables' units.
 fn scale(a: &mut Lines, m: usize) -> Vec<f64> {
-    let n = a.starts.len() - 1;
+    let n = a.len();
     let (mut unit, mut spreads) = (vec![1.0; n + m], vec![Spread::EMPTY; m]);
     let (of_columns, row_factors) = unit.split_at_mut(n);
     for sweep in 1..=SWEEPS {
@@ -205,8 +159,9 @@ fn scale(a: &mut Lines, m: usize) -> Vec<f64> {
     }
     unit.iter_mut().for_each(|unit| *unit = power_of_two(*unit));
     let (of_columns, row_factors) = unit.split_at_mut(n);
-    for (ends, unit) in a.starts.windows(2).zip(of_columns) {
-        let entries = a.values[ends[0]..ends[1]].iter_mut().zip(&a.indices[ends[0]..]);
+    for (j, unit) in of_columns.iter().enumerate() {
+        let (rows, values) = a.get_mut(j);
+        let entries = values.iter_mut().zip(&*rows);
         entries.for_each(|(value, &i)| *value *= *unit * row_factors[i as usize]);
     }
     row_factors.iter_mut().for_each(|factor| *factor = 1.0 / *factor);

@@ -10,6 +10,7 @@ mod basis;
 mod crossover;
 mod dual;
 mod form;
+mod lines;
 mod lu;
 mod primal;
 mod ranging;
@@ -21,3 +22,7 @@ pub use basis::Place;
 pub use form::{Columns, Vectors};
 pub use ranging::Ranges;
 pub use simplex::{End, Limits, Simplex};
+
+/// For the benchmark of the factors.
+#[doc(hidden)]
+pub use {lines::Lines, lu::Lu};

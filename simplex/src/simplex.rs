@@ -162,7 +162,7 @@ impl Simplex {
                 self.basis.heading.push(j);
             }
         }
-        self.basis.factor(&self.form, LEAST_PIVOT);
+        self.basis.factor(&self.form, LEAST_PIVOT, &|| false);
     }
 
     /// Starts from the basis of a program that differs in its rows alone. `rows` has the new number of each old row
