@@ -171,7 +171,7 @@ fn solve(stub: &Stub, options: &Options) -> Result<Solution, Failure> {
         }));
     };
     let mut settings = options.settings.clone();
-    let is_linear = model.problem.p().values().iter().all(|&value| value == 0.0);
+    let is_linear = model.problem.is_linear();
     settings.vertex |= !options.names_vertex && is_linear && settings.method == Method::Accelerated;
     if options.verbose {
         report::heading(model, None);

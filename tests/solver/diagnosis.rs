@@ -188,6 +188,41 @@ fn a_repaired_problem_has_a_solution() {
     }
 }
 
+/// Six plants with 10 each serve 13 customers who want 5 each. `extra` is what all plants together may add.
+fn short_of_supply(seed: u64, extra: f64) -> Problem {
+    let (rng, mut sheet) = (&mut generate::rng(seed), Sheet::default());
+    (0..6 * 13).for_each(|_| _ = sheet.column(rng.random_range(1..20).into(), 0.0, INF));
+    let shipped = |plant: usize| (0..13).map(move |customer| (13 * plant + customer, 1.0));
+    if extra == 0.0 {
+        (0..6).for_each(|plant| sheet.row(shipped(plant), -INF, 10.0));
+    } else {
+        let added = [(); 6].map(|()| sheet.column(0.0, 0.0, INF));
+        (0..6).for_each(|i| sheet.row(shipped(i).chain([(added[i], -1.0)]), -INF, 10.0));
+        sheet.row(added.map(|j| (j, 1.0)), -INF, extra);
+    }
+    (0..13).for_each(|customer| sheet.row((0..6).map(|i| (13 * i + customer, 1.0)), 5.0, 5.0));
+    sheet.build()
+}
+
+#[test]
+fn the_best_repair_of_a_linear_program_takes_simplex_steps_from_the_least_one() {
+    for seed in seeds(5) {
+        let mut options = RepairOptions::default();
+        options.row_weights = Some([vec![1.0; 6], vec![INF; 13]].concat());
+        options.column_weights = Some(vec![INF; 6 * 13]);
+        let (problem, mut counts) = (short_of_supply(seed, 0.0), Vec::new());
+        let repair = logqp::repair_with(&problem, &options, &Settings::default(), |search| {
+            counts.push(search.factorizations);
+            ControlFlow::Continue(())
+        })
+        .unwrap();
+        let best = solve(&short_of_supply(seed, 5.0)).objective;
+        assert_close(&[repair.change, repair.solution.objective], &[5.0, best], 1e-7);
+        counts.dedup();
+        assert!(counts.windows(2).any(|pair| pair[1] == pair[0] + 1), "seed {seed}: {counts:?}");
+    }
+}
+
 #[test]
 fn one_of_many_equal_machines_gives_way() {
     for cost in [0.0, 1.0] {

@@ -149,6 +149,11 @@ fn a_crossover_finishes_linear_programs_on_which_the_iteration_stalls() {
             assert_optimal(&problem, &solution, optimum, &format!("seed {seed}"));
             assert_eq!(solution.column_basis, None);
             finished += 1;
+            let mut with_stored_zero = Sheet::from(&problem);
+            with_stored_zero.p.push((0, 0, 0.0));
+            let problem = with_stored_zero.build();
+            assert!(problem.is_linear() && problem.p().values() == [0.0]);
+            assert_optimal(&problem, &solve(&problem), optimum, &format!("seed {seed}, with P"));
         }
     });
     assert!(finished >= 3, "{finished}");

@@ -256,8 +256,10 @@ pub(crate) fn result<'py>(py: Python<'py>, solution: &Solution) -> PyResult<Obje
         set! {
             "column_basis": words(py, columns)?,
             "row_basis": words(py, rows)?,
-            "pivots": solution.pivots,
         }
+    }
+    if solution.pivots > 0 {
+        set! { "pivots": solution.pivots, }
     }
     if let Some(logqp::Ranging { q, l, u, lb, ub, .. }) = &solution.ranging {
         let [q, l, u, lb, ub] = [q, l, u, lb, ub]

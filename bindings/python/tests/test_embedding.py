@@ -80,3 +80,11 @@ def test_basis_ranging_and_files(tmp_path):
     assert (again.rungs, again.pivots, list(again.x)) == (("simplex",), 0, [3, 1.5])
     with pytest.raises(ValueError, match="basic"):
         solver.set_basis(["lower"] * 2, ["upper"] * 3)
+
+
+def test_pivots_count_without_a_basis():
+    solver = logqp.Solver(None, [1, 2], [[1, 1]], l=1, lb=[0, -np.inf], vertex=True)
+    solver.set_basis(["lower", "zero"], ["basic"])
+    result = solver.solve()
+    assert (result.status, result.column_basis) == ("dual_infeasible", None)
+    assert result.pivots > 0

@@ -7,7 +7,7 @@ use crate::budget::{Budget, Callback, Outcome, Stop};
 use crate::error::{check_finite, check_size};
 use crate::ladder::tools::{Kit, Parts, Tools};
 use crate::ladder::{Task, climb};
-use crate::linalg::vector::{norm, refill};
+use crate::linalg::vector::refill;
 use crate::methods::basis::KeptBasis;
 use crate::methods::log_domain::paper;
 use crate::model::guess::{Guess, Start, Usage};
@@ -277,9 +277,7 @@ impl Driver {
 
     fn check_vertex(&self, problem: &Problem) -> Result<(), Error> {
         let reason = match self.settings.wants_basis() {
-            true if norm(problem.p.values()) > 0.0 => {
-                "it needs a linear program, but P is not zero"
-            }
+            true if !problem.is_linear() => "it needs a linear program, but P is not zero",
             true if self.settings.method != Method::Accelerated => "it needs the default method",
             _ => return Ok(()),
         };
@@ -361,7 +359,7 @@ fn pays(guess: &Guess, problem: &Problem, settings: &Settings, verifier: &mut Ve
         verifier.resize(problem);
         verifier.measure(problem, settings, [&guess.x, &guess.y, &guess.z]).error
     };
-    problem.p.nnz() > 0 || settings.max_iter.is_some() || error() <= NEARLY_OPTIMAL
+    !problem.is_linear() || settings.max_iter.is_some() || error() <= NEARLY_OPTIMAL
 }
 
 /// Outside a solve, only the interrupt or the backend stops the work.

@@ -129,7 +129,7 @@ pub(crate) fn climb(
         polish: settings.polish,
         is_small: false,
         is_direct: true,
-        is_linear: problem.p.nnz() == 0,
+        is_linear: problem.is_linear(),
         has_an_answer: false,
         is_close: false,
         is_settled: false,

@@ -189,6 +189,11 @@ impl Problem {
         &self.bound_prices
     }
 
+    /// Whether P is zero, even if it stores entries.
+    pub fn is_linear(&self) -> bool {
+        self.p.values().iter().all(|&value| value == 0.0)
+    }
+
     /// Whether any row or bound is soft.
     pub fn is_soft(&self) -> bool {
         self.soft_entities().next().is_some()

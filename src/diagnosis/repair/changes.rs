@@ -67,7 +67,7 @@ impl<'a> Changes<'a> {
     pub(super) fn objective(&self, price: f64) -> Result<Elastic, Error> {
         // With no objective to break ties, generic weights do, so that few bounds move.
         let indifferent =
-            self.problem.q().iter().chain(self.problem.p().values()).all(|&value| value == 0.0);
+            self.problem.is_linear() && self.problem.q().iter().all(|&cost| cost == 0.0);
         let objective = Problem::builder(self.problem.q())
             .quadratic(self.problem.p().clone())
             .sense(self.problem.sense());

@@ -108,7 +108,7 @@ fn best_objective(
     let ceiling = total.max(change_at(first)) * (1.0 + ALLOWANCE) + slack;
     let unit = scale * (1.0 + value_at(changes.problem, first).abs()) / total.max(noise[0]);
     let reserve = 0.5 * budget.settings().time_limit.min(f64::MAX);
-    let linear = changes.problem.p().values().iter().all(|&value| value == 0.0);
+    let linear = changes.problem.is_linear();
     let face = face_of(least);
     for price in face.iter().map(|_| 0.0).chain(PRICES) {
         let mut problem = changes.objective(price * unit)?.problem;
@@ -118,12 +118,12 @@ fn best_objective(
         let mut settings = budget.settings();
         (settings.vertex, settings.max_iter) = (linear, Some(BRIEF));
         settings.time_limit = (settings.time_limit - reserve).max(0.0);
-        let (y, z) = (vec![0.0; problem.nrows()], vec![0.0; first.len()]);
+        let m = problem.nrows();
         let mut solver = Solver::new(problem, settings)?;
         match (&least.solution.column_basis, &least.solution.row_basis) {
             // The first stage's basis is feasible here too, and simplex steps need no interior.
             (Some(columns), Some(rows)) if linear => solver.set_basis(columns, rows)?,
-            _ => solver.warm_start(first, &y, &z)?,
+            _ => solver.warm_start(first, &vec![0.0; m], &vec![0.0; first.len()])?,
         }
         let found = budget.solve_again(&mut solver)?;
         match found.status {
