@@ -47,20 +47,35 @@ pub(crate) struct Basis {
 }
 
 impl Basis {
-    pub(crate) fn new(form: &Form) -> Self {
+    /// A basis that has no heading yet.
+    pub(crate) fn new() -> Self {
+        let [column, row, inverse_row, spare] = [(); 4].map(|()| SparseVec::new(0));
         Self {
             heading: Vec::new(),
-            place: vec![Place::Zero; form.len()],
-            factors: match form.is_dense() {
-                true => Factors::Dense(Tableau::default()),
-                false => Factors::Sparse(Box::default()),
-            },
+            place: Vec::new(),
+            factors: Factors::Dense(Tableau::default()),
             is_updated: false,
-            column: SparseVec::new(form.m),
-            row: SparseVec::new(form.len()),
-            inverse_row: SparseVec::new(form.m),
-            spare: SparseVec::new(form.m),
+            column,
+            row,
+            inverse_row,
+            spare,
             work: 0,
+        }
+    }
+
+    /// Makes room for this form, and takes the kind of factors that suits it.
+    pub(crate) fn fit(&mut self, form: &Form) {
+        self.place.resize(form.len(), Place::Zero);
+        match (&self.factors, form.is_dense()) {
+            (Factors::Sparse(_), true) => self.factors = Factors::Dense(Tableau::default()),
+            (Factors::Dense(_), false) => self.factors = Factors::Sparse(Box::default()),
+            _ => {}
+        }
+        if self.row.size() < form.len() {
+            // Where rows have joined, more will follow.
+            let m = form.m + self.column.size();
+            self.row = SparseVec::new(form.n + m);
+            [self.column, self.inverse_row, self.spare] = [(); 3].map(|()| SparseVec::new(m));
         }
     }
 
@@ -83,21 +98,26 @@ impl Basis {
         self.heading.iter().for_each(|&j| self.place[j] = Place::Basic);
     }
 
-    /// Takes over the dense tableau of a form with other rows, if there is one and all that leave are basic.
-    pub(crate) fn inherit(
+    /// Goes over to a form with other rows, as `Tableau::change_rows` does. New rows are basic. Returns whether there
+    /// are factors still, which takes a dense tableau and that all the rows that leave are basic.
+    pub(crate) fn change_rows(
         &mut self,
         form: &Form,
-        (old, units): (Self, &[f64]),
+        units: &[f64],
         renumber: &[Option<usize>],
     ) -> bool {
-        let stays =
-            |(&place, new): (&Place, &Option<usize>)| place == Place::Basic || new.is_some();
-        let fits = form.is_dense() && old.place.iter().zip(renumber).all(stays);
-        let (Factors::Dense(mut tableau), true) = (old.factors, fits) else { return false };
-        self.heading = old.heading;
+        let (mut fits, mut fates) = (form.is_dense(), renumber.iter());
+        self.place.retain(|&place| {
+            let stays = fates.next().is_some_and(Option::is_some);
+            fits &= stays || place == Place::Basic;
+            stays
+        });
+        self.place.resize(form.len(), Place::Basic);
+        fits &= matches!(self.factors, Factors::Dense(_));
+        self.fit(form);
+        let (Factors::Dense(tableau), true) = (&mut self.factors, fits) else { return false };
         tableau.change_rows(form, &mut self.heading, units, renumber);
-        (self.factors, self.is_updated) = (Factors::Dense(tableau), true);
-        self.heading.iter().for_each(|&j| self.place[j] = Place::Basic);
+        self.is_updated = true;
         true
     }
 

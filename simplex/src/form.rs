@@ -33,12 +33,12 @@ pub struct Vectors<'a> {
     pub u: &'a [f64],
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Form {
     pub n: usize,
     pub m: usize,
     pub columns: Lines,
-    /// Empty if A is dense.
+    /// Not kept up if A is dense.
     pub rows: Lines,
     /// A variable's value for the user, if it is 1 here.
     pub unit: Vec<f64>,
@@ -50,33 +50,22 @@ pub(crate) struct Form {
 }
 
 impl Form {
-    pub(crate) fn new(a: Columns<'_>) -> Self {
-        let (n, m) = (a.starts.len() - 1, a.nrows);
-        let mut columns = Lines::default();
+    /// Takes the matrix. It then needs its vectors.
+    pub(crate) fn load(&mut self, a: Columns<'_>) {
+        let (n, m, columns) = (a.starts.len() - 1, a.nrows, &mut self.columns);
+        (self.n, self.m) = (n, m);
         columns.reset(n + m, a.values.len() + m);
-        for ends in a.starts.windows(2) {
-            let span = ends[0] as usize..ends[1] as usize;
-            let entries = a.rows[span.clone()].iter().zip(&a.values[span]);
-            columns.append(entries.filter(|entry| *entry.1 != 0.0).map(|(&i, &v)| (i as usize, v)));
-        }
-        let unit = scale(&mut columns, m);
+        columns.append_compressed(a.starts, a.rows, a.values);
+        self.unit.clear();
+        self.unit.resize(n + m, 1.0);
+        scale(columns, &mut self.unit);
         (0..m).for_each(|i| columns.append([(i, -1.0)]));
-        let [cost, lower, upper] = [(); 3].map(|()| vec![0.0; n + m]);
-        let mut form = Self {
-            n,
-            m,
-            columns,
-            rows: Lines::default(),
-            unit,
-            cost_scale: 0.0,
-            cost,
-            lower,
-            upper,
-        };
-        if !form.is_dense() {
-            form.rows.transpose(&form.columns, m);
+        for vector in [&mut self.cost, &mut self.lower, &mut self.upper] {
+            vector.resize(n + m, 0.0);
         }
-        form
+        if !self.is_dense() {
+            self.rows.transpose(&self.columns, m);
+        }
     }
 
     pub(crate) fn is_dense(&self) -> bool {
@@ -138,10 +127,10 @@ impl Spread {
     }
 }
 
-/// Geometric scaling, after which the largest entry of each column is about 1. Returns the variables' units.
-fn scale(a: &mut Lines, m: usize) -> Vec<f64> {
+/// Geometric scaling, after which the largest entry of each column is about 1. Each variable's `unit` starts at 1.
+fn scale(a: &mut Lines, unit: &mut [f64]) {
     let n = a.len();
-    let (mut unit, mut spreads) = (vec![1.0; n + m], vec![Spread::EMPTY; m]);
+    let mut spreads = vec![Spread::EMPTY; unit.len() - n];
     let (of_columns, row_factors) = unit.split_at_mut(n);
     for sweep in 1..=SWEEPS {
         for (j, unit) in of_columns.iter().enumerate() {
@@ -165,5 +154,4 @@ fn scale(a: &mut Lines, m: usize) -> Vec<f64> {
         entries.for_each(|(value, &i)| *value *= *unit * row_factors[i as usize]);
     }
     row_factors.iter_mut().for_each(|factor| *factor = 1.0 / *factor);
-    unit
 }

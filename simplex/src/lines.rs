@@ -63,6 +63,22 @@ impl Lines {
         self.spans.push(start..self.indices.len());
     }
 
+    /// Adds the lines of a compressed matrix, without its stored zeros.
+    pub(crate) fn append_compressed(&mut self, starts: &[u32], indices: &[u32], values: &[f64]) {
+        for ends in starts.windows(2) {
+            let span = ends[0] as usize..ends[1] as usize;
+            let (indices, values) = (&indices[span.clone()], &values[span]);
+            if values.contains(&0.0) {
+                let entries = indices.iter().zip(values).filter(|entry| *entry.1 != 0.0);
+                self.append(entries.map(|(&i, &value)| (i as usize, value)));
+            } else {
+                self.spans.push(self.nnz()..self.nnz() + values.len());
+                self.indices.extend_from_slice(indices);
+                self.values.extend_from_slice(values);
+            }
+        }
+    }
+
     /// Adds an entry to line `k`. If that has no room, it moves to the end, with room to double.
     #[inline]
     pub(crate) fn push(&mut self, k: usize, i: usize, value: f64) {

@@ -113,26 +113,37 @@ pub struct Simplex {
 impl Simplex {
     /// For the matrix `a`. It then needs its vectors, and a basis or a crossover.
     pub fn new(a: Columns<'_>) -> Self {
-        let form = Form::new(a);
-        let zeros = || vec![0.0; form.len()];
-        Self {
-            basis: Basis::new(&form),
-            x: zeros(),
-            d: zeros(),
-            cost: zeros(),
-            lower: zeros(),
-            upper: zeros(),
+        let mut simplex = Self {
+            form: Form::default(),
+            basis: Basis::new(),
+            x: Vec::new(),
+            d: Vec::new(),
+            cost: Vec::new(),
+            lower: Vec::new(),
+            upper: Vec::new(),
             costs_are_shifted: false,
             bounds_are_shifted: false,
-            primal_tolerance: zeros(),
-            dual_tolerance: zeros(),
-            weights: zeros(),
+            primal_tolerance: Vec::new(),
+            dual_tolerance: Vec::new(),
+            weights: Vec::new(),
             candidates: Candidates::default(),
             blockers: Vec::new(),
-            sums: vec![Compensated::default(); form.m],
+            sums: Vec::new(),
             steps: 0,
-            form,
+        };
+        simplex.load(a);
+        simplex.basis.fit(&simplex.form);
+        simplex
+    }
+
+    fn load(&mut self, a: Columns<'_>) {
+        self.form.load(a);
+        let Self { x, d, cost, lower, upper, primal_tolerance, dual_tolerance, weights, .. } = self;
+        for vector in [x, d, cost, lower, upper, primal_tolerance, dual_tolerance, weights] {
+            vector.clear();
+            vector.resize(self.form.len(), 0.0);
         }
+        self.sums.resize(self.form.m, Compensated::default());
     }
 
     /// Replaces the costs and the bounds, and keeps the basis. Values and reduced costs may be infeasible by
@@ -165,17 +176,15 @@ impl Simplex {
         self.basis.factor(&self.form, LEAST_PIVOT, &|| false);
     }
 
-    /// Starts from the basis of a program that differs in its rows alone. `rows` has the new number of each old row
-    /// that stays. Those keep their order, and the new rows follow.
-    pub fn inherit(&mut self, old: Self, rows: &[Option<usize>]) {
-        let n = self.form.n;
+    /// Goes over to a matrix that differs in its rows alone, and keeps the basis. `rows` has the new number of each old
+    /// row that stays. Those keep their order, and the new rows follow. It then needs its vectors.
+    pub fn change_rows(&mut self, a: Columns<'_>, rows: &[Option<usize>]) {
+        let (n, units) = (self.form.n, std::mem::take(&mut self.form.unit));
         let renumber: Vec<_> =
             (0..n).map(Some).chain(rows.iter().map(|i| i.map(|i| n + i))).collect();
-        self.basis.place.fill(Place::Basic);
-        for (place, new) in old.places().zip(&renumber) {
-            new.iter().for_each(|&j| self.basis.place[j] = place);
-        }
-        if !self.basis.inherit(&self.form, (old.basis, &old.form.unit), &renumber) {
+        self.basis.place = self.places().collect();
+        self.load(a);
+        if !self.basis.change_rows(&self.form, &units, &renumber) {
             self.set_basis(self.basis.place.clone().into_iter());
         }
     }

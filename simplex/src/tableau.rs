@@ -145,7 +145,7 @@ impl Tableau {
                 Line::Column(s) => self.spare_row[s] = value,
             }
         }
-        vectorized!(simd => for position in 0..vector.size() {
+        vectorized!(simd => for position in 0..self.lines.len() - n {
             vector.add(position as u32, -dot(simd, self.row(position), &self.spare_row));
         });
     }

@@ -278,6 +278,30 @@ fn a_basis_outlasts_rounds_of_cuts() {
     assert!(50 * cold <= rounds, "{cold} of {rounds} rounds went back to the iteration");
 }
 
+/// Full rows make a sparse matrix dense, which changes the kind of factors, and then they leave again.
+#[test]
+fn a_basis_outlasts_a_change_of_density() {
+    for_each_seed(seeds(10), |seed| {
+        let (rng, mut sheet, n) = (&mut generate::rng(seed), Sheet::default(), 80);
+        (0..n).for_each(|_| _ = sheet.column(rng.random_range(-1.0..0.0), 0.0, 1.0));
+        (1..n).for_each(|j| sheet.row([(j - 1, 1.0), (j, 1.0)], -INF, rng.random_range(1.0..2.0)));
+        let mut solver = Solver::new(sheet.build(), warm()).unwrap();
+        solver.solve().unwrap();
+        for (round, full) in [1, 12, 0, 1, 0].into_iter().enumerate() {
+            let (x, m) = (solver.solution().x.clone(), solver.problem().nrows());
+            solver.remove_rows(&(n - 1..m).collect::<Vec<_>>()).unwrap();
+            for _ in 0..full {
+                let row: Vec<f64> = (0..n).map(|_| rng.random()).collect();
+                let most = 0.99 * dot(&row, &x);
+                solver.add_rows(&Matrix::from_rows(&[row]).unwrap(), &[-INF], &[most]).unwrap();
+            }
+            let (found, context) = (solver.solve().unwrap().clone(), format!("{seed}, {round}"));
+            assert_basic(solver.problem(), &found, &context);
+            assert_eq!(found.rungs, [Rung::Simplex], "{context}");
+        }
+    });
+}
+
 #[test]
 fn any_places_with_the_right_count_are_a_start() {
     for_each_seed(seeds(100), |seed| {

@@ -213,11 +213,13 @@ pub(crate) fn result<'py>(py: Python<'py>, solution: &Solution) -> PyResult<Obje
     let word = |text: &str| match text {
         "optimal" => intern!(py, "optimal").clone(),
         "active_set" => intern!(py, "active_set").clone(),
+        "simplex" => intern!(py, "simplex").clone(),
         "dense" => intern!(py, "dense").clone(),
+        "sparse" => intern!(py, "sparse").clone(),
         other => PyString::new(py, other),
     };
     static ONLY_ACTIVE_SET: PyOnceLock<Py<PyTuple>> = PyOnceLock::new();
-    let names = || PyTuple::new(py, solution.rungs.iter().map(|rung| rung.as_str()));
+    let names = || PyTuple::new(py, solution.rungs.iter().map(|rung| word(rung.as_str())));
     let rungs = match solution.rungs[..] {
         [Rung::ActiveSet] => {
             ONLY_ACTIVE_SET.get_or_try_init(py, || names().map(Bound::unbind))?.bind(py).clone()

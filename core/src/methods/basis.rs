@@ -88,13 +88,14 @@ impl KeptBasis {
         let Problem { a, q, lb, ub, l, u, .. } = problem;
         let columns =
             Columns { nrows: a.nrows(), starts: &a.starts, rows: &a.rows, values: a.values() };
-        let outgrown = self.rows.take().and_then(|rows| Some((self.simplex.take()?, rows)));
+        if let (Some(simplex), Some(rows)) = (&mut self.simplex, self.rows.take()) {
+            simplex.change_rows(columns, &rows);
+        }
         let simplex = self.simplex.get_or_insert_with(|| Box::new(Simplex::new(columns)));
         simplex.set_vectors(
             Vectors { sign: problem.sign(), q, lb, ub, l, u },
             SHARE * settings.eps_abs,
         );
-        outgrown.into_iter().for_each(|(old, rows)| simplex.inherit(*old, &rows));
         simplex
     }
 
