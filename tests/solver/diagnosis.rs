@@ -218,8 +218,9 @@ fn the_best_repair_of_a_linear_program_takes_simplex_steps_from_the_least_one() 
         .unwrap();
         let best = solve(&short_of_supply(seed, 5.0)).objective;
         assert_close(&[repair.change, repair.solution.objective], &[5.0, best], 1e-7);
+        // Only iterations call back: those for the verdict, the least change and the repaired problem.
         counts.dedup();
-        assert!(counts.windows(2).any(|pair| pair[1] == pair[0] + 1), "seed {seed}: {counts:?}");
+        assert_eq!(counts.len(), 3, "seed {seed}: {counts:?}");
     }
 }
 
