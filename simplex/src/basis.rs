@@ -106,14 +106,13 @@ impl Basis {
         units: &[f64],
         renumber: &[Option<usize>],
     ) -> bool {
-        let (mut fits, mut fates) = (form.is_dense(), renumber.iter());
-        self.place.retain(|&place| {
-            let stays = fates.next().is_some_and(Option::is_some);
-            fits &= stays || place == Place::Basic;
-            stays
-        });
+        let keeps_tableau =
+            |(&place, new): (&Place, &Option<usize>)| place == Place::Basic || new.is_some();
+        let fits = matches!(self.factors, Factors::Dense(_))
+            && self.place.iter().zip(renumber).all(keeps_tableau);
+        let mut stays = renumber.iter().map(Option::is_some);
+        self.place.retain(|_| stays.next() == Some(true));
         self.place.resize(form.len(), Place::Basic);
-        fits &= matches!(self.factors, Factors::Dense(_));
         self.fit(form);
         let (Factors::Dense(tableau), true) = (&mut self.factors, fits) else { return false };
         tableau.change_rows(form, &mut self.heading, units, renumber);

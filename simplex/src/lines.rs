@@ -63,7 +63,8 @@ impl Lines {
         self.spans.push(start..self.indices.len());
     }
 
-    /// Adds the lines of a compressed matrix, without its stored zeros.
+    /// Adds the lines of a compressed matrix, without its stored zeros. Each round of cuts does this, so a line that
+    /// has none is copied whole.
     pub(crate) fn append_compressed(&mut self, starts: &[u32], indices: &[u32], values: &[f64]) {
         for ends in starts.windows(2) {
             let span = ends[0] as usize..ends[1] as usize;
